@@ -1,0 +1,39 @@
+"""Economic dispatch with checked answers and proven bounds.
+
+The public API is `load_case`, `solve` and `verify`, the types they return and the errors they
+raise. Every submodule is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from edcli.case.schema import Case
+    from edcli.engine import solve
+    from edcli.errors import InputError, SolverError
+    from edcli.readers.cases import load_case
+    from edcli.result import Result
+    from edcli.verifier.findings import Verdict
+    from edcli.verifier.figures import verify
+
+__version__ = "1.0.0"
+__all__ = ["Case", "InputError", "Result", "SolverError", "Verdict", "load_case", "solve", "verify"]
+
+# Imported on first use, so that `edcli --help` loads neither NumPy nor pydantic.
+_HOMES = {
+    "Case": "case.schema",
+    "InputError": "errors",
+    "Result": "result",
+    "SolverError": "errors",
+    "Verdict": "verifier.findings",
+    "load_case": "readers.cases",
+    "solve": "engine",
+    "verify": "verifier.figures",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'edcli' has no attribute {name!r}")
+        return getattr(import_module(f"edcli.{_HOMES[name]}"), name)
