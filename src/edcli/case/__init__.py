@@ -1,0 +1,1 @@
+"""The case: its schema, and what can be said about it without solving."""

@@ -1,0 +1,42 @@
+"""The field types that the case and result formats share."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic_core import core_schema
+
+from edcli import limits
+
+
+@dataclass(frozen=True)
+class Numeric:
+    """A finite number in a range, or its text. Pydantic's own lax mode would take `true` too."""
+
+    least: float
+    most: float
+    whole: bool = False
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
+        number = core_schema.union_schema(
+            [core_schema.str_schema(strict=True), core_schema.float_schema(strict=True)],
+            mode="left_to_right",
+            custom_error_type="float_type",
+        )
+        if self.whole:
+            bounded: Any = core_schema.int_schema(ge=int(self.least), le=int(self.most))
+        else:
+            bounded = core_schema.float_schema(ge=self.least, le=self.most, allow_inf_nan=False)
+        return core_schema.chain_schema([number, bounded])
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
+        kind = "integer" if self.whole else "number"
+        return {"type": kind, "minimum": self.least, "maximum": self.most}
+
+
+Number = Annotated[float, Numeric(-limits.MAGNITUDE, limits.MAGNITUDE)]
+Positive = Annotated[float, Numeric(1e-9, limits.MAGNITUDE)]
+Power = Annotated[float, Numeric(-limits.MEGAWATTS, limits.MEGAWATTS)]
+Amount = Annotated[float, Numeric(0, limits.MAGNITUDE)]
+Count = Annotated[int, Numeric(1, limits.UNITS, whole=True)]
+Figure = Annotated[float, Numeric(-1e100, 1e100)]
+Ordinal = Annotated[int, Numeric(0, 2**53, whole=True)]

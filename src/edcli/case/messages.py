@@ -1,0 +1,164 @@
+"""Pydantic's errors, put in the user's words with the file, line, unit and field."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from edcli.case import schema
+from edcli.case.consistency import Place
+from edcli.errors import InputError
+from edcli.text import figure, quote, shorten, suggestion
+
+# Gives "file:line" or the like for each place; all at once, since it may read the file again.
+Locator = Callable[[Sequence[Place]], list[str]]
+
+_MOST_SHOWN = 200
+_KEYS: dict[str, type[schema.Part]] = {
+    "": schema.Case,
+    "case": schema.Case,
+    "units": schema.Unit,
+    "fuels": schema.Fuel,
+    "cost": schema.Cost,
+    "valve_point": schema.ValvePoint,
+    "losses": schema.Losses,
+}
+_EXPECTED = {
+    "float": "a number",
+    "finite": "a finite number",
+    "int": "a whole number",
+    "string": "text",
+    "bool": "true or false",
+    "tuple": "a list",
+    "list": "a list",
+    "model": "a set of 'key: value' pairs",
+    "dataclass": "a set of 'key: value' pairs",
+}
+_HOW_TO_GIVE = {
+    "base_mva": "; give 1 when the coefficients are per MW",
+    "demand": "; give it in the file or with --demand",
+}
+_ITEMS = {"fuels": "fuel", "prohibited_zones": "zone", "points": "point", "B": "row"}
+
+
+def named(origin: str) -> Locator:
+    return lambda places: [origin] * len(places)
+
+
+def require_known_version(data: Any, latest: int, origin: str) -> None:
+    """Refuse a later format outright: its other errors would only mislead."""
+    try:
+        version = float(data["version"])
+    except (KeyError, TypeError, ValueError, OverflowError):
+        return
+    if version > latest:
+        raise InputError(
+            f"{origin}: version {figure(version)} is later than this edcli reads, which is "
+            f"version {latest}; upgrade edcli"
+        )
+
+
+def validate_case(data: Any, locate: Locator) -> schema.Case:
+    require_known_version(data, schema.VERSION, locate([()])[0])
+    try:
+        return schema.Case.model_validate(data)
+    except ValidationError as error:
+        raise explain(error, data, locate) from None
+
+
+def explain(error: ValidationError, data: Any, locate: Locator) -> InputError:
+    problems = list(dict.fromkeys(_problems(error.errors(include_url=False))))
+    problems.sort(key=lambda problem: [step for step in problem[0][:2] if isinstance(step, int)])
+    shown = problems[:_MOST_SHOWN]
+    lines = [
+        ": ".join(filter(None, (where, _describe(place, data), message)))
+        for where, (place, message) in zip(locate([p for p, _ in shown]), shown, strict=True)
+    ]
+    if len(problems) > len(shown):
+        lines.append(f"and {len(problems) - len(shown):,} more errors")
+    return InputError(*lines)
+
+
+def _problems(errors: list[ErrorDetails]) -> Iterator[tuple[Place, str]]:
+    for error in errors:
+        place, kind = error["loc"], error["type"]
+        tags = [index for index, step in enumerate(place) if _is_union_tag(place, index)]
+        if tags:
+            # Of "a number or a list", report only the branch that the user meant.
+            is_list = isinstance(error["input"], list | tuple) or len(place) > tags[0] + 1
+            if is_list != ("tuple" in str(place[tags[0]]) or "list" in str(place[tags[0]])):
+                continue
+            place = place[: tags[0]] + place[tags[0] + 1 :]
+        if kind == "too_long" or (kind == "missing" and isinstance(place[-1], int)):
+            yield place[:-1] if kind == "missing" else place, "must be a pair, like [210, 240]"
+        else:
+            yield place, _message(error, place)
+
+
+def _is_union_tag(place: Place, index: int) -> bool:
+    return index > 0 and place[index - 1] in ("demand", "reserve") and isinstance(place[index], str)
+
+
+def _message(error: ErrorDetails, place: Place) -> str:
+    kind, context, value = error["type"], error.get("ctx") or {}, error["input"]
+    if kind == "value_error":
+        return str(context["error"])
+    if kind == "missing":
+        return "is missing" + _HOW_TO_GIVE.get(str(place[-1]), "")
+    if kind == "extra_forbidden":
+        owner = next((step for step in reversed(place[:-1]) if isinstance(step, str)), "")
+        keys = list(_KEYS[owner].model_fields) if owner in _KEYS else []
+        return "unknown key" + (suggestion(str(place[-1]), keys) or f"; use {', '.join(keys)}")
+    if kind == "greater_than_equal":
+        if 0 < context["ge"] < 1:
+            return f"must be above 0, not {_found(value)}"
+        return f"must be at least {figure(context['ge'])}, not {_found(value)}"
+    if kind == "less_than_equal":
+        return f"{_found(value)} passes the limit of {context['le']:,.0f}"
+    if kind == "literal_error":
+        return f"must be {context['expected']}, not {_found(value)}"
+    expected = _EXPECTED.get(kind.partition("_")[0])
+    if expected is None:
+        return error["msg"]
+    if expected == "a list" and len(place) > 1 and place[-2] in ("prohibited_zones", "points"):
+        expected = "a pair inside the list, like [[210, 240]]"
+    comma = "; write decimals with a point" if isinstance(value, str) and "," in value else ""
+    return f"must be {expected}, not {_found(value)}{comma}"
+
+
+def _found(value: Any) -> str:
+    if value is None:
+        return "empty"
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, list | tuple | dict):
+        return "'key: value' pairs" if isinstance(value, dict) else "a list"
+    return figure(value) if isinstance(value, float) else quote(value)
+
+
+def _describe(place: Place, data: Any) -> str:
+    """("units", 1, "cost", "linear") as "unit G2, cost.linear"."""
+    parts: list[str] = []
+    previous: str | int = 0
+    for step in place:
+        data = _child(data, step)
+        if isinstance(step, str):
+            joined = isinstance(previous, str)
+            parts.append(f"{parts.pop()}.{shorten(step)}" if joined else shorten(step))
+        elif previous == "units":
+            name = _child(data, "name")
+            label = shorten(name) if isinstance(name, str) and name.strip() else f"G{step + 1}"
+            parts[-1] = f"unit {label}"
+        else:
+            noun = "period" if previous in ("demand", "reserve", "periods") else "value"
+            parts.append(f"{_ITEMS.get(str(previous), noun)} {step + 1}")
+        previous = step
+    return ", ".join(parts)
+
+
+def _child(data: Any, step: str | int) -> Any:
+    try:
+        return data[step]
+    except (LookupError, TypeError):
+        return None
