@@ -1,0 +1,1 @@
+"""Plain arithmetic on the case. Nothing here imports the problem or a solver."""

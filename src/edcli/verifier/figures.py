@@ -1,0 +1,153 @@
+"""Check a result: its dispatch against the case, and each figure that it states."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from edcli.case.schema import Case, Unit
+from edcli.errors import InputError
+from edcli.result import DEFAULT_GAP, PeriodResult, Result, UnitResult, relative_gap
+from edcli.text import figure, listing, plural, quote
+from edcli.verifier.arithmetic import curve_cost, outside, steepness, zone_number
+from edcli.verifier.constraints import Fleet, Measures, measure, system_breaches, unit_breaches
+from edcli.verifier.findings import Finding, Verdict
+
+DEFAULT_TOLERANCE = 1e-6
+_ROUNDING = 1e-12
+
+
+def verify(
+    result: Result, case: Case | None = None, *, tolerance: float = DEFAULT_TOLERANCE
+) -> Verdict:
+    """Check every constraint and stated figure, but not the proof of optimality.
+
+    `case` defaults to the one in the result. `tolerance` is in MW; a cost may be off by what
+    that many MW would change it.
+    """
+    if not 0 <= tolerance < math.inf:
+        raise InputError(f"the tolerance must be 0 MW or more, not {tolerance}")
+    if not result.schedule:
+        if result.status in ("optimal", "feasible") or result.cost is not None:
+            message = f"the result is {result.status} or states a cost, but holds no dispatch"
+            return Verdict((Finding("status", message),))
+        message = f"the result is {result.status}, so there is no dispatch to check"
+        return Verdict((Finding("no_dispatch", message),))
+    case = case or result.case
+    if case is None:
+        raise InputError("the result holds no case; name one with --case")
+    return Verdict((*_schedule(result, case, tolerance), *_claims(result)))
+
+
+def _schedule(result: Result, case: Case, tolerance: float) -> Iterator[Finding]:
+    schedule, fleet, reserves = result.schedule, case.fleet(), case.reserves
+    if result.periods and result.units:
+        yield Finding("units", "the result has both units and periods")
+    if len(schedule) != len(reserves):
+        message = f"the result has {plural(len(schedule), 'period')} and the case {len(reserves)}"
+        yield Finding("periods", message)
+        return
+    previous: Sequence[float | None] = [unit.p_previous for _, unit in fleet]
+    costs, allowances = [], []
+    for index, period in enumerate(schedule):
+        number = index + 1 if result.periods else None
+        by_name = {row.name: row for row in period.units}
+        if mismatches := list(_roster(fleet, period.units)):
+            yield from (replace(finding, period=number) for finding in mismatches)
+            return
+        rows = [by_name[name] for name, _ in fleet]
+        powers = [row.power for row in rows]
+        measures = measure(case, fleet, index, powers)
+        findings = list(system_breaches(measures, reserves[index], tolerance))
+        steepest = 0.0
+        for (name, unit), row, cost, before in zip(
+            fleet, rows, measures.costs, previous, strict=True
+        ):
+            slope = steepness(unit, row.power)
+            steepest = max(steepest, slope)
+            findings += unit_breaches(name, unit, row.power, before, tolerance)
+            allowance = tolerance * slope + _ROUNDING * (1 + abs(cost) + slope * abs(row.power))
+            findings += _unit_figures(unit, row, cost, allowance, tolerance)
+        allowances.append(tolerance * steepest + _ROUNDING * (1 + sum(map(abs, measures.costs))))
+        findings += _period_figures(period, measures, allowances[-1], tolerance)
+        yield from (replace(finding, period=number) for finding in findings)
+        costs.append(measures.cost)
+        previous = powers
+    if result.periods:
+        total, allowance = (math.fsum(part) * case.period_weight for part in (costs, allowances))
+        yield from _compare("cost", result.cost, total, allowance)
+
+
+def _roster(fleet: Fleet, rows: list[UnitResult]) -> Iterator[Finding]:
+    stated, known = Counter(row.name for row in rows), dict(fleet)
+    for what, names in (
+        ("missing from the result", [name for name in known if name not in stated]),
+        ("not in the case", [name for name in stated if name not in known]),
+        ("listed twice", [name for name, count in stated.items() if count > 1]),
+    ):
+        if names:
+            yield Finding("units", f"{plural(len(names), 'unit')} {what}: {listing(names)}")
+
+
+def _unit_figures(
+    unit: Unit, row: UnitResult, cost: float, allowance: float, tolerance: float
+) -> Iterator[Finding]:
+    yield from _compare("cost", row.cost, cost, allowance, row.name)
+    zone = zone_number(unit, row.power)
+    if row.zone is not None and row.zone != zone:
+        actual = "the unit is out" if zone is None else f"{figure(row.power)} MW is in zone {zone}"
+        yield Finding("stated_zone", f"zone is stated as {row.zone}, but {actual}", None, row.name)
+    if row.fuel is not None and not any(
+        unit.fuel_name(index) == row.fuel
+        and outside(fuel, row.power) <= tolerance
+        and curve_cost(fuel, row.power) <= cost + allowance
+        for index, fuel in enumerate(unit.fuels or ())
+    ):
+        message = f"fuel {quote(row.fuel)} is not the one that applies at {figure(row.power)} MW"
+        yield Finding("stated_fuel", message, None, row.name)
+
+
+def _period_figures(
+    period: PeriodResult, measures: Measures, allowance: float, tolerance: float
+) -> Iterator[Finding]:
+    yield from _compare("cost", period.cost, measures.cost, allowance)
+    for key in ("demand", "generation", "loss", "violation", "reserve"):
+        actual = getattr(measures, key)
+        rounding = _ROUNDING * max(abs(actual), 1.0)
+        yield from _compare(key, getattr(period, key), actual, tolerance + rounding)
+
+
+def _compare(
+    key: str, stated: float | None, actual: float, allowance: float, unit: str | None = None
+) -> Iterator[Finding]:
+    if stated is not None and not (size := abs(stated - actual)) <= allowance:
+        message = (
+            f"{key} is stated as {figure(stated)} but recomputes to {figure(actual)}, "
+            f"off by {figure(size)}{'' if key == 'cost' else ' MW'}"
+        )
+        yield Finding(f"stated_{key}", message, size, unit)
+
+
+def _claims(result: Result) -> Iterator[Finding]:
+    """Whether status, cost, bound and gap agree with each other."""
+    cost, bound, status = result.cost, result.lower_bound, result.status
+    if status not in ("optimal", "feasible"):
+        yield Finding("status", f"the status is {status}, but the result holds a dispatch")
+    if cost is None:
+        yield Finding("stated_cost", "the result holds a dispatch, but states no cost")
+        return
+    if bound is None:
+        if status == "optimal" or result.gap is not None:
+            yield Finding("status", "without a lower bound there can be no gap and no optimum")
+        return
+    gap = relative_gap(cost, bound)
+    if gap < -_ROUNDING:
+        message = f"the lower bound is {figure(bound - cost)} above the cost"
+        yield Finding("bound", message, bound - cost)
+    elif result.gap is not None and abs(result.gap - gap) > 1e-10 + 1e-6 * gap:
+        message = f"gap is stated as {result.gap:.3g}, but cost and bound give {gap:.3g}"
+        yield Finding("stated_gap", message, abs(result.gap - gap))
+    limit = result.solver.gap_limit if result.solver else DEFAULT_GAP
+    if status == "optimal" and gap > limit + _ROUNDING:
+        message = f"the status is optimal, but the gap of {gap:.3g} is above {limit:.3g}"
+        yield Finding("status", message, gap - limit)
