@@ -1,0 +1,58 @@
+"""What every solver takes and gives."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+from edcli.problem import Floats
+
+
+def _ignore(cost: float, bound: float) -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class Budget:
+    """When to stop: at a relative gap, at a `time.monotonic` deadline, or on request."""
+
+    gap: float
+    deadline: float
+    stop: threading.Event = field(default_factory=threading.Event)
+    progress: Callable[[float, float], None] = _ignore
+
+    def remaining(self) -> float:
+        return 0.0 if self.stop.is_set() else max(self.deadline - time.monotonic(), 0.0)
+
+    def spent(self) -> bool:
+        return self.stop.is_set() or time.monotonic() >= self.deadline
+
+    def share(self, fraction: float) -> "Budget":
+        """A budget for a subproblem, whose progress is not the whole problem's."""
+        deadline = time.monotonic() + fraction * self.remaining()
+        return replace(self, deadline=deadline, progress=_ignore)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The best dispatch found, a row per period, and a lower bound on the sum of their costs.
+
+    An infinite bound is a proof that no dispatch exists.
+    """
+
+    power: Floats | None = None
+    cost: float = math.inf
+    bound: float = -math.inf
+    message: str | None = None
+    # Time spent starting a child process, which a fair comparison leaves out.
+    startup_seconds: float = 0.0
+
+    @property
+    def infeasible(self) -> bool:
+        return self.power is None and self.bound == math.inf
+
+    def settled(self, gap: float) -> bool:
+        if self.power is None:
+            return self.infeasible
+        return self.cost - self.bound <= gap * abs(self.cost)

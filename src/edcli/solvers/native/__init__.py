@@ -1,0 +1,1 @@
+"""Exact branch and bound on NumPy alone. `docs/native-method.md` derives the bound."""
