@@ -1,0 +1,185 @@
+"""From a case to a verified result."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from edcli.case.schema import Case
+from edcli.causes import period_cause, stuck_units
+from edcli.errors import InputError, SolverError
+from edcli.marginal import marginal_cost
+from edcli.problem import FUEL, ZONE, Floats, Period, Problem, cut
+from edcli.result import DEFAULT_GAP, PeriodResult, Result, SolverRun, UnitResult, relative_gap
+from edcli.solvers.algebraic.catalogue import FORMULATIONS
+from edcli.solvers.choice import run_solver
+from edcli.solvers.interface import Budget, Outcome
+from edcli.text import quote
+from edcli.verifier.constraints import Fleet
+from edcli.verifier.figures import verify
+
+DEFAULT_TIME_LIMIT = 60.0
+# Verifying and printing take about this long per unit and period, and count toward the limit.
+_SECONDS_PER_ROW = 4e-5
+
+
+@dataclass(frozen=True)
+class Options:
+    solver: str = "auto"
+    formulation: str = "logic"
+    time_limit: float = DEFAULT_TIME_LIMIT
+    gap: float = DEFAULT_GAP
+    rolling: bool = False
+
+    def __post_init__(self) -> None:
+        if self.formulation not in FORMULATIONS:
+            raise InputError(
+                f"the formulation must be logic or linked, not {quote(self.formulation)}"
+            )
+        if not self.time_limit > 0:
+            raise InputError(f"the time limit must be above 0 seconds, not {self.time_limit}")
+        if not 0 <= self.gap <= 1:
+            raise InputError(f"the gap must be from 0 to 1, not {self.gap}")
+
+
+def solve(
+    case: Case,
+    *,
+    solver: str = "auto",
+    formulation: str = "logic",
+    time_limit: float = DEFAULT_TIME_LIMIT,
+    gap: float = DEFAULT_GAP,
+    rolling: bool = False,
+) -> Result:
+    """Find the cheapest dispatch. Every dispatch returned has passed `verify`.
+
+    An infeasible case is a result with that status. Raises `InputError` for a bad option or a
+    missing solver, and `SolverError` when a solver fails.
+    """
+    return run(case, Options(solver, formulation, time_limit, gap, rolling))
+
+
+def run(
+    case: Case,
+    options: Options,
+    started: float | None = None,
+    stop: threading.Event | None = None,
+    progress: Callable[[float, float], None] | None = None,
+) -> Result:
+    """`solve`, with the time limit counted from `started` and an event that ends it early."""
+    began = time.monotonic()
+    problem = cut(case)
+    aftermath = _SECONDS_PER_ROW * problem.length * problem.functions.size
+    seconds = min(options.time_limit, 1e9)
+    deadline = (started or began) + max(seconds - aftermath, seconds / 2)
+    budget = Budget(options.gap, deadline, stop or threading.Event())
+    if progress:
+        weight = case.period_weight
+        budget = replace(
+            budget, progress=lambda cost, bound: progress(cost * weight, bound * weight)
+        )
+    first = problem.period(0)
+    if first.functions.complete:
+        name, outcome = run_solver(problem, options.solver.lower(), options.formulation, budget)
+    else:
+        name, outcome = "native", Outcome(bound=math.inf, message=stuck_units(case))
+    formulation = {"native": None, "native+scip": "linked"}.get(name, options.formulation)
+    ran = SolverRun(
+        name=name,
+        seconds=time.monotonic() - began,
+        formulation=formulation,
+        gap_limit=options.gap,
+        rolling=options.rolling and case.is_series,
+    )
+    if outcome.power is None:
+        return _without_dispatch(case, problem, outcome, ran, budget)
+    result = _with_dispatch(case, problem, outcome, ran)
+    verdict = verify(result)
+    if not verdict.ok:
+        raise SolverError(
+            f"the dispatch from {name} failed verification and is withheld: {verdict.findings[0]}"
+        )
+    return result
+
+
+def _without_dispatch(
+    case: Case, problem: Problem, outcome: Outcome, ran: SolverRun, budget: Budget
+) -> Result:
+    if outcome.infeasible:
+        # Explaining may overrun the limit a little, and need not take all that is left of it.
+        seconds = min(max(budget.remaining(), 0.5), 5.0)
+        brief = Budget(budget.gap, time.monotonic() + seconds, budget.stop)
+        message = outcome.message if not problem.period(0).functions.complete else None
+        message = message or period_cause(problem.period(0), problem.starts_ramped, brief)
+    elif budget.stop.is_set():
+        message = "Stopped before any dispatch was found."
+    elif budget.spent():
+        message = "No dispatch was found within the time limit. Raise --time-limit."
+    else:
+        message = outcome.message or "The solver ended without a dispatch or a proof."
+    return Result(
+        status="infeasible" if outcome.infeasible else "no_solution",
+        lower_bound=outcome.bound * case.period_weight if math.isfinite(outcome.bound) else None,
+        demand=None if case.is_series else case.demands[0],
+        message=message,
+        periods=[] if case.is_series else None,
+        solver=ran,
+        case=case,
+    )
+
+
+def _with_dispatch(case: Case, problem: Problem, outcome: Outcome, ran: SolverRun) -> Result:
+    assert outcome.power is not None
+    fleet = case.fleet()
+    periods = [
+        _describe(fleet, problem.period(index), power, marginal_cost(problem.period(index), power))
+        for index, power in enumerate(outcome.power)
+    ]
+    cost = math.fsum(period.cost or 0.0 for period in periods) * case.period_weight
+    bound, message = _credible(outcome.bound * case.period_weight, cost), outcome.message
+    if bound is None and outcome.bound > -math.inf:
+        message = f"{ran.name} gave a bound above the cost of this dispatch, so it is not used."
+    gap = None if bound is None else relative_gap(cost, bound)
+    figures = {"cost": cost, "periods": periods} if case.is_series else vars(periods[0])
+    optimal = gap is not None and gap <= ran.gap_limit
+    return Result(
+        status="optimal" if optimal else "feasible",
+        lower_bound=bound,
+        gap=gap,
+        message=None if optimal else message,
+        solver=ran,
+        case=case,
+        **figures,
+    )
+
+
+def _credible(bound: float, cost: float) -> float | None:
+    """A bound that differs from the cost by rounding is the cost; one well above it is wrong."""
+    if bound == -math.inf or bound - cost > 1e-7 * abs(cost) + 1e-9:
+        return None
+    return cost if cost - bound <= 1e-13 * abs(cost) + 1e-11 else bound
+
+
+def _describe(fleet: Fleet, period: Period, power: Floats, marginal: float | None) -> PeriodResult:
+    columns, _, costs = period.functions.locate(power)
+    zones, fuels = period.functions.table[[ZONE, FUEL]][:, columns].astype(int).tolist()
+    # Adding zero turns -0.0 into 0.0.
+    powers, unit_costs = (power + 0.0).tolist(), (costs + 0.0).tolist()
+    units = [
+        UnitResult(name, output, zone or None, cost, unit.fuel_name(fuel) if zone else None)
+        for (name, unit), output, zone, cost, fuel in zip(
+            fleet, powers, zones, unit_costs, fuels, strict=True
+        )
+    ]
+    generation, loss = math.fsum(powers), period.loss.at(power) if period.loss else 0.0
+    return PeriodResult(
+        cost=math.fsum(unit_costs),
+        demand=period.demand,
+        generation=generation,
+        loss=loss,
+        violation=generation - period.demand - loss,
+        reserve=math.fsum(period.offers(power).tolist()),
+        marginal_cost=marginal,
+        units=units,
+    )

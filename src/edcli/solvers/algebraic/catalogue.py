@@ -1,0 +1,47 @@
+"""What edcli knows about particular solvers. Any other name goes to Pyomo as it is."""
+
+from dataclasses import dataclass, field
+
+FORMULATIONS = ("logic", "linked")
+
+
+@dataclass(frozen=True)
+class Solver:
+    # Pyomo's names for it, in order of preference.
+    drivers: tuple[str, ...]
+    remedy: str
+    # Whether its bound, and its word that there is no dispatch, hold on non-convex models.
+    proves: bool = False
+    options: dict[str, float] = field(default_factory=dict)
+    time_option: str | None = None
+    gap_option: str | None = None
+
+
+def _on_path(program: str) -> str:
+    return f"Put the '{program}' program on the PATH."
+
+
+KNOWN = {
+    # The default tolerances of 1e-6 would leave bounds further than 1e-7 from the optimum.
+    "scip": Solver(
+        ("scip_direct",),
+        "Reinstall pyscipopt.",
+        proves=True,
+        options={"numerics/feastol": 1e-8, "display/verblevel": 0, "misc/catchctrlc": False},
+    ),
+    "gurobi": Solver(
+        ("gurobi_direct_minlp",),
+        "Install it with 'pip install gurobipy'.",
+        proves=True,
+        options={"FeasibilityTol": 1e-8, "IntFeasTol": 1e-8},
+    ),
+    "baron": Solver(("baron",), _on_path("baron"), True, time_option="MaxTime", gap_option="EpsR"),
+    "couenne": Solver(("couenne",), _on_path("couenne"), True),
+    "knitro": Solver(("knitro_direct", "knitroampl"), "Install Knitro and its Python package."),
+    "xpress": Solver(("xpress_direct",), "Install it with 'pip install xpress'."),
+    "bonmin": Solver(("bonmin",), _on_path("bonmin"), time_option="bonmin.time_limit"),
+}
+
+
+def describe(name: str) -> Solver:
+    return KNOWN.get(name) or Solver((name,), "Install it where Pyomo can find it.")
