@@ -1,0 +1,1 @@
+"""One reader per file format. They refuse what they cannot read with certainty."""

@@ -1,0 +1,30 @@
+"""The cases and published dispatches that ship with edcli."""
+
+import os
+from pathlib import Path
+
+from edcli.errors import InputError
+from edcli.readers.source import Source, read_source
+from edcli.text import suggestion
+
+_PACKAGE = Path(__file__).parents[1]
+# A wheel has them inside the package, a checkout at its top.
+_FOLDER = _PACKAGE / "cases" if (_PACKAGE / "cases").is_dir() else _PACKAGE.parents[1] / "cases"
+
+
+def bundled_cases() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_FOLDER.glob("*.yaml"))}
+
+
+def bundled_claims() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_FOLDER.glob("claims/*.csv"))}
+
+
+def find_source(name: str, bundled: dict[str, Path]) -> Source:
+    """A file if there is one of that name, or else a bundled one."""
+    if name in bundled and not os.path.isfile(name):
+        return Source(name, bundled[name].read_bytes())
+    if name != "-" and not os.path.lexists(name):
+        hint = suggestion(Path(name).stem, bundled)
+        raise InputError(f"{name}: no such file, and nothing bundled has that name{hint}")
+    return read_source(name)

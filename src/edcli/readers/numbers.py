@@ -1,0 +1,107 @@
+"""Numbers as people type them in tables."""
+
+import math
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+from itertools import islice
+
+from edcli.text import quote
+
+_EMPTY = frozenset(("", "-", "--", "–", "—", "na", "n/a", "n.a.", "nan", "null", "none", "nil"))
+_SIGNS = str.maketrans(
+    {"−": "-", "–": "-", "‐": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"}
+    | dict(zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-", strict=True))
+)
+_PLAIN = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})?")
+_DRESSED = re.compile(
+    r"'?(?P<sign>[+-]?) ?[$€£]? ?(?P<digits>[0-9.,][0-9.,' ]{0,60}?)"
+    r"(?:(?:[eEdD]| ?[x×*·] ?10 ?(?:\^|(?=-)))(?P<power>[+-]?[0-9]{1,3}))? ?(?:MW|[$€£])?"
+)
+_GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,' ])[0-9]{3}(?:\1[0-9]{3})*")
+# 1,263 and 1.263 mean different things in different countries.
+_TWO_WAYS = re.compile(r"[1-9][0-9]{0,2}([.,])[0-9]{3}")
+
+
+class Stored(str):
+    """The text of a number that a workbook holds as a number, so that its point is a point."""
+
+
+def is_empty(cell: str) -> bool:
+    return cell.lower() in _EMPTY
+
+
+def is_number(cell: str) -> bool:
+    if _PLAIN.fullmatch(cell):
+        return True
+    match = _dressed(cell)
+    return bool(match and (_TWO_WAYS.fullmatch(match["digits"]) or _unambiguous(match["digits"])))
+
+
+class Notation:
+    """A table's way with decimal marks, as its unambiguous cells show it."""
+
+    def __init__(self, cells: Iterable[str], points_by_default: bool = True) -> None:
+        self.marks: set[str] = set()
+        self.points_by_default = points_by_default
+        marked = (cell for cell in cells if "," in cell or "." in cell)
+        for cell in islice(marked, 20_000):
+            match = None if isinstance(cell, Stored) else _dressed(cell)
+            if match and not _TWO_WAYS.fullmatch(match["digits"]):
+                self.marks.update((_unambiguous(match["digits"]) or ("", ""))[1])
+
+    def number(self, cell: str) -> float:
+        value = float(self._canonical(cell))
+        if not math.isfinite(value):
+            raise ValueError(f"{quote(cell)} is too large")
+        return value
+
+    def decimal(self, cell: str) -> Decimal:
+        """With the digits as printed."""
+        self.number(cell)
+        return Decimal(self._canonical(cell))
+
+    def _canonical(self, cell: str) -> str:
+        if isinstance(cell, Stored) or (_PLAIN.fullmatch(cell) and not _TWO_WAYS.search(cell)):
+            return cell
+        match = _dressed(cell)
+        digits = None
+        if match and (doubt := _TWO_WAYS.fullmatch(match["digits"])) and not match["power"]:
+            digits = self._decide(doubt[0], doubt[1])
+        elif match:
+            digits = (_unambiguous(match["digits"]) or (None,))[0]
+        if not match or digits is None:
+            raise ValueError("is empty" if is_empty(cell) else f"{quote(cell)} is not a number")
+        return f"{match['sign']}{digits}e{match['power'] or 0}"
+
+    def _decide(self, digits: str, mark: str) -> str:
+        fraction, whole = digits.replace(",", "."), digits.replace(mark, "")
+        if self.marks == {mark} or (mark == "." and not self.marks and self.points_by_default):
+            return fraction
+        if mark == "," and self.marks == {"."}:
+            return whole
+        raise ValueError(
+            f"{quote(digits)} could be {whole} or a fraction; write {whole}, or {digits}0 for "
+            "the fraction"
+        )
+
+
+def _dressed(cell: str) -> re.Match[str] | None:
+    if len(cell) > 80:
+        return None
+    return _DRESSED.fullmatch(re.sub("10(?=[⁰¹²³⁴⁵⁶⁷⁸⁹])", "10^", cell).translate(_SIGNS))
+
+
+def _unambiguous(digits: str) -> tuple[str, str] | None:
+    """The digits with a decimal point and no grouping, and the decimal mark that they used."""
+    if digits.isdigit():
+        return digits, ""
+    position = max(digits.rfind("."), digits.rfind(","))
+    whole, mark, fraction = digits[:position], digits[position], digits[position + 1 :]
+    if position < 0 or mark in whole:
+        return (re.sub(r"\D", "", digits), "") if _GROUPED.fullmatch(digits) else None
+    if whole and not whole.isdigit() and not _GROUPED.fullmatch(whole):
+        return None
+    if not (fraction.isdigit() or (whole and not fraction and mark == ".")):
+        return None
+    return re.sub(r"\D", "", whole) + "." + fraction, mark * bool(fraction)

@@ -1,0 +1,84 @@
+"""Read stored results: one JSON document, or JSON Lines from a batch."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
+
+from pydantic import TypeAdapter, ValidationError
+
+from edcli import limits
+from edcli.case import schema
+from edcli.case.messages import Locator, explain, named, require_known_version
+from edcli.errors import InputError
+from edcli.readers.documents import Document, read_document
+from edcli.readers.source import Source, open_binary, origin_of, read_rest
+from edcli.result import VERSION, Result
+
+
+def read_results(path: str) -> Iterator[Result]:
+    """JSON Lines are read one at a time, so a batch of any length takes little memory."""
+    origin, most = origin_of(path), limits.RESULT_BYTES
+    with open_binary(path) as stream:
+        head = stream.readline(2**24)
+        if head.startswith(bytes(8)) or not _is_whole(head):
+            text = Source(origin, head + read_rest(stream, origin, most)).text()
+            lines = [line for line in text.split("\n") if line.strip()] if _is_lines(text) else []
+            for number, part in enumerate(lines or [text], 1):
+                yield _parse(f"{origin}, result {number}" if lines else origin, part, bool(lines))
+            return
+        number = 1
+        while head:
+            if len(head) > most:
+                raise InputError(f"{origin}: is larger than the limit of {most // 2**20} MiB")
+            if head.strip():
+                place = f"{origin}, line {number}"
+                yield _parse(place, Source(place, head).text(), True)
+            head, number = stream.readline(most + 1), number + 1
+
+
+def read_result(path: str) -> Result:
+    results = read_results(path)
+    first = next(results)
+    if next(results, None) is not None:
+        raise InputError(f"{origin_of(path)}: holds several results; give one")
+    return first
+
+
+def _is_whole(line: bytes | str) -> bool:
+    try:
+        return isinstance(json.loads(line), dict) and line[:1] in (b"{", "{")
+    except (ValueError, RecursionError):
+        return False
+
+
+def _is_lines(text: str) -> bool:
+    first, _, rest = text.lstrip().partition("\n")
+    return bool(rest.strip()) and _is_whole(first)
+
+
+def _parse(origin: str, text: str, one_line: bool) -> Result:
+    if not text.lstrip().startswith("{"):
+        raise InputError(f"{origin}: is not a result; write one with 'edcli solve CASE --json'")
+    document = read_document(origin, text, json_only=True)
+    return _validate(document, named(origin) if one_line else document.locate)
+
+
+def _validate(document: Document, locate: Locator) -> Result:
+    data, origin = document.data, document.origin
+    if document.problems:
+        raise InputError(*document.problems)
+    if "status" not in data:
+        raise InputError(f"{origin}: is not a result, since it has no status")
+    require_known_version(data, VERSION, origin)
+    require_known_version(data.get("case"), schema.VERSION, f"{origin}, case")
+    try:
+        result = _adapter().validate_python(data | {"case": data.get("case") or None})
+    except ValidationError as error:
+        raise explain(error, data, locate) from None
+    return replace(result, version=VERSION)
+
+
+@cache
+def _adapter() -> TypeAdapter[Result]:
+    return TypeAdapter(Result)

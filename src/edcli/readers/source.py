@@ -1,0 +1,129 @@
+"""The bytes of a file or of standard input, and their text."""
+
+import codecs
+import re
+import sys
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import BinaryIO
+
+from edcli import limits
+from edcli.errors import InputError
+
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1256", "cp932", "gb18030", "cp949"]
+
+
+@dataclass
+class Source:
+    """A file, and what the user should be told about how it was read."""
+
+    origin: str
+    data: bytes
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def suffix(self) -> str:
+        return Path(self.origin).suffix.lower()
+
+    @property
+    def is_workbook(self) -> bool:
+        return self.data.startswith(_WORKBOOK_MARKS)
+
+    def note(self, message: str) -> None:
+        if (line := f"{self.origin}: {message}") not in self.notes:
+            self.notes.append(line)
+
+    def text(self) -> str:
+        """Decoded, with every kind of line end as a newline."""
+        if self.is_workbook:
+            raise InputError(f"{self.origin}: is a workbook or an archive, not a text file")
+        encoding = _marked_encoding(self.data)
+        try:
+            text = self.data.decode(encoding or "utf-8")
+        except UnicodeDecodeError as error:
+            if encoding or b"\0" in self.data[:65536]:
+                raise InputError(
+                    f"{self.origin}: is not {encoding or 'a'} text: byte {error.start:,} is invalid"
+                ) from None
+            text = self._legacy_text()
+        if "\0" in text:
+            raise InputError(f"{self.origin}: is not a text file")
+        text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+        if not text or text.isspace():
+            raise InputError(f"{self.origin}: is empty")
+        return text
+
+    def _legacy_text(self) -> str:
+        encoding = "cp1252"
+        # Western text has few accented letters in a row, and too few for statistics to help.
+        if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", self.data):
+            from charset_normalizer import from_bytes
+
+            sample = b"\n".join(re.findall(rb"[\x80-\xff][^\n]{0,200}", self.data)[:500])
+            guess = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+            encoding = guess.encoding if guess else "latin-1"
+        self.note(f"is not UTF-8; read as {encoding}. If names look wrong, save it as UTF-8")
+        return self.data.decode(encoding, errors="backslashreplace")
+
+
+def open_binary(path: str) -> BinaryIO:
+    if path == "-":
+        if sys.stdin is None:
+            raise InputError("standard input is closed")
+        return sys.stdin.buffer
+    try:
+        return open(path, "rb")
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
+
+
+def origin_of(path: str) -> str:
+    return "<stdin>" if path == "-" else path
+
+
+def read_source(path: str, most: int = limits.FILE_BYTES) -> Source:
+    with open_binary(path) as stream:
+        return Source(origin_of(path), read_rest(stream, origin_of(path), most))
+
+
+def read_rest(stream: BinaryIO, origin: str, most: int) -> bytes:
+    too_large = InputError(f"{origin}: is larger than the limit of {most // 2**20} MiB")
+    chunks: list[bytes] = []
+    try:
+        if stream.seekable():
+            position, size = stream.tell(), stream.seek(0, 2)
+            stream.seek(position)
+            if size > most:
+                raise too_large
+        while chunk := stream.read(2**20):
+            if not chunks and chunk.startswith(bytes(8)):
+                raise InputError(f"{origin}: is not a text file")
+            chunks.append(chunk)
+            if len(chunks) * 2**20 > most:
+                raise too_large
+    except OSError as error:
+        raise InputError(f"{origin}: {error.strerror}") from None
+    return b"".join(chunks)
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    # UTF-16 without a mark: mostly ASCII, so every other byte is zero.
+    head = data[:400]
+    for zeros, rest, encoding in (
+        (head[1::2], head[::2], "utf-16-le"),
+        (head[::2], head[1::2], "utf-16-be"),
+    ):
+        if zeros.count(0) > len(zeros) / 2 and rest.count(0) < len(rest) / 10:
+            return encoding
+    return None
