@@ -1,0 +1,1 @@
+"""Many solves, on this process, the local cores or a Dask cluster."""

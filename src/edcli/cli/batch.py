@@ -1,0 +1,107 @@
+import os
+import sys
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from edcli.cli import console, options
+from edcli.cli.output import Target, flagged_form
+from edcli.errors import InputError
+
+if TYPE_CHECKING:
+    from edcli.batch.tasks import Task
+
+_FORMS = {".jsonl": "json", ".ndjson": "json", ".json": "json", ".csv": "csv", ".txt": "table"}
+
+
+@click.command("batch")
+@click.argument("cases", metavar="CASE...", nargs=-1, required=True)
+@options.option("--scenarios", metavar="FILE", help="A table: demand, name, reserve, outage.")
+@options.option(
+    "-j",
+    "--jobs",
+    type=click.IntRange(0, 1024),
+    default=1,
+    show_default=True,
+    metavar="N",
+    help="Local processes; 0 is one per core.",
+)
+@options.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
+@options.solving
+@options.reading
+@options.state
+@options.as_json
+@options.as_csv
+@options.output("Write .jsonl, .csv or .txt instead of printing.")
+@options.common
+def command(cases: tuple[str, ...], scenarios: str | None, output: str | None, **given: Any) -> int:
+    """Solve many cases, or one under many scenarios.
+
+    Results stream out in input order, one per line. The time limit is for each solve, and the
+    exit code is the highest of all.
+
+    \b
+    Examples:
+      edcli batch gaing6 gaing15 valve40
+      edcli batch plant.yaml --scenarios year.csv --jobs 4 --json
+    """
+    from edcli.batch.executors import open_executor
+    from edcli.batch.stream import stream
+    from edcli.report.batches import HEADERS, batch_line
+
+    flagged = flagged_form(json=given["as_json"], csv=given["as_csv"])
+    codes = options.EXIT_CODES | {"feasible": 4 * given["require_optimal"]}
+    counts: Counter[str] = Counter()
+    with Target(output) as target:
+        form, settings = target.form(_FORMS, flagged, "table"), options.solve_options(given)
+        if scenarios:
+            tasks, total = _scenario_tasks(cases, scenarios, given)
+        else:
+            tasks, total = _file_tasks(cases, given), len(cases)
+        jobs = min(given["jobs"] or os.cpu_count() or 1, total)
+        with (
+            open_executor(jobs, given["scheduler"]) as (executor, workers),
+            target.open() as write,
+            console.batch_progress(total, target.is_stdout and sys.stdout.isatty()) as advance,
+        ):
+            write(HEADERS[form])
+            for line in stream(tasks, settings, partial(batch_line, form), executor, workers):
+                write(line.text)
+                counts[line.status] += 1
+                if line.status == "error":
+                    console.error(" ".join(str(line.message).splitlines()))
+                elif codes[line.status] and form == "table":
+                    console.note([f"{line.name}: {line.message or 'not proven optimal'}"])
+                advance()
+    console.detail(", ".join(f"{count:,} {status}" for status, count in counts.items()))
+    return max(codes[status] for status in counts)
+
+
+def _file_tasks(names: tuple[str, ...], given: dict[str, Any]) -> "Iterator[Task]":
+    from edcli.batch.tasks import Task
+    from edcli.readers.scenarios import Scenario
+
+    for name in names:
+        try:
+            yield Task(options.load(name, given), Scenario(name, name))
+        except InputError as error:
+            yield Task(None, Scenario(name, name, error=str(error)))
+
+
+def _scenario_tasks(
+    names: tuple[str, ...], path: str, given: dict[str, Any]
+) -> "tuple[Iterable[Task], int]":
+    from edcli.batch.tasks import Task
+    from edcli.readers.scenarios import Scenarios
+    from edcli.readers.source import read_source
+
+    if len(names) > 1:
+        raise InputError(f"--scenarios applies to one case, not {len(names)}")
+    case = options.load(names[0], given, fallback_demand=0.0)
+    source = read_source(path)
+    scenarios = Scenarios(source, dict(case.fleet()))
+    console.note(source.notes)
+    return (Task(case, scenario) for scenario in scenarios), len(scenarios)

@@ -1,0 +1,67 @@
+from dataclasses import asdict
+from typing import Any
+
+import click
+
+from edcli import jsontext
+from edcli.cli import options
+from edcli.cli.output import emit, show
+from edcli.text import figure, plural
+
+_MOST_UNITS = 200
+
+
+@click.command("check")
+@click.argument("case")
+@options.reading
+@options.state
+@options.as_json
+@options.option("--all", "every_row", is_flag=True, help="Show every unit.")
+@options.common
+def command(case: str, as_json: bool, every_row: bool, **given: Any) -> int:
+    """Validate a case and show what looks wrong in it.
+
+    Lists each unit's allowed ranges after zones and ramps, without solving. Warnings leave the
+    exit code 0; a case that is plainly infeasible gives 3.
+
+    \b
+    Example:
+      edcli check units.csv --demand 850
+    """
+    from edcli.case.plausibility import doubts
+    from edcli.case.ranges import allowed_ranges
+    from edcli.causes import plain_cause
+    from edcli.report.sheet import Sheet
+
+    loaded = options.load(case, given, warn=False)
+    found, cause = list(doubts(loaded)), plain_cause(loaded)
+    units = [
+        (name, unit, allowed_ranges(unit, unit.p_previous) if unit.available else [])
+        for name, unit in loaded.entries()
+    ]
+    if as_json:
+        listed = [{"name": n, "count": u.count, "ranges": ranges} for n, u, ranges in units]
+        report = {"units": listed, "warnings": list(map(asdict, found)), "infeasible": cause}
+        emit(jsontext.indented(report) + "\n")
+        return 3 if cause else 0
+    rows = [
+        (
+            name,
+            str(unit.count) * (unit.count > 1),
+            _span(unit.p_min, unit.p_max),
+            ", ".join(_span(*r) for r in ranges) or ("none" if unit.available else "outage"),
+        )
+        for name, unit, ranges in units[: len(units) if every_row else _MOST_UNITS]
+    ]
+    caption = f"{len(rows)} of {len(units):,}; --all shows every one." * (len(rows) < len(units))
+    sheet = Sheet(("Unit", "Count", "Limits MW", "Allowed MW"), "lrrl", rows, caption)
+    size = plural(sum(unit.count for unit in loaded.units), "unit")
+    valid = f"The case is valid: {size}, {plural(len(loaded.demands), 'period')}."
+    warnings = [(f"warning: {d.message}", "yellow" if d.serious else "") for d in found]
+    verdict = (f"Infeasible. {cause}", "red") if cause else (valid, "green")
+    show(sheet.without_empty_columns(), "", *warnings, verdict)
+    return 3 if cause else 0
+
+
+def _span(low: float, high: float) -> str:
+    return figure(low) if low == high else f"{figure(low)}-{figure(high)}"

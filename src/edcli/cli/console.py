@@ -1,0 +1,100 @@
+"""Standard error: notes, warnings, errors and progress."""
+
+import contextlib
+import math
+import os
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING
+
+from edcli.text import printable
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+QUIET, NORMAL, VERBOSE = range(3)
+verbosity = NORMAL
+
+
+def error(message: str) -> None:
+    _say(f"error: {message}")
+
+
+def warn(message: str) -> None:
+    """Shown even under --quiet: it suggests a wrong answer, or tells of a file not written."""
+    _say(f"warning: {message}")
+
+
+def note(messages: Iterable[str]) -> None:
+    if verbosity >= NORMAL:
+        for message in messages:
+            _say(f"note: {message}")
+
+
+def detail(message: str) -> None:
+    if verbosity >= VERBOSE:
+        _say(message)
+
+
+def _say(line: str) -> None:
+    with contextlib.suppress(OSError, AttributeError):
+        sys.stderr.write(printable(line) + "\n")
+        sys.stderr.flush()
+
+
+def _live_console() -> "Console | None":
+    if verbosity == QUIET or not (sys.stderr and sys.stderr.isatty()):
+        return None
+    from rich.console import Console
+
+    return Console(stderr=True, color_system=None if os.environ.get("NO_COLOR") else "auto")
+
+
+@contextlib.contextmanager
+def solve_progress() -> Iterator[Callable[[float, float], None]]:
+    """Best cost, bound and gap: live on a terminal, and a line a second under --verbose."""
+    started = logged = time.monotonic()
+    state = [math.inf, -math.inf]
+
+    def line() -> str:
+        cost, bound = state
+        shown = (f"{value:.4f}" if math.isfinite(value) else "-" for value in state)
+        gap = f"{(cost - bound) / abs(cost):.1e}" if math.isfinite(cost - bound) and cost else "-"
+        return "{:5.1f} s  best {}  bound {}  gap {}".format(
+            time.monotonic() - started, *shown, gap
+        )
+
+    def update(cost: float, bound: float) -> None:
+        nonlocal logged
+        state[:] = cost, bound
+        if console is None and time.monotonic() > logged + 1:
+            logged = time.monotonic()
+            detail(line())
+
+    console = _live_console()
+    if console is None:
+        yield update
+        return
+    from rich.live import Live
+
+    def late_line() -> str:
+        return line() if time.monotonic() > started + 0.4 else ""
+
+    with Live(get_renderable=late_line, console=console, transient=True, redirect_stdout=False):
+        yield update
+
+
+@contextlib.contextmanager
+def batch_progress(total: int, shares_screen: bool) -> Iterator[Callable[[], None]]:
+    console = _live_console()
+    if console is None:
+        yield lambda: None
+        return
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    # When results go to the same screen, they pass through the bar so as to scroll above it.
+    with Progress(*columns, console=console, transient=True, redirect_stdout=shares_screen) as bar:
+        task = bar.add_task("Solving", total=total)
+        yield lambda: bar.advance(task)

@@ -1,0 +1,38 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from edcli.cli import console, options
+from edcli.cli.output import Target
+from edcli.errors import InputError
+
+
+@click.command("export")
+@click.argument("case")
+@options.output("The .nl or .gms file to write.", required=True)
+@options.formulation
+@options.reading
+@options.state
+@options.common
+def command(case: str, output: str, formulation: str, **given: Any) -> int:
+    """Write the Pyomo model for AMPL or GAMS.
+
+    \b
+    Example:
+      edcli export gaing15 --formulation linked -o gaing15.gms
+    """
+    suffix = Path(output).suffix.lower()
+    if suffix not in (".nl", ".gms"):
+        raise InputError(f"-o {output}: end the name in .nl for AMPL or .gms for GAMS")
+    from edcli.causes import stuck_units
+    from edcli.problem import cut
+    from edcli.solvers.algebraic.export import model_text
+
+    with Target(output) as target:
+        loaded = options.load(case, given)
+        if cause := stuck_units(loaded):
+            console.error(f"infeasible, so there is no model: {cause}")
+            return 3
+        target.write(model_text(cut(loaded), formulation, loaded.period_weight, suffix))
+    return 0

@@ -1,0 +1,108 @@
+"""The `edcli` command: finds the subcommand, and turns errors into exit codes."""
+
+import contextlib
+import gc
+import io
+import os
+import sys
+import time
+from importlib import import_module
+from typing import Any, NoReturn
+
+import click
+
+from edcli import __version__
+from edcli.cli import console, options, signals
+from edcli.errors import InputError, SolverError
+
+_COMMANDS = (
+    *("solve", "verify", "audit", "check", "convert", "batch", "report", "export"),
+    *("cases", "solvers", "schema"),
+)
+_CLOSED_PIPE = 141
+
+
+class _Commands(click.Group):
+    """Loads a command's module only when it is used."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return import_module(f"edcli.cli.{cmd_name}").command if cmd_name in _COMMANDS else None
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            code = super().invoke(ctx)
+            sys.stdout.flush()
+        except BrokenPipeError:
+            # Caught here, or click would exit 1, which means that a violation was found.
+            return _CLOSED_PIPE
+        return code
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, message="edcli %(version)s", allow_from_autoenv=False)
+@options.common
+@click.pass_context
+def edcli(context: click.Context) -> None:
+    """Share a power demand among generating units at least cost, with a proof.
+
+    \b
+    Examples:
+      edcli solve gaing6
+      edcli solve units.xlsx --demand 850 -o dispatch.csv
+      edcli solve gaing15-valve --json | edcli verify -
+      edcli audit gaing6 table1
+
+    \b
+    Exit codes: 0 done, 1 violation found, 2 bad input, 3 infeasible,
+    4 no dispatch or no required proof, 130 or 143 stopped by a signal.
+    """
+    # The time limit counts from here, so it includes reading the case.
+    context.obj = time.monotonic()
+
+
+def main(arguments: list[str] | None = None) -> int:
+    console.verbosity = console.NORMAL
+    try:
+        code = edcli.main(arguments, "edcli", standalone_mode=False, auto_envvar_prefix="EDCLI")
+    except click.ClickException as error:
+        error.show()
+        return 2
+    except InputError as error:
+        for problem in error.args:
+            console.error(problem)
+        return 2
+    except SolverError as error:
+        console.error(str(error))
+        return 4
+    except MemoryError:
+        console.error("out of memory")
+        return 4
+    except OSError as error:
+        console.error(f"{error.filename or 'standard output'}: {error.strerror or error}")
+        return 2
+    return int(code or 0)
+
+
+def run() -> NoReturn:
+    code = 0
+    try:
+        signals.install()
+        # Small matrices gain nothing from threads, and parallel jobs would fight over them.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        # A large case is millions of small objects with no cycles among them.
+        gc.set_threshold(200_000, 20, 100)
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")
+        sys.stdout = sys.stdout or open(os.devnull, "w")  # noqa: SIM115
+        code = main()
+    except signals.Interrupted:
+        console.error("stopped by a signal")
+    with contextlib.suppress(OSError):
+        sys.stdout.flush()
+    # Whatever could not be written must not raise again while Python shuts down.
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    gc.freeze()
+    sys.exit(signals.exit_code() or code)

@@ -1,0 +1,169 @@
+"""Options that several commands share, and the objects that they turn into."""
+
+from collections.abc import Callable
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from edcli.cli import console
+from edcli.errors import InputError
+from edcli.text import quote
+
+if TYPE_CHECKING:
+    from edcli.case.schema import Case
+    from edcli.engine import Options
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+EXIT_CODES = {"optimal": 0, "feasible": 0, "error": 2, "infeasible": 3, "no_solution": 4}
+
+
+def option(*names: str, **settings: Any) -> Callable[[Command], Command]:
+    """An option that EDCLI_ITS_NAME can set as well."""
+    name = next(name for name in names if name.startswith("--"))
+    return click.option(*names, envvar="EDCLI_" + name[2:].upper().replace("-", "_"), **settings)
+
+
+def _group(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def apply(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def _verbosity(level: int, *names: str, text: str) -> Callable[[Any], Any]:
+    def choose(context: click.Context, parameter: click.Parameter, given: bool) -> None:
+        if given:
+            console.verbosity = level
+
+    return option(*names, is_flag=True, expose_value=False, callback=choose, help=text)
+
+
+common = _group(
+    _verbosity(console.QUIET, "-q", "--quiet", text="No notes or progress on standard error."),
+    _verbosity(console.VERBOSE, "-v", "--verbose", text="Log steps and progress there."),
+)
+as_json = option("--json", "as_json", is_flag=True, help="Print JSON.")
+as_csv = option("--csv", "as_csv", is_flag=True, help="Print CSV.")
+formulation = option(
+    "--formulation",
+    type=click.Choice(["logic", "linked"]),
+    default="logic",
+    show_default=True,
+    help="The Pyomo model's form.",
+)
+time_limit = option(
+    "--time-limit", type=float, default=60.0, show_default=True, metavar="S", help="In seconds."
+)
+reading = _group(
+    option("--demand", metavar="MW|FILE", help="The demand, or a table with one per period."),
+    option("--reserve", metavar="MW|FILE", help="The spinning reserve, likewise."),
+    option("--period-minutes", type=float, metavar="M", help="The length of a period."),
+    option(
+        "--losses",
+        type=click.Path(readable=False),
+        multiple=True,
+        metavar="FILE",
+        help="A table of B, B0 and B00; repeatable.",
+    ),
+    option("--base-mva", type=float, metavar="S", help="Their base; 1 if they are per MW."),
+    option("--column", multiple=True, metavar="FIELD=HEADER", help="Say what a column is."),
+    option("--sheet", metavar="NAME", help="The sheet that holds the units."),
+)
+state = _group(
+    option("--previous", metavar="RESULT", help="Start from the outputs in an earlier result."),
+    option("--outage", multiple=True, metavar="UNIT", help="Take a unit out; repeatable."),
+)
+solving = _group(
+    option(
+        "--solver",
+        default="auto",
+        show_default=True,
+        metavar="NAME",
+        help="auto, native, scip, or another that Pyomo knows.",
+    ),
+    formulation,
+    time_limit,
+    option(
+        "--gap",
+        type=float,
+        default=1e-7,
+        show_default=True,
+        metavar="G",
+        help="The relative gap that counts as optimal.",
+    ),
+    option("--rolling", is_flag=True, help="Solve one period after another."),
+    option("--require-optimal", is_flag=True, help="Exit 4 without a proof."),
+)
+
+
+def output(text: str, required: bool = False) -> Callable[[Command], Command]:
+    return option("-o", "--output", metavar="FILE", required=required, help=text)
+
+
+def solve_options(given: dict[str, Any]) -> "Options":
+    from edcli.engine import Options
+
+    return Options(**{key.name: given[key.name] for key in fields(Options) if key.name in given})
+
+
+def load(
+    name: str, given: dict[str, Any], fallback_demand: float | None = None, warn: bool = True
+) -> "Case":
+    """The case, with the `reading` and `state` options applied and its notes told."""
+    from edcli.case.overrides import with_outages
+    from edcli.case.plausibility import doubts
+    from edcli.readers.cases import ReadOptions, read_case
+
+    options = ReadOptions(
+        given["demand"],
+        given["reserve"],
+        given["period_minutes"],
+        given["losses"],
+        given["base_mva"],
+        list(map(_column, given["column"])),
+        given["sheet"],
+        fallback_demand,
+    )
+    notes: list[str] = []
+    try:
+        case = read_case(name, options, notes)
+    finally:
+        console.note(notes)
+    if given.get("previous"):
+        case = _after(case, given["previous"])
+    if given.get("outage"):
+        case = with_outages(case, given["outage"])
+    for doubt in doubts(case) if warn else ():
+        if doubt.serious:
+            console.warn(f"{name}: {doubt.message}")
+    return case
+
+
+def _column(text: str) -> tuple[str, str]:
+    field, equals, header = text.partition("=")
+    if not equals:
+        raise InputError(f"--column takes FIELD=HEADER, such as p_max=Rating, not {quote(text)}")
+    return field.strip(), header.strip()
+
+
+def _after(case: "Case", path: str) -> "Case":
+    from os.path import exists
+
+    from edcli.case.overrides import with_previous
+    from edcli.readers.results import read_result
+
+    if path != "-" and not exists(path):
+        raise InputError(f"{path}: no such file; make the first one by a run without --previous")
+    result = read_result(path)
+    if not result.schedule:
+        raise InputError(f"{path}: is {result.status}, so it has no outputs to start from")
+    rows = result.schedule[-1].units
+    out = {name for name, unit in result.case.fleet() if not unit.available} if result.case else ()
+    outputs = {row.name: None if row.name in out else row.power for row in rows}
+    if len(outputs) < len(rows):
+        raise InputError(f"{path}: lists a unit twice")
+    return with_previous(case, outputs, path)

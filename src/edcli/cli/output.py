@@ -1,0 +1,136 @@
+"""Standard output, and `-o` files that are replaced whole or not at all."""
+
+import contextlib
+import errno
+import os
+import re
+import stat
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from edcli.cli import console
+from edcli.errors import InputError
+from edcli.text import quote
+
+if TYPE_CHECKING:
+    from edcli.report.terminal import Block
+
+Write = Callable[[str | bytes], None]
+
+_DESCRIPTOR = re.compile(r"/dev/(stderr|fd/\d+)|/proc/\w+/fd/\d+")
+
+
+def emit(content: str | bytes) -> None:
+    """Data on standard output, as UTF-8 whatever the locale."""
+    if isinstance(content, str) and sys.stdout.isatty():
+        sys.stdout.write(content)
+    else:
+        sys.stdout.flush()
+        data = memoryview(_encoded(content))
+        # Under PYTHONUNBUFFERED this is a raw file, which may take only a part at a time.
+        while data:
+            data = data[sys.stdout.buffer.write(data) :]
+    sys.stdout.flush()
+
+
+def show(*blocks: "Block") -> None:
+    from edcli.report import terminal
+
+    terminal.show(blocks, sys.stdout)
+
+
+def flagged_form(**flags: bool) -> str | None:
+    chosen = [name for name, given in flags.items() if given]
+    if len(chosen) > 1:
+        raise InputError(f"choose one of --{' and --'.join(chosen)}")
+    return chosen[0] if chosen else None
+
+
+class Target:
+    """Where `-o` points. It is checked on entry, and left alone until the content is whole."""
+
+    def __init__(self, name: str | None) -> None:
+        self.name = name or "-"
+        self.is_stdout = self.name in ("-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
+        # A symbolic link stays, and the file that it points to is replaced.
+        self.path = Path(os.path.realpath(self.name))
+        self.is_stream = self.is_stdout or bool(_DESCRIPTOR.fullmatch(self.name))
+        self.mode: int | None = None
+        self.written = False
+
+    def __enter__(self) -> "Target":
+        if self.is_stdout:
+            return self
+        with self._explained():
+            with contextlib.suppress(FileNotFoundError):
+                self.mode = os.stat(self.name).st_mode
+            if self.name.endswith(os.sep) or stat.S_ISDIR(self.mode or 0):
+                raise OSError(errno.EISDIR, "it is a directory")
+            if self.mode is not None and not os.access(self.name, os.W_OK):
+                raise OSError(errno.EACCES, "it is read-only")
+            self.is_stream = self.is_stream or not stat.S_ISREG(self.mode or stat.S_IFREG)
+            if not self.is_stream:
+                with self._draft():
+                    pass
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if not (self.written or self.is_stream):
+            fate = "not written" if self.mode is None else "kept as it was"
+            console.warn(f"{self.name} was {fate}")
+
+    def form(self, by_suffix: Mapping[str, str], fallback: str | None, on_stream: str) -> str:
+        """The format that the extension names, or else the one that a flag chose."""
+        form = by_suffix.get(Path(self.name).suffix.lower(), fallback)
+        if form is None and not self.is_stream:
+            raise InputError(f"-o {quote(self.name)}: end the name in {', '.join(by_suffix)}")
+        return form or on_stream
+
+    def write(self, content: str | bytes) -> None:
+        with self.open() as write:
+            write(content)
+
+    @contextlib.contextmanager
+    def open(self) -> Iterator[Write]:
+        if self.is_stdout:
+            yield emit
+            return
+        with self._explained(), self._draft() as draft:
+            with open(draft, "ab") as file:
+                yield lambda content: file.writelines([_encoded(content)])
+                if not self.is_stream:
+                    file.flush()
+                    os.fsync(file.fileno())
+            if not self.is_stream:
+                if self.mode is not None:
+                    os.chmod(draft, stat.S_IMODE(self.mode))
+                os.replace(draft, self.path)
+            self.written = True
+
+    @contextlib.contextmanager
+    def _draft(self) -> Iterator[Path]:
+        if self.is_stream:
+            yield Path(self.name)
+            return
+        draft = self.path.with_name(f".edcli-{os.urandom(6).hex()}.tmp")
+        try:
+            draft.touch(stat.S_IMODE(self.mode or 0o666) | 0o600, exist_ok=False)
+            yield draft
+        finally:
+            with contextlib.suppress(OSError):
+                draft.unlink()
+
+    @contextlib.contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise InputError(f"cannot write {self.name}: {error.strerror}") from None
+
+
+def _encoded(content: str | bytes) -> bytes:
+    return content.encode(errors="backslashreplace") if isinstance(content, str) else content

@@ -1,0 +1,93 @@
+import math
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from edcli.cli import console, options, signals
+from edcli.cli.output import Target, emit, flagged_form, show
+
+if TYPE_CHECKING:
+    from edcli.report.terminal import Block
+    from edcli.result import Result
+
+_FORMS = {".json": "json", ".csv": "csv", ".txt": "table"}
+
+
+@click.command("solve")
+@click.argument("case")
+@options.solving
+@options.reading
+@options.state
+@options.as_json
+@options.as_csv
+@options.option("--all", "every_row", is_flag=True, help="Show every unit and period.")
+@options.output("Write .json, .csv or .txt instead of printing.")
+@options.common
+@click.pass_obj
+def command(started: float, case: str, every_row: bool, output: str | None, **given: Any) -> int:
+    """Find the cheapest dispatch and prove it.
+
+    CASE is a YAML, JSON, table or MATPOWER file, - for standard input, or a bundled case.
+
+    \b
+    Examples:
+      edcli solve gaing6 --demand 1100
+      edcli solve gaing15 --solver scip --formulation linked
+      edcli solve plant.yaml --previous state.json -o state.json
+    """
+    from edcli.engine import run
+
+    flagged = flagged_form(json=given["as_json"], csv=given["as_csv"])
+    with Target(output) as target:
+        form = target.form(_FORMS, flagged, "table")
+        settings = options.solve_options(given)
+        loaded = options.load(case, given)
+        console.detail(f"solving {case} with the solver {settings.solver}")
+        with signals.graceful() as stop, console.solve_progress() as progress:
+            result = run(loaded, settings, started, stop, progress)
+        console.detail(f"{result.status}, cost {result.cost}, lower bound {result.lower_bound}")
+        code = options.EXIT_CODES[result.status]
+        if given["require_optimal"] and result.status == "feasible":
+            console.error("the dispatch is not proven optimal, and --require-optimal was given")
+            code = 4
+        saved = not target.is_stdout and not code and not signals.exit_code()
+        if saved:
+            target.write(_text(result, form, every_row))
+        if not saved or flagged not in (None, form):
+            _print(result, flagged or "table", every_row)
+        if not result.schedule and (flagged or output):
+            console.error(f"{result.status}: {result.message}")
+    return code
+
+
+def _print(result: "Result", form: str, every_row: bool) -> None:
+    if form == "table":
+        show(*_blocks(result, every_row))
+    else:
+        emit(_text(result, form, every_row))
+
+
+def _text(result: "Result", form: str, every_row: bool) -> str:
+    if form == "json":
+        return result.to_json()
+    if form == "csv":
+        from edcli.report.dispatch import dispatch_csv
+
+        return dispatch_csv(result)
+    from edcli.report.terminal import render
+
+    return render(_blocks(result, every_row))
+
+
+def _blocks(result: "Result", every_row: bool) -> "list[Block]":
+    from edcli.report import dispatch
+
+    blocks: list[Block] = (
+        [(result.case.name, "bold"), ""] if result.case and result.case.name else []
+    )
+    if result.schedule:
+        most = (math.inf, math.inf) if every_row else (dispatch.MOST_UNITS, dispatch.MOST_PERIODS)
+        for sheet in (*dispatch.detail_sheets(result, *most), dispatch.summary_sheet(result)):
+            blocks += [sheet, ""]
+    colour = {"optimal": "green", "feasible": "yellow"}.get(result.status, "red")
+    return [*blocks, (dispatch.headline(result), colour)]

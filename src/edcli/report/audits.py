@@ -1,0 +1,78 @@
+"""An audit as a sheet, sentences, CSV or Markdown."""
+
+from collections import Counter
+
+from edcli.audit import Audit
+from edcli.report.sheet import Sheet, csv_text, fixed, markdown_table, markdown_text
+
+_VERDICTS = {
+    "feasible": "feasible",
+    "feasible_within_rounding": "feasible within rounding",
+    "infeasible": "infeasible",
+}
+
+
+def audit_sheet(audit: Audit) -> Sheet:
+    rows = [
+        (
+            claim.method,
+            fixed(claim.loss),
+            fixed(claim.demand_plus_loss),
+            fixed(claim.output),
+            fixed(claim.violation, sign="+"),
+            fixed(claim.cost, 2),
+            fixed(claim.above_optimum, 2, "+"),
+            fixed(claim.adjusted_cpu_time, 2),
+            claim.verdict.removeprefix("feasible_within_"),
+        )
+        for claim in audit.claims
+    ]
+    headers = "Method", "Loss", "Needed", "Output", "Violation", "Cost", "vs opt.", "ACT", "Verdict"
+    caption = "Recomputed, in MW and cost per hour. Needed is demand plus loss."
+    if any(row[8] == "rounding" for row in rows):
+        caption += " The verdict 'rounding' is feasible within rounding of the printed digits."
+    if any(row[7] for row in rows):
+        caption += " ACT is the adjusted CPU time."
+    return Sheet(headers, "lrrrrrrrl", rows, caption).without_empty_columns()
+
+
+def conclusion(audit: Audit) -> str:
+    best, counts = audit.best, Counter(claim.verdict for claim in audit.claims)
+    if audit.optimum is not None:
+        known = f"The proven optimum is {fixed(audit.optimum)}."
+    elif best.status == "infeasible":
+        known = f"The case is infeasible. {best.message}"
+    else:
+        known = f"No optimum was proven; the lower bound is {fixed(best.lower_bound) or 'unknown'}."
+    tally = ", ".join(f"{counts[key]} {words}" for key, words in _VERDICTS.items() if counts[key])
+    failed = sum(bool(claim.findings) for claim in audit.claims)
+    return f"{known} Dispatches: {tally}. Claims that fail: {failed} of {len(audit.claims)}."
+
+
+def finding_lines(audit: Audit) -> list[str]:
+    """All but the balance, which the table already shows."""
+    return [
+        f"{claim.method}: {finding}"
+        for claim in audit.claims
+        for finding in claim.findings
+        if finding.kind != "balance"
+    ]
+
+
+def audit_csv(audit: Audit) -> str:
+    rows = [
+        vars(claim) | {"findings": "; ".join(map(str, claim.findings))} for claim in audit.claims
+    ]
+    return csv_text([list(rows[0]), *(list(row.values()) for row in rows)])
+
+
+def audit_markdown(audit: Audit) -> str:
+    sheet = audit_sheet(audit)
+    findings = "".join(f"- {markdown_text(line)}\n" for line in finding_lines(audit))
+    parts = (
+        markdown_table(sheet),
+        f"{sheet.caption}\n",
+        findings,
+        markdown_text(conclusion(audit)) + "\n",
+    )
+    return "\n".join(filter(None, parts))

@@ -1,0 +1,147 @@
+"""A result as sheets and sentences, for the terminal and the page, and as CSV."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+
+from edcli.report.sheet import Sheet, csv_text, fixed
+from edcli.report.standing import FREE, Standing, standings
+from edcli.result import Result
+from edcli.text import figure, plural
+
+MOST_UNITS = 50
+MOST_PERIODS = 50
+_MOST_UNIT_COLUMNS = 10
+_EXAMPLES = 10
+
+
+def headline(result: Result) -> str:
+    if not result.schedule:
+        return f"{result.status.replace('_', ' ').capitalize()}. {result.message or ''}".strip()
+    if result.status == "optimal":
+        return "Optimal: no dispatch is cheaper by more than the gap."
+    proof = (
+        "without a bound" if result.gap is None else f"within {_percent(result.gap)} of the bound"
+    )
+    return f"Feasible, {proof}, but not proven optimal. {result.message or ''}".strip()
+
+
+def summary_sheet(result: Result) -> Sheet:
+    assert result.case
+    per = "over " + plural(len(result.schedule), "period") if result.periods else "per hour"
+    gap = "" if result.gap is None else f"gap {result.gap:.1e}" if result.gap else "gap 0"
+    rows = [
+        ("Cost", fixed(result.cost), per),
+        ("Lower bound", fixed(result.lower_bound) or "none", gap),
+    ]
+    if result.periods:
+        worst = max(abs(period.violation or 0) for period in result.periods)
+        rows.append(("Violation", f"{worst:.1e}", "MW at most"))
+    else:
+        needed = result.case.reserves[0]
+        rows += [
+            ("Demand", fixed(result.demand), "MW"),
+            ("Loss", fixed(result.loss), "MW"),
+            ("Violation", f"{result.violation:.1e}" if result.violation else "0", "MW"),
+            (
+                "Reserve",
+                fixed(result.reserve),
+                "MW" + f", {figure(needed)} required" * (needed > 0),
+            ),
+            ("Marginal cost", fixed(result.marginal_cost) or "none", "per MWh"),
+        ]
+    if ran := result.solver:
+        how = ", ".join(filter(None, (ran.name, ran.formulation, "rolling" * ran.rolling)))
+        rows.append(("Solved in", fixed(ran.seconds, 3), f"s by {how}"))
+    return Sheet(("", "", ""), "lrl", rows)
+
+
+def detail_sheets(result: Result, most_units: float, most_periods: float) -> Iterator[Sheet]:
+    if result.periods:
+        yield from _day_sheets(result, most_units, most_periods)
+        return
+    units = standings(result)
+    if len(units) <= most_units:
+        yield _unit_sheet(units)
+        return
+    yield _hold_sheet(units)
+    free = [standing for standing in units if standing.held_by == FREE]
+    shown = (free or units)[:_EXAMPLES]
+    caption = f"{len(shown)} of {plural(len(units), 'unit')}; --all or --csv gives every one."
+    yield _unit_sheet(shown, caption)
+
+
+def _unit_sheet(units: list[Standing], caption: str = "") -> Sheet:
+    rows = [
+        (
+            s.row.name,
+            fixed(s.row.power),
+            str(s.row.zone or ""),
+            f"{figure(s.zone[0], 2)}-{figure(s.zone[1], 2)}" if s.zone else "",
+            s.row.fuel or "",
+            fixed(s.row.cost, 2),
+            s.held_by,
+        )
+        for s in units
+    ]
+    headers = "Unit", "Power MW", "Zone", "Range MW", "Fuel", "Cost/h", "Held by"
+    return Sheet(headers, "lrrrlrl", rows, caption).without_empty_columns()
+
+
+def _hold_sheet(units: list[Standing]) -> Sheet:
+    groups = defaultdict(list)
+    for standing in units:
+        groups[standing.held_by].append(standing.row)
+    rows = [
+        (
+            reason,
+            f"{len(members):,}",
+            fixed(math.fsum(row.power for row in members)),
+            fixed(math.fsum(row.cost or 0 for row in members), 2),
+        )
+        for reason, members in sorted(groups.items(), key=lambda group: -len(group[1]))
+    ]
+    return Sheet(("Held by", "Units", "Power MW", "Cost/h"), "lrrr", rows)
+
+
+def _day_sheets(result: Result, most_units: float, most_periods: float) -> Iterator[Sheet]:
+    periods = list(enumerate(result.schedule, 1))
+    caption = ""
+    if len(periods) > most_periods:
+        caption = f"The first 24 of {len(periods):,} periods; --all or --csv gives every one."
+        periods = periods[:24]
+    names = [row.name for row in result.schedule[0].units]
+    if len(names) <= _MOST_UNIT_COLUMNS or most_units == math.inf:
+        for start in range(0, len(names), _MOST_UNIT_COLUMNS):
+            part = slice(start, start + _MOST_UNIT_COLUMNS)
+            rows = [(str(n), *(fixed(row.power, 1) for row in p.units[part])) for n, p in periods]
+            yield Sheet(("Period", *names[part]), "r" * len(rows[0]), rows)
+    else:
+        caption = caption or f"--all or --csv gives the output of each of the {len(names):,} units."
+    rows = [
+        (str(n), *(fixed(v, 2) for v in (p.demand, p.loss, p.reserve, p.cost, p.marginal_cost)))
+        for n, p in periods
+    ]
+    headers = "Period", "Demand MW", "Loss MW", "Reserve MW", "Cost/h", "Marginal cost"
+    yield Sheet(headers, "rrrrrr", rows, caption)
+
+
+def dispatch_csv(result: Result) -> str:
+    """A row per unit; with several periods, a row per period and unit."""
+    period = ("period",) * (result.periods is not None)
+    header = (*period, "name", "power", "zone", "cost", "fuel", "zone_min", "zone_max", "held_by")
+    rows = [
+        (
+            *(index + 1,) * len(period),
+            *(s.row.name, s.row.power, s.row.zone, s.row.cost, s.row.fuel),
+            *(s.zone or (None, None)),
+            s.held_by,
+        )
+        for index in range(len(result.schedule))
+        for s in standings(result, index)
+    ]
+    return csv_text([header, *rows])
+
+
+def _percent(gap: float) -> str:
+    return f"{figure(100 * gap, 3)}%"

@@ -1,0 +1,55 @@
+"""A small table of text that every output format can show."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from edcli.text import printable
+
+
+@dataclass(frozen=True)
+class Sheet:
+    headers: Sequence[str]
+    # A letter per column: l for words, which may wrap, and r for figures, which never do.
+    alignment: str
+    rows: Sequence[Sequence[str]]
+    caption: str = ""
+
+    def without_empty_columns(self) -> "Sheet":
+        kept = [i for i in range(len(self.headers)) if any(row[i] for row in self.rows)]
+        return Sheet(
+            [self.headers[i] for i in kept],
+            "".join(self.alignment[i] for i in kept),
+            [[row[i] for i in kept] for row in self.rows],
+            self.caption,
+        )
+
+
+def fixed(value: float | None, decimals: int = 4, sign: str = "") -> str:
+    return "" if value is None else f"{value:{sign}z.{decimals}f}"
+
+
+def csv_text(rows: Iterable[Sequence[object]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([map(_inert, row) for row in rows])
+    return text.getvalue()
+
+
+def _inert(value: object) -> object:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    if not isinstance(value, str):
+        return value
+    text = printable(value)
+    return f"'{text}" if text.lstrip().startswith(tuple("=+-@＝＋－＠")) else text
+
+
+def markdown_text(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|&~#!$])", r"\\\1", printable(text))
+
+
+def markdown_table(sheet: Sheet) -> str:
+    rule = ["---:" if side == "r" else "---" for side in sheet.alignment]
+    rows = [[markdown_text(cell) for cell in row] for row in (sheet.headers, *sheet.rows)]
+    return "".join(f"| {' | '.join(row)} |\n" for row in (rows[0], rule, *rows[1:]))

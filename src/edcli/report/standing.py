@@ -1,0 +1,77 @@
+"""Where each unit of a dispatch stands: its zone's range, and what holds it there."""
+
+import math
+from dataclasses import dataclass
+
+from edcli.case.ranges import Range, operating_zones, ramp_window
+from edcli.case.schema import Unit
+from edcli.result import Result, UnitResult
+
+_NEAR = 1e-6
+FREE = "free"
+
+
+@dataclass(frozen=True)
+class Standing:
+    row: UnitResult
+    unit: Unit
+    zone: Range | None
+    window: Range
+    held_by: str
+
+
+def standings(result: Result, period: int = 0) -> list[Standing]:
+    assert result.case
+    schedule, units = result.schedule, dict(result.case.fleet())
+    before, after = (
+        {row.name: row.power for row in schedule[index].units} if 0 <= index < len(schedule) else {}
+        for index in (period - 1, period + 1)
+    )
+    reserve = result.case.reserves[period]
+    binds = reserve > 0 and (schedule[period].reserve or math.inf) <= reserve + _NEAR
+    found = []
+    for row in schedule[period].units:
+        unit = units[row.name]
+        window = ramp_window(unit, before.get(row.name, unit.p_previous))
+        zones = operating_zones(unit) if unit.available else []
+        zone = min(zones, key=lambda z: max(z[0] - row.power, row.power - z[1]), default=None)
+        held_by = _held_by(unit, row.power, zone, window, after.get(row.name), binds)
+        found.append(Standing(row, unit, zone, window, held_by))
+    return found
+
+
+def _held_by(
+    unit: Unit, power: float, zone: Range | None, window: Range, after: float | None, binds: bool
+) -> str:
+    def at(*marks: float) -> bool:
+        return any(abs(power - mark) <= _NEAR for mark in marks)
+
+    if zone is None:
+        return "outage"
+    for reason, marks in (
+        ("upper limit", [unit.p_max]),
+        ("lower limit", [unit.p_min]),
+        ("ramp up", window[1:]),
+        ("ramp down", window[:1]),
+        ("zone edge", zone),
+        ("next ramp", [power + after - edge for edge in ramp_window(unit, power)] if after else []),
+    ):
+        if at(*marks):
+            return reason
+    for curve in unit.curves:
+        if not curve.p_min - _NEAR <= power <= curve.p_max + _NEAR:
+            continue
+        if at(curve.p_min, curve.p_max):
+            return "fuel change"
+        valve = curve.valve_point
+        if (
+            valve
+            and valve.e
+            and abs(math.sin(valve.f * (power - curve.p_min))) < _NEAR * abs(valve.f)
+        ):
+            return "valve point"
+        if curve.cost and at(*(output for output, _ in curve.cost.points or ())):
+            return "cost point"
+    if binds and unit.reserve_max and at(unit.p_max - unit.reserve_max):
+        return "reserve"
+    return FREE
