@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import repeat
 
 from edcli.case.schema import Case
 from edcli.causes import period_cause, stuck_units
@@ -13,7 +14,7 @@ from edcli.marginal import marginal_cost
 from edcli.problem import FUEL, ZONE, Floats, Period, Problem, cut
 from edcli.result import DEFAULT_GAP, PeriodResult, Result, SolverRun, UnitResult, relative_gap
 from edcli.solvers.algebraic.catalogue import FORMULATIONS
-from edcli.solvers.choice import run_solver
+from edcli.solvers.choice import BOTH, NATIVE, run_rolling, run_solver
 from edcli.solvers.interface import Budget, Outcome
 from edcli.text import quote
 from edcli.verifier.constraints import Fleet
@@ -21,7 +22,7 @@ from edcli.verifier.figures import verify
 
 DEFAULT_TIME_LIMIT = 60.0
 # Verifying and printing take about this long per unit and period, and count toward the limit.
-_SECONDS_PER_ROW = 4e-5
+_SECONDS_PER_PERIOD, _SECONDS_PER_ROW = 4e-4, 4e-5
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ def run(
     """`solve`, with the time limit counted from `started` and an event that ends it early."""
     began = time.monotonic()
     problem = cut(case)
-    aftermath = _SECONDS_PER_ROW * problem.length * problem.functions.size
+    aftermath = problem.length * (_SECONDS_PER_PERIOD + _SECONDS_PER_ROW * problem.functions.size)
     seconds = min(options.time_limit, 1e9)
     deadline = (started or began) + max(seconds - aftermath, seconds / 2)
     budget = Budget(options.gap, deadline, stop or threading.Event())
@@ -79,22 +80,23 @@ def run(
         budget = replace(
             budget, progress=lambda cost, bound: progress(cost * weight, bound * weight)
         )
-    first = problem.period(0)
-    if first.functions.complete:
-        name, outcome = run_solver(problem, options.solver.lower(), options.formulation, budget)
+    rolling = options.rolling and problem.length > 1
+    if problem.period(0).functions.complete:
+        method = run_rolling if rolling else run_solver
+        name, outcome = method(problem, options.solver.lower(), options.formulation, budget)
     else:
-        name, outcome = "native", Outcome(bound=math.inf, message=stuck_units(case))
-    formulation = {"native": None, "native+scip": "linked"}.get(name, options.formulation)
+        name, outcome = NATIVE, Outcome(bound=math.inf)
+    formulation = {NATIVE: None, BOTH: "linked"}.get(name, options.formulation)
     ran = SolverRun(
         name=name,
         seconds=time.monotonic() - began,
         formulation=formulation,
         gap_limit=options.gap,
-        rolling=options.rolling and case.is_series,
+        rolling=rolling,
     )
     if outcome.power is None:
         return _without_dispatch(case, problem, outcome, ran, budget)
-    result = _with_dispatch(case, problem, outcome, ran)
+    result = _with_dispatch(case, problem, outcome, ran, budget)
     verdict = verify(result)
     if not verdict.ok:
         raise SolverError(
@@ -106,12 +108,8 @@ def run(
 def _without_dispatch(
     case: Case, problem: Problem, outcome: Outcome, ran: SolverRun, budget: Budget
 ) -> Result:
-    if outcome.infeasible:
-        # Explaining may overrun the limit a little, and need not take all that is left of it.
-        seconds = min(max(budget.remaining(), 0.5), 5.0)
-        brief = Budget(budget.gap, time.monotonic() + seconds, budget.stop)
-        message = outcome.message if not problem.period(0).functions.complete else None
-        message = message or period_cause(problem.period(0), problem.starts_ramped, brief)
+    if outcome.infeasible or outcome.dead_end:
+        message = stuck_units(case) or _cause(case, problem, outcome, _overtime(budget, 15.0))
     elif budget.stop.is_set():
         message = "Stopped before any dispatch was found."
     elif budget.spent():
@@ -129,13 +127,37 @@ def _without_dispatch(
     )
 
 
-def _with_dispatch(case: Case, problem: Problem, outcome: Outcome, ran: SolverRun) -> Result:
+def _overtime(budget: Budget, most: float) -> Budget:
+    """For work after the solve: it may pass the limit a little, and need not take all of it."""
+    seconds = min(max(budget.remaining(), 0.3 if budget.stop.is_set() else 0.7), most)
+    stop = threading.Event() if budget.stop.is_set() else budget.stop
+    return Budget(budget.gap, time.monotonic() + seconds, stop)
+
+
+def _cause(case: Case, problem: Problem, outcome: Outcome, budget: Budget) -> str:
+    if not case.is_series:
+        return period_cause(problem.period(0), problem.starts_ramped, budget.share(0.3))
+    from edcli.day_causes import day_cause, dead_end_cause
+
+    if outcome.dead_end:
+        return dead_end_cause(problem, outcome.dead_end, budget)
+    return day_cause(problem, budget)
+
+
+def _with_dispatch(
+    case: Case, problem: Problem, outcome: Outcome, ran: SolverRun, budget: Budget
+) -> Result:
     assert outcome.power is not None
-    fleet = case.fleet()
-    periods = [
-        _describe(fleet, problem.period(index), power, marginal_cost(problem.period(index), power))
-        for index, power in enumerate(outcome.power)
-    ]
+    fleet, schedule = case.fleet(), outcome.power
+    previous = [None, *schedule[:-1]] if ran.rolling else [None] * problem.length
+    cuts = list(map(problem.period, range(problem.length), previous))
+    if ran.rolling or problem.length == 1:
+        marginals = list(map(marginal_cost, cuts, schedule))
+    else:
+        from edcli.solvers.horizon.marginal import marginal_costs
+
+        marginals = marginal_costs(problem, schedule, _overtime(budget, 15.0))
+    periods = list(map(_describe, repeat(fleet), cuts, schedule, marginals))
     cost = math.fsum(period.cost or 0.0 for period in periods) * case.period_weight
     bound, message = _credible(outcome.bound * case.period_weight, cost), outcome.message
     if bound is None and outcome.bound > -math.inf:

@@ -4,25 +4,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edcli.problem import AMPLITUDE, FREQUENCY, LINEAR, ORIGIN, QUADRATIC, Floats, Period
+from edcli.problem import (
+    AMPLITUDE,
+    FREQUENCY,
+    LINEAR,
+    ORIGIN,
+    QUADRATIC,
+    Floats,
+    Indices,
+    Period,
+    SubFunctions,
+)
 
 # A unit this close to an edge or a valve point, in MW, is on it.
 NEAR = 1e-6
 
 
 class Margins(NamedTuple):
-    """What a small move does, per unit. A move that is not allowed costs infinitely much."""
+    """What one MW does: raising each unit, then lowering each. A barred move costs infinity."""
 
-    raise_cost: Floats
-    lower_cost: Floats
-    delivery: Floats
+    cost: Floats
+    delivered: Floats
     reserve_lost: Floats
-    reserve_gained: Floats
     reserve_binds: bool
 
 
-def margins(period: Period, power: Floats) -> Margins:
-    functions = period.functions
+def ways(functions: SubFunctions, power: Floats) -> list[tuple[Indices, Floats]]:
+    """Up, then down: the sub-function that each unit would move along, and the cost per MW."""
     table, at = functions.table, power[functions.unit]
     rising = falling = 2 * table[QUADRATIC] * at + table[LINEAR]
     if functions.rippled:
@@ -37,24 +45,27 @@ def margins(period: Period, power: Floats) -> Margins:
     cost = np.where(usable, functions.cost(at), np.inf)
     cheapest = functions.least(cost)[functions.unit]
     usable &= cost <= cheapest + NEAR * np.abs(rising) + 1e-12 * np.abs(cheapest)
+    up = np.where(usable & (at < functions.upper - NEAR), rising, np.inf)
+    down = np.where(usable & (at > functions.lower + NEAR), -falling, np.inf)
+    return [(columns := functions.choose(slopes), slopes[columns]) for slopes in (up, down)]
+
+
+def margins(period: Period, power: Floats) -> Margins:
+    (_, raise_cost), (_, lower_cost) = ways(period.functions, power)
     knee = period.p_max - period.reserve_cap
+    delivery = period.loss.delivery(power) if period.loss else np.ones(len(power))
     return Margins(
-        functions.least(np.where(usable & (at < functions.upper - NEAR), rising, np.inf)),
-        functions.least(np.where(usable & (at > functions.lower + NEAR), -falling, np.inf)),
-        period.loss.delivery(power) if period.loss else np.ones(len(power)),
-        (power >= knee - NEAR).astype(float),
-        (power > knee + NEAR).astype(float),
+        np.concatenate([raise_cost, lower_cost]),
+        np.concatenate([delivery, -delivery]),
+        np.concatenate([1.0 * (power >= knee - NEAR), -1.0 * (power > knee + NEAR)]),
         period.reserve > 0 and float(period.offers(power).sum()) <= period.reserve + NEAR,
     )
 
 
 def marginal_cost(period: Period, power: Floats) -> float | None:
     """For one period by itself. None where no unit can deliver more."""
-    moves = margins(period, power)
-    cost = np.concatenate([moves.raise_cost, moves.lower_cost])
-    gain = np.concatenate([moves.delivery, -moves.delivery])
-    if moves.reserve_binds:
-        spent = np.concatenate([moves.reserve_lost, -moves.reserve_gained])
+    cost, gain, spent, reserve_binds = margins(period, power)
+    if reserve_binds:
         # Reserve can be moved between units, which delivers more only if their losses differ.
         takes = (spent > 0) & (period.loss is not None)
         gives = spent < 0

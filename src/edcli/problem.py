@@ -167,9 +167,6 @@ class Period:
         missed = max(self.shortfall(ceiling), -self.shortfall(floor))
         return missed > self.tolerance and self.output_always_helps(floor, ceiling)
 
-    def within(self, floor: Floats, ceiling: Floats) -> "Period":
-        return replace(self, functions=self.functions.within(floor, ceiling))
-
 
 @dataclass(frozen=True)
 class Problem:
@@ -195,22 +192,32 @@ class Problem:
     def starts_ramped(self) -> bool:
         return bool(np.isfinite([self.first_floor, self.first_ceiling]).any())
 
-    def period(self, index: int, previous: Floats | None = None) -> Period:
-        """A period, cut to what the units can reach from `previous` or else from the start."""
+    def window(self, index: int, previous: Floats | None = None) -> tuple[Floats, Floats]:
+        """What the units can reach in a period, from `previous` or else from the start."""
         if previous is not None:
-            floor, ceiling = previous - self.ramp_down, previous + self.ramp_up
-        elif index == 0:
-            floor, ceiling = self.first_floor, self.first_ceiling
-        else:
-            floor = self.first_floor - index * self.ramp_down
-            ceiling = self.first_ceiling + index * self.ramp_up
+            return previous - self.ramp_down, previous + self.ramp_up
+        if index == 0:
+            return self.first_floor, self.first_ceiling
+        return self.first_floor - index * self.ramp_down, self.first_ceiling + index * self.ramp_up
+
+    def period(self, index: int, previous: Floats | None = None) -> Period:
         return Period(
-            self.functions.within(floor, ceiling),
+            self.functions.within(*self.window(index, previous)),
             float(self.demands[index]),
             float(self.reserves[index]),
             self.p_max,
             self.reserve_cap,
             self.loss,
+        )
+
+    def single(self, index: int, previous: Floats | None) -> "Problem":
+        floor, ceiling = self.window(index, previous)
+        return replace(
+            self,
+            demands=self.demands[index : index + 1],
+            reserves=self.reserves[index : index + 1],
+            first_floor=floor,
+            first_ceiling=ceiling,
         )
 
     def head(self, length: int) -> "Problem":

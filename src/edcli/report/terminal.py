@@ -59,7 +59,11 @@ def _table(rows: list[list[str]], alignment: str, gap: int, ascii_only: bool) ->
     rule = "-" if ascii_only else "─"
     lines = box.Box(f"    \n    \n {rule}{rule} \n    \n    \n    \n    \n    \n")
     table = Table(
-        box=lines, show_edge=False, pad_edge=False, padding=(0, gap - 1, 0, 0), show_header=any(rows[0])
+        box=lines,
+        show_edge=False,
+        pad_edge=False,
+        padding=(0, gap - 1, 0, 0),
+        show_header=any(rows[0]),
     )
     for header, side in zip(rows[0], alignment, strict=True):
         figures = side == "r"

@@ -1,30 +1,34 @@
 """Run the solver that was asked for; for `auto`, native and then SCIP if need be."""
 
+import math
+import time
 from dataclasses import replace
 
 from edcli.errors import SolverError
-from edcli.problem import LINEAR, QUADRATIC, Problem
+from edcli.problem import LINEAR, QUADRATIC, Floats, Problem
 from edcli.solvers.interface import Budget, Outcome
 from edcli.solvers.native.search import solve_period
 
-# SCIP's process needs about this long to start.
+NATIVE, BOTH = "native", "native+scip"
+
+# SCIP's process needs about this long to be of any use.
 _LEAST_SECONDS_FOR_SCIP = 2.0
+# Periods times units up to which SCIP is likely to prove a day.
+_SMALL_RIPPLED_DAY, _SMALL_SMOOTH_DAY = 30, 400
 
 
 def run_solver(
     problem: Problem, name: str, formulation: str, budget: Budget
 ) -> tuple[str, Outcome]:
     """The name of what ran, and its outcome."""
-    if name not in ("auto", "native"):
+    if name not in ("auto", NATIVE):
         return name, _pyomo(problem, name, formulation, budget)
     own = budget
     if name == "auto" and budget.remaining() > 2 * _LEAST_SECONDS_FOR_SCIP:
         own = replace(budget.share(_native_share(problem)), progress=budget.progress)
     first = _native(problem, own)
-    if name == "native" or first.settled(budget.gap):
-        return "native", first
-    if budget.remaining() < _LEAST_SECONDS_FOR_SCIP:
-        return "native", first
+    if name == NATIVE or first.settled(budget.gap) or budget.remaining() < _LEAST_SECONDS_FOR_SCIP:
+        return NATIVE, first
 
     def progress(cost: float, bound: float) -> None:
         budget.progress(min(cost, first.cost), max(bound, first.bound))
@@ -32,16 +36,47 @@ def run_solver(
     try:
         second = _pyomo(problem, "scip", "linked", replace(budget, progress=progress))
     except SolverError as error:
-        return "native", replace(first, message=str(error))
+        return NATIVE, replace(first, message=str(error))
     better = second if second.cost < first.cost else first
     # A checked dispatch outranks a bound that contradicts it.
     credible = second.bound <= better.cost + 1e-7 * abs(better.cost)
-    bound = max(first.bound, second.bound) if credible else first.bound
-    return "native+scip", replace(better, bound=bound)
+    return BOTH, replace(better, bound=max(first.bound, second.bound if credible else -math.inf))
+
+
+def run_rolling(
+    problem: Problem, name: str, formulation: str, budget: Budget
+) -> tuple[str, Outcome]:
+    """Period by period. The bound is that of the periods with the ramps between them ignored."""
+    from edcli.solvers.horizon.rolling import priced_ramp_bound, roll
+
+    started, names = time.monotonic(), set()
+    # Half the gap for the dispatches leaves the other half for the bound.
+    budget = replace(budget, gap=budget.gap / 2)
+
+    def solve(index: int, previous: Floats | None, share: Budget) -> Outcome:
+        single = problem.single(index, previous)
+        if not single.period(0).functions.complete:
+            return Outcome(bound=math.inf)
+        ran, outcome = run_solver(single, name, formulation, share)
+        names.add(ran)
+        return outcome
+
+    outcome = roll(problem, solve, budget)
+    if outcome.dead_end and solve(outcome.dead_end.period, None, budget.share(0.5)).infeasible:
+        outcome = Outcome(bound=math.inf)
+    elif outcome.power is not None:
+        deadline = min(budget.deadline, time.monotonic() + 3 * (time.monotonic() - started) + 2)
+        bound = priced_ramp_bound(problem, None, replace(budget, deadline=deadline))
+        outcome = replace(outcome, bound=bound)
+    return max(names, key=len, default=NATIVE), outcome
 
 
 def _native(problem: Problem, budget: Budget) -> Outcome:
-    return solve_period(problem.period(0), budget)
+    if problem.length == 1:
+        return solve_period(problem.period(0), budget)
+    from edcli.solvers.horizon.search import solve_day
+
+    return solve_day(problem, budget)
 
 
 def _pyomo(problem: Problem, name: str, formulation: str, budget: Budget) -> Outcome:
@@ -51,10 +86,14 @@ def _pyomo(problem: Problem, name: str, formulation: str, budget: Budget) -> Out
 
 
 def _native_share(problem: Problem) -> float:
-    """All the time, unless the loss bends the wrong way, where native's bound is weakest."""
+    """All the time, unless SCIP has the better chance of a proof."""
+    functions = problem.functions
+    if problem.length > 1:
+        small = _SMALL_RIPPLED_DAY if functions.rippled else _SMALL_SMOOTH_DAY
+        return 0.1 if problem.length * functions.size <= small else 1.0
     if not problem.loss:
         return 1.0
-    functions = problem.functions
+    # The native bound is weakest where the priced loss bends the wrong way.
     marginal = 2 * functions.table[QUADRATIC] * functions.table[:2] + functions.table[LINEAR]
     indefinite = problem.loss.diagonal_bounds[0].min() < -1e-9 * problem.loss.matrix.max()
     return 0.5 if indefinite or marginal.min() < 0 else 1.0

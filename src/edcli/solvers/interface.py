@@ -35,6 +35,14 @@ class Budget:
 
 
 @dataclass(frozen=True)
+class DeadEnd:
+    """A period that cannot be met from the outputs of the one before."""
+
+    period: int
+    previous: Floats | None
+
+
+@dataclass(frozen=True)
 class Outcome:
     """The best dispatch found, a row per period, and a lower bound on the sum of their costs.
 
@@ -45,6 +53,7 @@ class Outcome:
     cost: float = math.inf
     bound: float = -math.inf
     message: str | None = None
+    dead_end: DeadEnd | None = None
     # Time spent starting a child process, which a fair comparison leaves out.
     startup_seconds: float = 0.0
 

@@ -18,7 +18,7 @@ from typing import Any
 from edcli.errors import SolverError
 from edcli.problem import Floats, Problem
 from edcli.solvers.interface import Budget, Outcome
-from edcli.solvers.native.repair import repair
+from edcli.solvers.repair import repair
 from edcli.text import shorten
 
 # Seconds past the deadline: for the solver to hand in its answer, then for balancing it.

@@ -74,12 +74,12 @@ class Search:
         self.proven = -math.inf
         self.root: Relaxed | None = None
 
-    def run(self) -> Outcome:
+    def run(self, most_nodes: float = math.inf) -> Outcome:
         incumbent, budget = self.incumbent, self.budget
         no_units = np.zeros(0, dtype=np.intp)
         self.stack.append(Node(-math.inf, 0, self.pieces, self._first_prices(), no_units, 0, True))
         while (self.stack or self.heap) and self.proven < incumbent.cutoff:
-            if self.nodes and budget.spent():
+            if self.nodes and (self.nodes >= most_nodes or budget.spent()):
                 break
             if self.stack:
                 node = self.stack.pop()
@@ -130,6 +130,8 @@ class Search:
             precision = incumbent.tolerance / 50
             relaxed = relax(period, pieces, prices, incumbent.cutoff, precision, self.budget)
             bound = max(bound, relaxed.bound)
+            if not self.nodes and (self.root is None or relaxed.bound > self.root.bound):
+                self.root = relaxed
             if bound < incumbent.cutoff:
                 flaws = self._inspect(relaxed)
                 incumbent.accept(close_balance(period, self.pieces, flaws.power, flaws.costs))
@@ -147,8 +149,7 @@ class Search:
                 break
             pieces, prices = better
         assert best
-        if self.root is None:
-            self.root = best[0]
+        if not self.nodes:
             self._dive(*best)
         self._branch(bound, *best)
 
@@ -179,7 +180,7 @@ class Search:
         pieces, prices, incumbent = relaxed.lagrangian.pieces, relaxed.prices, self.incumbent
         worthwhile = max(float(flaws.mixing.max()) / 2, incumbent.tolerance / 20)
         in_a_gap = flaws.distance.max() > self.period.tolerance
-        if in_a_gap and self.root:
+        if in_a_gap and self.nodes:
             worthwhile = max(worthwhile, (incumbent.cost - relaxed.bound) / 2)
         improved = False
         if self.period.loss and self._loss_errors(relaxed).sum() > worthwhile:
@@ -260,7 +261,7 @@ class Search:
         return unit, float(min(max(flaws.power[unit], low + margin), high - margin))
 
 
-def solve_period(period: Period, budget: Budget) -> Outcome:
+def solve_period(period: Period, budget: Budget, most_nodes: float = math.inf) -> Outcome:
     if not period.functions.complete:
         return Outcome(bound=math.inf)
-    return Search(period, budget).run()
+    return Search(period, budget).run(most_nodes)

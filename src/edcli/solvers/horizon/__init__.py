@@ -1,0 +1,1 @@
+"""The native method for many periods. `docs/many-periods.md` derives the bounds."""

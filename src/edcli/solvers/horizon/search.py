@@ -1,0 +1,208 @@
+"""Solve the periods together: a good schedule early, then better schedules and bounds.
+
+The steps follow a fixed, seeded order and the clock only cuts them short, so a run that ends at
+its gap can be repeated.
+"""
+
+import math
+from collections.abc import Iterator
+from copy import deepcopy
+from dataclasses import replace
+from itertools import cycle
+
+import numpy as np
+
+from edcli.problem import Floats, Problem
+from edcli.solvers.horizon.ascent import Ascent
+from edcli.solvers.horizon.cells import Cells, Multipliers
+from edcli.solvers.horizon.day import Day
+from edcli.solvers.horizon.descent import descend
+from edcli.solvers.horizon.pool import Pool
+from edcli.solvers.horizon.rolling import priced_ramp_bound, roll, uncoupled
+from edcli.solvers.interface import Budget, Outcome
+from edcli.solvers.native.search import Search, solve_period
+
+# Beyond these sizes the arrays would not fit in about a gigabyte.
+_MOST_SUB_FUNCTIONS = 1_500_000
+_MOST_CELLS = 4_000_000
+_MOST_UNITS_FOR_CELLS = 300
+# With more units the tally is too loose to add to the bound, and prices alone do nearly as well.
+_MOST_UNITS_FOR_TALLY = 20
+_QUICK_NODES = 3
+_ROUGH, _EXACT = 1e-3, 1e-6
+# Rounds of drawing, at the finest cells, that may pass without a better schedule.
+_PATIENCE = 400
+
+
+class DaySearch:
+    def __init__(self, problem: Problem, budget: Budget) -> None:
+        self.problem, self.budget = problem, budget
+        self.day = Day(problem)
+        self.pool = Pool(self.day)
+        self.bound = self.latest_bound = -math.inf
+        self.random = np.random.default_rng(0)
+
+    def run(self, begun: list[Outcome]) -> Outcome:
+        for _ in self._steps(begun):
+            self.budget.progress(self.pool.cost, self.bound)
+            if self.budget.spent() or self._outcome().settled(0.999 * self.budget.gap):
+                break
+        return self._outcome()
+
+    def _outcome(self) -> Outcome:
+        return Outcome(self.pool.best, self.pool.cost, self.bound)
+
+    def _steps(self, begun: list[Outcome]) -> Iterator[None]:
+        """Does the work, pausing wherever it may be stopped."""
+        problem, budget = self.problem, self.budget
+        rolled = _quick_roll(problem, budget.share(0.7), begun)
+        if rolled.power is not None:
+            self.pool.add(rolled.power)
+        yield
+        multipliers = self._price_periods()
+        yield
+        if multipliers is None:
+            return
+        yield from self._descend_and_price(multipliers.anchor)
+        if self.pool.best is None:
+            self._find_any()
+            yield
+        if self.pool.best is not None:
+            yield from self._descend_and_price(self.pool.best)
+            yield from self._search_cells(multipliers)
+
+    def _price_periods(self) -> Multipliers | None:
+        """Each period's root bound and prices, with the ramps between periods ignored."""
+        roots = []
+        for period in self.day.periods:
+            search = Search(period, replace(self.budget.share(1), gap=0))
+            outcome = search.run(most_nodes=1)
+            if outcome.infeasible:
+                self.bound = math.inf
+            if search.root is None or self.budget.spent():
+                return None
+            roots.append(search.root)
+        self._raise_bound(math.fsum(root.bound for root in roots))
+        return Multipliers(
+            np.array([root.prices.energy for root in roots]),
+            np.array([root.prices.reserve for root in roots]),
+            np.array([root.power for root in roots]),
+        )
+
+    def _raise_bound(self, bound: float) -> None:
+        self.bound = max(self.bound, bound)
+
+    def _descend_and_price(self, start: Floats) -> Iterator[None]:
+        """On a convex day, the descent ends at the optimum and its ramp prices prove it."""
+        found = descend(self.day, start, self.budget.share(0.6), _EXACT)
+        if found is None:
+            return
+        self.pool.add(found.schedule)
+        yield
+        if found.solution:
+            nodes = _QUICK_NODES if self.problem.functions.rippled else 200
+            prices = found.solution.ramp_prices
+            self._raise_bound(
+                priced_ramp_bound(self.problem, prices, self.budget.share(0.5), nodes)
+            )
+            yield
+
+    def _find_any(self) -> None:
+        from edcli.solvers.horizon.feasibility import any_schedule
+
+        outcome = any_schedule(self.problem, self.budget.share(0.9))
+        if outcome.infeasible:
+            self.bound = math.inf
+        elif outcome.power is not None:
+            self._improve(outcome.power)
+
+    def _improve(self, start: Floats | None) -> bool:
+        found = None if start is None else descend(self.day, start, self.budget, _ROUGH)
+        return found is not None and self.pool.add(found.schedule)
+
+    def _draw(self, ascent: Ascent, count: int, sharpness: float = 1.0) -> Iterator[None]:
+        for _ in range(count):
+            self._improve(ascent.draw(self.random, sharpness, self.budget))
+            yield
+        if (spliced := self.pool.splice()) is not None:
+            self._improve(spliced)
+            yield
+
+    def _search_cells(self, multipliers: Multipliers) -> Iterator[None]:
+        length, size = self.day.shape
+        functions = self.problem.functions
+        widest = float((functions.ceiling - functions.floor).max())
+        most = min(_MOST_CELLS // (length * size), 1400)
+        if size > _MOST_UNITS_FOR_CELLS or most < 32 or not widest:
+            return
+        finest = 2.0 ** math.ceil(math.log2(widest / most))
+        width = max(2.0 ** math.floor(math.log2(widest / 64)), finest)
+        ascent = Ascent(Cells(self.day, width), multipliers)
+        temperature = 2 * max(self.pool.cost - self.bound, 1e-9) / (length * size)
+        for _ in range(4):
+            yield from self._ascend(ascent, temperature, 8)
+            temperature /= 2
+            yield from self._draw(ascent, 1)
+        if size <= _MOST_UNITS_FOR_TALLY:
+            multipliers.transfer, temperature = np.zeros_like(ascent.costs), 4 * temperature
+        sweeps, draws = (40, 12) if size <= _MOST_UNITS_FOR_TALLY else (8, 2)
+        reached, cooling = -math.inf, True
+        for stage in range(12):
+            if stage % 2 and width > finest:
+                width /= 2
+                ascent = ascent.refined(Cells(self.day, width))
+            earlier = deepcopy(ascent.multipliers)
+            yield from self._ascend(ascent, temperature, sweeps)
+            if self.latest_bound < reached and cooling:
+                # Too cold for the range of a double: go back, and stay at the last temperature.
+                ascent, temperature, cooling = (
+                    Ascent(ascent.cells, earlier),
+                    1.6 * temperature,
+                    False,
+                )
+                yield from self._ascend(ascent, temperature, sweeps)
+            reached = self.latest_bound
+            for sharpness in (1.0, 0.4):
+                yield from self._draw(ascent, draws, sharpness)
+            temperature /= 1.6 if cooling else 1
+        yield from self._keep_drawing(ascent)
+
+    def _ascend(self, ascent: Ascent, temperature: float, sweeps: int) -> Iterator[None]:
+        for _ in range(sweeps):
+            ascent.sweep(temperature, self.budget)
+            yield
+        self.latest_bound = ascent.bound(self.budget)
+        self._raise_bound(self.latest_bound)
+        yield
+
+    def _keep_drawing(self, ascent: Ascent) -> Iterator[None]:
+        idle = 0
+        for sharpness in cycle((1.0, 0.5, 0.25, 0.12)):
+            before = self.pool.cost
+            yield from self._draw(ascent, 8, sharpness)
+            if idle % 8 == 0:
+                yield from self._ascend(ascent, ascent.temperature, 3)
+            idle = 0 if self.pool.cost < before - 1e-9 * abs(before) else idle + 1
+            if idle > min(_PATIENCE, 2 * math.prod(self.day.shape)):
+                return
+
+
+def solve_day(problem: Problem, budget: Budget) -> Outcome:
+    begun, whole = uncoupled(problem, budget.share(0.5))
+    if whole is not None:
+        return whole
+    if problem.length * len(problem.functions) <= _MOST_SUB_FUNCTIONS:
+        return DaySearch(problem, budget).run(begun)
+    rolled = _quick_roll(problem, budget.share(0.7), begun)
+    return Outcome(rolled.power, rolled.cost, priced_ramp_bound(problem, None, budget, 1))
+
+
+def _quick_roll(problem: Problem, budget: Budget, begun: list[Outcome]) -> Outcome:
+    def solve(index: int, previous: Floats | None, share: Budget) -> Outcome:
+        period = problem.period(index, previous)
+        outcome = solve_period(period, share, _QUICK_NODES)
+        if outcome.power is None and not outcome.infeasible:
+            return solve_period(period, replace(share, gap=1.0))
+        return outcome
+
+    return roll(problem, solve, budget, begun)
