@@ -1,5 +1,6 @@
 """SCIP on a model written straight from the case, sharing nothing with edcli's solvers."""
 
+import contextlib
 import math
 from itertools import pairwise
 
@@ -41,7 +42,8 @@ def scip_optimum(case, seconds=20):
         model.addCons(quicksum(powers) - _loss(case.losses, powers) == demand)
         schedule.append(previous := powers)
     model.setObjective(case.period_weight * quicksum(costs))
-    model.optimize()
+    with contextlib.suppress(Exception):  # SCIP gives up on some LPs; its best so far still counts.
+        model.optimize()
     if not model.getNSols():
         return model.getStatus(), math.inf, None
     powers = [[model.getVal(power) for power in period] for period in schedule]

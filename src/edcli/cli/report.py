@@ -1,3 +1,4 @@
+import logging
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -27,6 +28,8 @@ def command(result: str, output: str) -> int:
             "report needs matplotlib: install edcli with its 'plot' extra, as in "
             "pip install '.[plot]' from the clone, or run pip install matplotlib beside it"
         )
+    # Without a home directory matplotlib logs that it uses a temporary one, which is harmless.
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
     from edcli.readers.results import read_result
     from edcli.report.page import page
     from edcli.report.pictures import picture

@@ -67,7 +67,7 @@ def detail_sheets(result: Result, most_units: float, most_periods: float) -> Ite
     yield _hold_sheet(units)
     free = [standing for standing in units if standing.held_by == FREE]
     shown = (free or units)[:_EXAMPLES]
-    caption = f"{len(shown)} of {plural(len(units), 'unit')}; --all or --csv gives every one."
+    caption = f"{len(shown)} of {plural(len(units), 'unit')}; solve --all or --csv gives all."
     yield _unit_sheet(shown, caption)
 
 
@@ -108,7 +108,7 @@ def _day_sheets(result: Result, most_units: float, most_periods: float) -> Itera
     periods = list(enumerate(result.schedule, 1))
     caption = ""
     if len(periods) > most_periods:
-        caption = f"The first 24 of {len(periods):,} periods; --all or --csv gives every one."
+        caption = f"The first 24 of {len(periods):,} periods; solve --all or --csv gives all."
         periods = periods[:24]
     names = [row.name for row in result.schedule[0].units]
     if len(names) <= _MOST_UNIT_COLUMNS or most_units == math.inf:
@@ -117,7 +117,9 @@ def _day_sheets(result: Result, most_units: float, most_periods: float) -> Itera
             rows = [(str(n), *(fixed(row.power, 1) for row in p.units[part])) for n, p in periods]
             yield Sheet(("Period", *names[part]), "r" * len(rows[0]), rows)
     else:
-        caption = caption or f"--all or --csv gives the output of each of the {len(names):,} units."
+        caption = (
+            caption or f"solve --all or --csv gives the output of each of the {len(names):,} units."
+        )
     rows = [
         (str(n), *(fixed(v, 2) for v in (p.demand, p.loss, p.reserve, p.cost, p.marginal_cost)))
         for n, p in periods

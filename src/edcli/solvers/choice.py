@@ -14,7 +14,7 @@ NATIVE, BOTH = "native", "native+scip"
 # SCIP's process needs about this long to be of any use.
 _LEAST_SECONDS_FOR_SCIP = 2.0
 # Periods times units up to which SCIP is likely to prove a day.
-_SMALL_RIPPLED_DAY, _SMALL_SMOOTH_DAY = 30, 400
+_TINY_DAY, _SMALL_SMOOTH_DAY = 30, 400
 
 
 def run_solver(
@@ -89,8 +89,10 @@ def _native_share(problem: Problem) -> float:
     """All the time, unless SCIP has the better chance of a proof."""
     functions = problem.functions
     if problem.length > 1:
-        small = _SMALL_RIPPLED_DAY if functions.rippled else _SMALL_SMOOTH_DAY
-        return 0.1 if problem.length * functions.size <= small else 1.0
+        size = problem.length * functions.size
+        if size <= _TINY_DAY:
+            return 0.1
+        return 0.4 if size <= _SMALL_SMOOTH_DAY and not functions.rippled else 1.0
     if not problem.loss:
         return 1.0
     # The native bound is weakest where the priced loss bends the wrong way.

@@ -27,6 +27,7 @@ def descend(day: Day, start: Floats, budget: Budget, accuracy: float) -> Descend
     best = Descended(schedule, float(costs.sum()), None) if day.is_feasible(schedule) else None
     stride = float((day.functions.ceiling - day.functions.floor).max()) / 4 or 1.0
     prices, reach, last_step = np.zeros(day.shape[0]), np.inf, np.inf
+    misses = [np.inf, np.inf]
     for _ in range(_MOST_STEPS):
         if budget.spent():
             break
@@ -35,8 +36,10 @@ def descend(day: Day, start: Floats, budget: Budget, accuracy: float) -> Descend
             break
         penalty = 50 * float(np.abs(moves.cost).max()) + 1
         solution = Programme(moves, _rows(day, schedule), penalty).solve(budget)
-        if solution is None:
+        # Still as far from feasible as two steps ago: these zones hold no schedule.
+        if solution is None or solution.missed > max(0.9 * misses[-2], 1e-6):
             break
+        misses.append(solution.missed if solution.missed > 1e-6 else np.inf)
         schedule, costs = day.snap(schedule + solution.change)
         step, cost = float(np.abs(solution.change).max()), float(costs.sum())
         feasible = day.is_feasible(schedule)

@@ -36,6 +36,8 @@ class Rows(NamedTuple):
 class Solution(NamedTuple):
     change: Floats
     objective: float
+    # The MW by which the rows are missed.
+    missed: float
     energy_prices: Floats
     # Positive where the limit on rising binds, negative for falling.
     ramp_prices: Floats
@@ -98,12 +100,11 @@ class Programme:
         if highs.getModelStatus() != status.kOptimal:
             return None
         (length, size), moves, solution = self.shape, self.moves, highs.getSolution()
-        amount, duals = (
-            np.array(solution.col_value)[: len(moves.place)],
-            np.array(solution.row_dual),
-        )
+        amount, slack = np.split(np.array(solution.col_value), [len(moves.place)])
+        duals = np.array(solution.row_dual)
         change = np.bincount(moves.place, amount * moves.direction, length * size)
         ramp_prices = np.zeros((length - 1, size))
         ramp_prices[self.limited] = -duals[2 * length :]
         objective = float(highs.getObjectiveValue())
-        return Solution(change.reshape(self.shape), objective, duals[:length], ramp_prices)
+        missed = float(slack.sum())
+        return Solution(change.reshape(self.shape), objective, missed, duals[:length], ramp_prices)

@@ -5,7 +5,7 @@ its gap can be repeated.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from copy import deepcopy
 from dataclasses import replace
 from itertools import cycle
@@ -17,6 +17,7 @@ from edcli.solvers.horizon.ascent import Ascent
 from edcli.solvers.horizon.cells import Cells, Multipliers
 from edcli.solvers.horizon.day import Day
 from edcli.solvers.horizon.descent import descend
+from edcli.solvers.horizon.exchange import exchange
 from edcli.solvers.horizon.pool import Pool
 from edcli.solvers.horizon.rolling import priced_ramp_bound, roll, uncoupled
 from edcli.solvers.interface import Budget, Outcome
@@ -30,8 +31,10 @@ _MOST_UNITS_FOR_CELLS = 300
 _MOST_UNITS_FOR_TALLY = 20
 _QUICK_NODES = 3
 _ROUGH, _EXACT = 1e-3, 1e-6
-# Rounds of drawing, at the finest cells, that may pass without a better schedule.
+# Rounds of drawing and trading that may pass without a better schedule.
 _PATIENCE = 400
+_MOST_TRADES = 16
+_STAGES, _COOLING = 12, 1.6
 
 
 class DaySearch:
@@ -69,7 +72,8 @@ class DaySearch:
             yield
         if self.pool.best is not None:
             yield from self._descend_and_price(self.pool.best)
-            yield from self._search_cells(multipliers)
+            ascent = yield from self._search_cells(multipliers)
+            yield from self._keep_improving(ascent)
 
     def _price_periods(self) -> Multipliers | None:
         """Each period's root bound and prices, with the ramps between periods ignored."""
@@ -124,48 +128,68 @@ class DaySearch:
         for _ in range(count):
             self._improve(ascent.draw(self.random, sharpness, self.budget))
             yield
-        if (spliced := self.pool.splice()) is not None:
-            self._improve(spliced)
+        if count:
+            self._improve(self.pool.splice())
             yield
 
-    def _search_cells(self, multipliers: Multipliers) -> Iterator[None]:
+    def _trade(self, start: Floats | None) -> Iterator[None]:
+        if start is None or self.day.shape[1] < 2:
+            return
+        for _ in range(min(self.day.shape[1], _MOST_TRADES)):
+            start = exchange(self.day, start, self.random)
+            # Without losses a trade is exact, and is kept even if time runs out before the descent.
+            if self.day.is_feasible(start) and self.day.snap(start)[1].sum() < self.pool.cost:
+                self.pool.add(start)
+            yield
+        self._improve(start)
+        yield
+
+    def _search_cells(self, multipliers: Multipliers) -> Generator[None, None, Ascent | None]:
         length, size = self.day.shape
         functions = self.problem.functions
         widest = float((functions.ceiling - functions.floor).max())
         most = min(_MOST_CELLS // (length * size), 1400)
         if size > _MOST_UNITS_FOR_CELLS or most < 32 or not widest:
-            return
+            return None
         finest = 2.0 ** math.ceil(math.log2(widest / most))
         width = max(2.0 ** math.floor(math.log2(widest / 64)), finest)
         ascent = Ascent(Cells(self.day, width), multipliers)
-        temperature = 2 * max(self.pool.cost - self.bound, 1e-9) / (length * size)
-        for _ in range(4):
-            yield from self._ascend(ascent, temperature, 8)
-            temperature /= 2
-            yield from self._draw(ascent, 1)
-        if size <= _MOST_UNITS_FOR_TALLY:
-            multipliers.transfer, temperature = np.zeros_like(ascent.costs), 4 * temperature
-        sweeps, draws = (40, 12) if size <= _MOST_UNITS_FOR_TALLY else (8, 2)
+        temperature = 2 * self._gap() / (length * size)
+        tallied = size <= _MOST_UNITS_FOR_TALLY
+        ascent = yield from self._cool(ascent, temperature, finest, 8, 1 if tallied else 0)
+        if not tallied:
+            return None
+        # The tally's sums cost far more than prices do, so it starts again from coarse cells.
+        ascent = Ascent(Cells(self.day, width), deepcopy(ascent.multipliers))
+        ascent.multipliers.transfer = np.zeros_like(ascent.costs)
+        return (yield from self._cool(ascent, self._gap() / (length * size), finest, 40, 12))
+
+    def _gap(self) -> float:
+        return max(self.pool.cost - self.bound, 1e-9)
+
+    def _cool(
+        self, ascent: Ascent, temperature: float, finest: float, sweeps: int, draws: int
+    ) -> Generator[None, None, Ascent]:
+        """Lower the temperature and narrow the cells by turns, for as long as either helps."""
         reached, cooling = -math.inf, True
-        for stage in range(12):
-            if stage % 2 and width > finest:
-                width /= 2
-                ascent = ascent.refined(Cells(self.day, width))
+        for stage in range(_STAGES):
+            if stage % 2 and ascent.cells.width > finest:
+                ascent = ascent.refined(Cells(self.day, ascent.cells.width / 2))
+            elif not cooling and ascent.cells.width <= finest:
+                break
             earlier = deepcopy(ascent.multipliers)
             yield from self._ascend(ascent, temperature, sweeps)
-            if self.latest_bound < reached and cooling:
-                # Too cold for the range of a double: go back, and stay at the last temperature.
-                ascent, temperature, cooling = (
-                    Ascent(ascent.cells, earlier),
-                    1.6 * temperature,
-                    False,
-                )
+            if cooling and self.latest_bound < reached:
+                # Too cold to converge, or for the range of a double: go back one step and stay.
+                ascent, cooling = Ascent(ascent.cells, earlier), False
+                temperature *= _COOLING
                 yield from self._ascend(ascent, temperature, sweeps)
             reached = self.latest_bound
             for sharpness in (1.0, 0.4):
                 yield from self._draw(ascent, draws, sharpness)
-            temperature /= 1.6 if cooling else 1
-        yield from self._keep_drawing(ascent)
+            yield from self._trade(self.pool.best) if stage % 3 == 0 else ()
+            temperature /= _COOLING if cooling else 1
+        return ascent
 
     def _ascend(self, ascent: Ascent, temperature: float, sweeps: int) -> Iterator[None]:
         for _ in range(sweeps):
@@ -175,15 +199,17 @@ class DaySearch:
         self._raise_bound(self.latest_bound)
         yield
 
-    def _keep_drawing(self, ascent: Ascent) -> Iterator[None]:
+    def _keep_improving(self, ascent: Ascent | None) -> Iterator[None]:
         idle = 0
         for sharpness in cycle((1.0, 0.5, 0.25, 0.12)):
             before = self.pool.cost
-            yield from self._draw(ascent, 8, sharpness)
-            if idle % 8 == 0:
-                yield from self._ascend(ascent, ascent.temperature, 3)
+            if ascent:
+                yield from self._draw(ascent, 6, sharpness)
+                yield from self._trade(self.pool.schedules[-1])
+                yield from self._ascend(ascent, ascent.temperature, 3) if idle % 8 == 7 else ()
+            yield from self._trade(self.pool.best)
             idle = 0 if self.pool.cost < before - 1e-9 * abs(before) else idle + 1
-            if idle > min(_PATIENCE, 2 * math.prod(self.day.shape)):
+            if idle > min(_PATIENCE, math.prod(self.day.shape)):
                 return
 
 

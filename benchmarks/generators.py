@@ -1,0 +1,69 @@
+"""Seeded systems of distinct units, as plain data in the case format."""
+
+import math
+import random
+from typing import Any
+
+from edcli import load_case
+
+Data = dict[str, Any]
+
+
+def valve_system(size: int, seed: int = 0, spread: float = 0.1) -> Data:
+    """Units like those of valve40, with every figure scaled by its own random factor."""
+    draw, models = random.Random(seed), load_case("valve40").to_dict()["units"]
+
+    def vary(value: float) -> float:
+        return round(value * draw.uniform(1 - spread, 1 + spread), 8)
+
+    units = []
+    for index in range(size):
+        model = models[index % len(models)]
+        unit: Data = {key: vary(model[key]) for key in ("p_min", "p_max")}
+        for group in ("cost", "valve_point"):
+            unit[group] = {key: vary(value) for key, value in model[group].items()}
+        units.append(unit)
+    return {"demand": _demand(units, 0.72), "units": units}
+
+
+def zone_system(size: int, seed: int = 0) -> Data:
+    """Quadratic costs, with one to three prohibited zones on every unit."""
+    draw = random.Random(seed)
+    units = []
+    for _ in range(size):
+        p_min, span, zones = draw.uniform(20, 150), draw.uniform(60, 400), draw.randint(1, 3)
+        starts = [p_min + span * (k + draw.uniform(0.2, 0.6)) / zones for k in range(zones)]
+        widths = [span * draw.uniform(0.1, 0.3) / zones for _ in starts]
+        cost = {
+            "quadratic": round(draw.uniform(0.001, 0.02), 7),
+            "linear": round(draw.uniform(6, 14), 4),
+            "constant": round(draw.uniform(100, 900), 2),
+        }
+        units.append(
+            {
+                "p_min": round(p_min, 2),
+                "p_max": round(p_min + span, 2),
+                "cost": cost,
+                "prohibited_zones": [
+                    [round(start, 2), round(start + width, 2)]
+                    for start, width in zip(starts, widths, strict=True)
+                ],
+            }
+        )
+    return {"demand": _demand(units, 0.6), "units": units}
+
+
+def five_minute_day(seed: int = 0) -> Data:
+    """valve40 over 288 periods, each unit moving up to 8% of its range in one."""
+    draw, units = random.Random(seed), load_case("valve40").to_dict()["units"]
+    for unit in units:
+        unit["ramp_up"] = unit["ramp_down"] = round(0.08 * (unit["p_max"] - unit["p_min"]), 1)
+    demand = [
+        round(8800 - 1700 * math.cos(2 * math.pi * period / 288) + draw.gauss(0, 25), 1)
+        for period in range(288)
+    ]
+    return {"demand": demand, "period_minutes": 5, "units": units}
+
+
+def _demand(units: list[Data], share: float) -> float:
+    return round(sum(u["p_min"] + share * (u["p_max"] - u["p_min"]) for u in units), 1)

@@ -1,0 +1,182 @@
+"""The charts, each drawn on a part of a figure that `pictures.py` hands it."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import SubFigure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from edcli.case.schema import Curve, Unit
+from edcli.report.standing import FREE, Standing
+from edcli.result import Result
+from edcli.text import plural, printable, shorten
+from edcli.verifier.arithmetic import curve_cost, prohibited_spans
+
+MOST_RANGES, RANGES_PER_COLUMN = 200, 50
+MOST_CURVES, CURVES_PER_ROW = 15, 3
+_MOST_LAYERS = 15
+_RANGE, _ZONE, _RAMP, _POINT = "#cfdcea", "#c0392b", "#1f5fa8", "#111111"
+_HATCH = {"facecolor": "white", "edgecolor": _ZONE, "hatch": "/////", "linewidth": 0.6}
+
+
+def label(name: str, width: int = 18) -> str:
+    return shorten(printable(name), width)
+
+
+def ranges(part: SubFigure, units: Sequence[Standing]) -> None:
+    """Each unit's limits, prohibited zones, ramp window and operating point."""
+    columns = math.ceil(len(units) / RANGES_PER_COLUMN)
+    rows = math.ceil(len(units) / columns)
+    for index, axes in enumerate(part.subplots(1, columns, squeeze=False, sharex=True)[0]):
+        shown = units[index * rows : (index + 1) * rows]
+        for height, standing in enumerate(shown):
+            _range(axes, height, standing)
+        names = [label(s.row.name) + " (out)" * (s.zone is None) for s in shown]
+        axes.set_yticks(range(len(shown)), names, fontsize=9 if columns == 1 else 7.5)
+        axes.set(ylim=(rows - 0.4, -0.6), xlabel="Output (MW)")
+        axes.use_sticky_edges = False
+        axes.margins(x=0.03)
+        axes.grid(axis="y", visible=False)
+    legend = [Patch(color=_RANGE, label="Within limits"), _dot("Operating point")]
+    if any(_zones(s.unit) for s in units):
+        legend.insert(1, Patch(label="Prohibited zone", **_HATCH))  # type: ignore[arg-type]
+    if any(math.isfinite(edge) for s in units for edge in s.window):
+        legend.insert(-1, Line2D([], [], color=_RAMP, linewidth=2, label="Ramp window"))
+    part.legend(handles=legend, loc="outside lower center", ncols=4, frameon=False)
+    part.suptitle("Where each unit runs", x=0.01, ha="left")
+
+
+def _range(axes: Axes, height: int, standing: Standing) -> None:
+    unit = standing.unit
+    axes.broken_barh([(unit.p_min, unit.p_max - unit.p_min)], (height - 0.3, 0.55), color=_RANGE)
+    if zones := [(low, high - low) for low, high in _zones(unit)]:
+        axes.broken_barh(zones, (height - 0.3, 0.55), **_HATCH)  # type: ignore[arg-type]
+    if standing.zone is None:
+        return
+    if any(map(math.isfinite, standing.window)):
+        window = np.clip(standing.window, unit.p_min, unit.p_max)
+        axes.plot(window, [height + 0.33] * 2, color=_RAMP, linewidth=1.6, solid_capstyle="butt")
+    axes.plot(standing.row.power, height - 0.025, "o", color=_POINT, markersize=4.5)
+
+
+def loading(part: SubFigure, units: Sequence[Standing]) -> None:
+    """In place of `ranges` for a large fleet."""
+    left, right = part.subplots(1, 2)
+    shares = [
+        100 * (s.row.power - s.unit.p_min) / (s.unit.p_max - s.unit.p_min)
+        for s in units
+        if s.zone and s.unit.p_max > s.unit.p_min
+    ]
+    left.hist(np.clip(shares, 0, 100), bins=20, range=(0, 100), color=_RAMP, edgecolor="white")
+    left.set(xlabel="Output, from p_min to p_max (%)", ylabel="Units")
+    reasons, counts = zip(*Counter(s.held_by for s in units).most_common()[::-1], strict=True)
+    right.bar_label(right.barh(reasons, counts, color=_RAMP), fmt="{:,.0f}", padding=3)
+    right.set(xlabel="Units, by what holds them")
+    right.margins(x=0.15)
+    right.grid(axis="y", visible=False)
+    part.suptitle(f"How the {plural(len(units), 'unit')} are loaded", x=0.01, ha="left")
+
+
+def telling_curves(units: Sequence[Standing]) -> list[Standing]:
+    """All the running units if they fit; else different ones, the most intricate first."""
+    running = [standing for standing in units if standing.zone]
+    if len(running) <= MOST_CURVES:
+        return running
+    distinct = list({id(standing.unit): standing for standing in reversed(running)}.values())[::-1]
+
+    def plainness(index: int) -> tuple[int, bool]:
+        unit = distinct[index].unit
+        features = unit.fuels, unit.valve_point, _zones(unit)
+        return -sum(map(bool, features)), distinct[index].held_by != FREE
+
+    chosen = sorted(range(len(distinct)), key=plainness)[: MOST_CURVES - CURVES_PER_ROW]
+    return [distinct[index] for index in sorted(chosen)]
+
+
+def curves(part: SubFigure, units: Sequence[Standing], total: int) -> None:
+    """Cost curves with their ripples, hatched zones and the chosen point."""
+    columns = min(len(units), CURVES_PER_ROW)
+    grid = part.subplots(
+        math.ceil(len(units) / columns), columns, squeeze=False, gridspec_kw={"hspace": 0.07}
+    )
+    fuels = sorted({s.unit.fuel_name(k) or "" for s in units for k in range(len(s.unit.curves))})
+    for axes, standing in zip(grid.flat, units, strict=False):
+        unit, row = standing.unit, standing.row
+        lines = {}
+        for index, curve in enumerate(unit.curves):
+            powers = _samples(unit, curve)
+            costs = [curve_cost(curve, power) for power in powers]
+            fuel = unit.fuel_name(index) or ""
+            (lines[fuel],) = axes.plot(powers, costs, f"C{fuels.index(fuel) % 10}", linewidth=1.2)
+        for low, high in _zones(unit):
+            axes.axvspan(low, high, alpha=0.55, zorder=1.5, **_HATCH)  # type: ignore[arg-type]
+        axes.plot(row.power, row.cost or 0, "o", color=_POINT, markersize=5)
+        axes.set_title(f"{label(row.name)}: {row.power:.1f} MW, {standing.held_by}", fontsize=9)
+        axes.tick_params(labelsize=8)
+        if unit.fuels:
+            names = list(map(label, lines))
+            axes.legend(lines.values(), names, fontsize=7, frameon=False, loc="upper left")
+    for axes in grid.flat[len(units) :]:
+        axes.remove()
+    which = f" of {len(units)} of the {total:,} units" if len(units) < total else ""
+    part.suptitle(f"Cost curves{which}", x=0.01, ha="left")
+    part.supxlabel("Output (MW)", fontsize=10)
+    part.supylabel("Cost per hour", fontsize=10)
+
+
+def _samples(unit: Unit, curve: Curve) -> list[float]:
+    """Enough points to follow the curve, with every kink among them."""
+    low, high = max(unit.p_min, curve.p_min), min(unit.p_max, curve.p_max)
+    powers = list(np.linspace(low, high, min(120 + 12 * int(curve.ripples), 3000)))
+    if curve.valve_point and 0 < curve.ripples < 250:
+        powers += list(np.arange(curve.p_min, high, math.pi / abs(curve.valve_point.f)))
+    powers += [output for output, _ in (curve.cost.points or () if curve.cost else ())]
+    return sorted(float(power) for power in powers if low <= power <= high)
+
+
+def schedule(part: SubFigure, result: Result) -> None:
+    """The stacked schedule against demand, and the marginal cost."""
+    periods = result.schedule
+    above, below = part.subplots(2, 1, sharex=True, height_ratios=(3, 1))
+    edges = np.arange(len(periods) + 1) + 0.5
+    by_name = [{row.name: row.power for row in period.units} for period in periods]
+    names = list(by_name[0])
+    powers = np.array([[outputs[name] for outputs in by_name] for name in names])
+    if len(names) > _MOST_LAYERS:
+        # The units that move most get layers of their own, above all the others together.
+        order = np.argsort(-np.ptp(powers, axis=1), kind="stable")
+        own, rest = np.sort(order[: _MOST_LAYERS - 1]), order[_MOST_LAYERS - 1 :]
+        names = [plural(len(rest), "other"), *(names[index] for index in own)]
+        powers = np.vstack([powers[rest].sum(axis=0), powers[own]])
+    tops, palette = powers.cumsum(axis=0), colormaps["tab20"]
+    for index, top in enumerate(tops):
+        colour = palette((2 * index + index // 10) % 20)
+        above.stairs(top, edges, baseline=top - powers[index], fill=True, color=colour, alpha=0.85)
+    demands = [period.demand or 0 for period in periods]
+    above.stairs(demands, edges, baseline=None, color=_POINT, linewidth=1.6)
+    labels = [*map(label, names), "Demand"][::-1]
+    above.legend(
+        above.patches[::-1], labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False
+    )
+    above.set(ylabel="Output (MW)", xlim=(edges[0], edges[-1]))
+    marginal = [math.nan if p.marginal_cost is None else p.marginal_cost for p in periods]
+    below.stairs(marginal, edges, baseline=None, color=_RAMP, linewidth=1.4)
+    below.set(xlabel="Period", ylabel="Marginal cost\nper MWh")
+    below.xaxis.set_major_locator(MaxNLocator(12, integer=True))
+    lossy = "; output above it covers the losses" * any(period.loss for period in periods)
+    part.suptitle(f"The schedule against demand{lossy}", x=0.01, ha="left")
+
+
+def _zones(unit: Unit) -> list[tuple[float, float]]:
+    spans = ((max(low, unit.p_min), min(high, unit.p_max)) for low, high in prohibited_spans(unit))
+    return [(low, high) for low, high in spans if low < high]
+
+
+def _dot(text: str) -> Line2D:
+    return Line2D([], [], marker="o", color=_POINT, linestyle="", markersize=5, label=text)

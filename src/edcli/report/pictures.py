@@ -1,0 +1,77 @@
+"""A result's charts as PNG, SVG or PDF."""
+
+import io
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import matplotlib
+from matplotlib.figure import Figure, SubFigure
+
+from edcli.report import charts
+from edcli.report.sheet import fixed
+from edcli.report.standing import standings
+from edcli.result import Result
+from edcli.verifier.findings import Verdict
+
+_WIDTH_INCHES = 10
+_STYLE: dict[Any, Any] = {
+    # A name with dollar signs in it is not a formula.
+    "text.parse_math": False,
+    "text.usetex": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e8e8e8",
+    "figure.titleweight": "bold",
+    "svg.hashsalt": "edcli",
+}
+
+
+class Panel(NamedTuple):
+    description: str
+    inches: float
+    draw: Callable[[SubFigure], None]
+
+
+def panels(result: Result) -> list[Panel]:
+    if result.periods:
+        return [Panel("The schedule and marginal cost", 6.5, lambda p: charts.schedule(p, result))]
+    units = standings(result)
+    if len(units) > charts.MOST_RANGES:
+        found = [Panel("How the units are loaded", 3.2, lambda p: charts.loading(p, units))]
+    else:
+        rows = math.ceil(len(units) / math.ceil(len(units) / charts.RANGES_PER_COLUMN))
+        inches = 1.4 + rows * (0.3 if rows <= 20 else 0.2)
+        found = [Panel("Each unit's range and output", inches, lambda p: charts.ranges(p, units))]
+    if shown := charts.telling_curves(units):
+        inches = 0.7 + 1.9 * math.ceil(len(shown) / charts.CURVES_PER_ROW)
+        found.append(Panel("Cost curves", inches, lambda p: charts.curves(p, shown, len(units))))
+    return found
+
+
+def picture(result: Result, verdict: Verdict, form: str) -> bytes:
+    name = charts.label(result.case.name, 70) + "\n" if result.case and result.case.name else ""
+    checked = "verified" if verdict.ok else "FAILS VERIFICATION"
+    return render(
+        panels(result), form, f"{name}Cost {fixed(result.cost)}, {result.status}, {checked}"
+    )
+
+
+def render(shown: Sequence[Panel], form: str, title: str = "") -> bytes:
+    heights, data = [panel.inches for panel in shown], io.BytesIO()
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure = Figure((_WIDTH_INCHES, sum(heights) + 0.6 * bool(title)), layout="constrained")
+        if title:
+            figure.suptitle(title, fontweight="normal")
+        parts = figure.subfigures(len(shown), 1, squeeze=False, height_ratios=heights, hspace=0.03)
+        for panel, part in zip(shown, parts.flat, strict=True):
+            panel.draw(part)
+        # Leaves out the date and matplotlib's web address, so that equal results give equal files.
+        blank = {"png": ["Software"], "svg": ["Creator", "Date"], "pdf": ["CreationDate"]}[form]
+        figure.savefig(data, format=form, dpi=110, metadata=dict.fromkeys(blank))
+    return data.getvalue()
