@@ -38,6 +38,31 @@ def random_case(seed, periods=None):
     return load_case(data)
 
 
+def similar_fleet(seed):
+    """Six to ten near copies of one or two units, which the search must tell apart."""
+    draw = random.Random(seed)
+    style = {
+        "valve": draw.choice([0, 1]),
+        "zones": 0.9,
+        "odd": draw.choice([0, 0.4]),
+        "negative": 0,
+    }
+    models = [_unit(draw, 0, style, None) for _ in range(draw.randint(1, 2))]
+    for model in models:
+        model.pop("p_previous", None)
+        model["available"] = True
+    units = [_near_copy(draw, draw.choice(models)) for _ in range(draw.randint(6, 10))]
+    low, high = (sum(unit[key] for unit in units) for key in ("p_min", "p_max"))
+    data = {"demand": abs(round(low + draw.uniform(0.1, 0.85) * (high - low), 1)), "units": units}
+    if draw.random() < 0.3:
+        caps = sum(min(u.get("reserve_max", 1e9), u["p_max"] - u["p_min"]) for u in units)
+        data["reserve"] = round(draw.uniform(0.6, 1) * max(min(high - data["demand"], caps), 0))
+    if draw.random() < 0.3:
+        spread = np.linspace(1, draw.choice([1, 1.2]), len(units))
+        data["losses"] = {"base_mva": 100, "B": (0.001 + 0.005 * np.diag(spread)).tolist()}
+    return load_case(data)
+
+
 def _unit(draw, digits, style, periods):
     def between(low, high):
         return round(draw.uniform(low, high), digits)

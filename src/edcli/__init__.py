@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from edcli.errors import InputError, SolverError
     from edcli.readers.cases import load_case
     from edcli.result import Result
-    from edcli.verifier.findings import Verdict
     from edcli.verifier.figures import verify
+    from edcli.verifier.findings import Verdict
 
 __version__ = "1.0.0"
 __all__ = ["Case", "InputError", "Result", "SolverError", "Verdict", "load_case", "solve", "verify"]

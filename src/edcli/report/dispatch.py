@@ -66,7 +66,9 @@ def detail_sheets(result: Result, most_units: float, most_periods: float) -> Ite
         return
     yield _hold_sheet(units)
     free = [standing for standing in units if standing.held_by == FREE]
-    shown = (free or units)[:_EXAMPLES]
+    # One of each entry, so that copies of a unit do not fill the list.
+    distinct = {id(standing.unit): standing for standing in reversed(free or units)}
+    shown = list(distinct.values())[::-1][:_EXAMPLES]
     caption = f"{len(shown)} of {plural(len(units), 'unit')}; solve --all or --csv gives all."
     yield _unit_sheet(shown, caption)
 

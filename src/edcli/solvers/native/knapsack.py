@@ -19,15 +19,12 @@ from edcli.solvers.native.envelope import (
     lower_envelope,
     undominated,
 )
-from edcli.solvers.native.incumbent import Incumbent
-from edcli.solvers.native.local import polish
 from edcli.solvers.native.pieces import Pieces
 from edcli.solvers.native.relaxation import Lagrangian, Relaxed
 
-_MOST_STATES = 150_000
+_MOST_STATES = 300_000
 _MOST_OVERLAPS = 3_000_000
 _MOST_HISTORY = 20_000_000
-_MOST_PASSES = 40
 # Outputs are rounded to this grid, on which sums are exact and equal totals compare equal.
 _GRID = 2.0**-34
 
@@ -39,36 +36,6 @@ class Choices(NamedTuple):
     lines: Segments
     # The ends and convex kinks. Some optimum has all units but one on these.
     corners: Segments
-
-
-def raise_bound(root: Relaxed, incumbent: Incumbent, budget: Budget) -> float:
-    """A lower bound on every dispatch; better dispatches go to `incumbent` on the way."""
-    proven = root.bound
-    room = max((incumbent.cost - root.bound) / 1024, 2 * incumbent.tolerance)
-    fineness = 1 / 64
-    for _ in range(_MOST_PASSES):
-        if proven >= incumbent.cutoff:
-            break
-        room = min(room, incumbent.cost - root.bound - incumbent.tolerance / 4)
-        error = max(room * fineness, incumbent.tolerance / 8)
-        try:
-            least, power = Knapsack(root, room, error, budget).solve()
-        except TooManyStatesError:
-            break
-        proven = max(proven, root.bound + least)
-        budget.progress(incumbent.shown_cost, proven)
-        if power is None:
-            if incumbent.power is None and proven >= incumbent.scale:
-                return math.inf
-            room *= 2
-            continue
-        incumbent.offer(power)
-        incumbent.accept(polish(incumbent.period, incumbent.pieces, power, budget))
-        if error <= incumbent.tolerance / 8:
-            # What is left is the reserve, which a fixed price cannot enforce.
-            break
-        fineness /= 16
-    return proven
 
 
 class Knapsack:
@@ -138,7 +105,8 @@ class Knapsack:
         values = self.rest.respond(price).unit_values - self.root.response.unit_values
         return float((values + shift * self.base)[~self.undecided].sum())
 
-    def solve(self) -> tuple[float, Floats | None]:
+    def solve(self, work: float) -> tuple[float, Floats | None]:
+        """Raises `TooManyStatesError` rather than look at more than `work` states."""
         shifts, tails, reach = self._tails()
         states = _points(np.zeros(1), np.zeros(1))
         free = np.zeros(1, dtype=bool)
@@ -147,7 +115,8 @@ class Knapsack:
         # Each stage may lose this much to its tolerances.
         leak = (len(self.choices) + 1) * (4 * self.slack + (4 * INSET + 1e-7) * self.room)
         for stage, choices in enumerate(self.choices, 1):
-            states, free, parent, move = _extend(states, free, choices)
+            states, free, parent, move = _extend(states, free, choices, min(work, _MOST_STATES))
+            work -= len(free)
             alive, states = self._promising(states, shifts, tails[stage], reach[stage])
             free, parent, move = free[alive], parent[alive], move[alive]
             alive, states = self._undominated(states, free)
@@ -268,11 +237,11 @@ class Knapsack:
 
 
 def _extend(
-    states: Segments, free: Mask, choices: Choices
+    states: Segments, free: Mask, choices: Choices, most: float
 ) -> tuple[Segments, Mask, Indices, Floats]:
     """Add a unit: on a corner after any state, or on a line after a state with no free unit."""
     corners, lines, fixed = choices.corners, choices.lines, (~free).nonzero()[0]
-    if len(free) * len(corners.left) + len(fixed) * len(lines.left) > _MOST_STATES:
+    if len(free) * len(corners.left) + len(fixed) * len(lines.left) > most:
         raise TooManyStatesError
     parent, corner = np.divmod(np.arange(len(free) * len(corners.left)), len(corners.left))
     point, line = np.divmod(np.arange(len(fixed) * len(lines.left)), len(lines.left))

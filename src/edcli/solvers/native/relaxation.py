@@ -5,6 +5,7 @@ Any prices give a valid bound. The searches below only decide how good it is.
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from edcli.problem import Floats, Indices, Period
 from edcli.solvers.interface import Budget
 from edcli.solvers.native.pieces import Pieces, keep_below
+from edcli.solvers.native.quotas import Quotas, choose_within
 
 _FLAT = 1e-200
 _ROUNDING = 4e-16
@@ -36,6 +38,7 @@ class Response(NamedTuple):
     unit_values: Floats
     # MW delivered per unit of price, for Newton's step.
     elasticity: float
+    tolls: Floats | float
 
 
 @dataclass(frozen=True)
@@ -51,14 +54,16 @@ class Relaxed:
     lagrangian: "Lagrangian"
     response: Response
 
+    @cached_property
     def reduced_costs(self) -> tuple[Floats, Floats, Floats]:
         """Per piece, a quadratic in t under what running there adds to the bound."""
         value, slope, curvature = self.lagrangian.priced(self.prices.energy)
-        return value - self.response.unit_values[self.lagrangian.pieces.unit], slope, curvature
+        least = self.response.unit_values[self.lagrangian.pieces.unit]
+        return value - least + self.response.tolls, slope, curvature
 
     def tightened(self, cutoff: float) -> Pieces:
         """The pieces, less every part that would lift the cost above `cutoff`."""
-        value, slope, curvature = self.reduced_costs()
+        value, slope, curvature = self.reduced_costs
         room = cutoff - self.bound + 1e-13 * self.lagrangian.magnitude(self.prices.energy)
         return keep_below(self.lagrangian.pieces, value - room, slope, curvature)
 
@@ -66,8 +71,15 @@ class Relaxed:
 class Lagrangian:
     """The pieces under a fixed reserve price and a separable stand-in for the loss."""
 
-    def __init__(self, period: Period, pieces: Pieces, reserve_price: float, anchor: Floats):
-        self.period, self.pieces = period, pieces
+    def __init__(
+        self,
+        period: Period,
+        pieces: Pieces,
+        reserve_price: float,
+        anchor: Floats,
+        quotas: Quotas = (),
+    ) -> None:
+        self.period, self.pieces, self.quotas = period, pieces, quotas
         self.reserve_price, self.anchor = reserve_price, anchor
         self.value, self.slope, self.curvature = pieces.fit
         self.constant = reserve_price * period.reserve
@@ -127,12 +139,16 @@ class Lagrangian:
         wanted = slope * spring
         offset = np.minimum(np.maximum(wanted, 0), pieces.width)
         values = value + offset * (slope + curvature * offset)
-        columns = pieces.choose(values)
+        columns, tolls = (
+            choose_within(self.quotas, pieces, values)
+            if self.quotas
+            else (pieces.choose(values), 0.0)
+        )
         offset, values = offset[columns], values[columns]
         elasticity = -float(spring[columns] @ (offset == wanted[columns]))
         bound = float(values.sum()) + price * self.target + self.constant
         shortfall = self.target - float(self.net(price, columns, offset).sum())
-        return Response(price, bound, shortfall, columns, offset, values, elasticity)
+        return Response(price, bound, shortfall, columns, offset, values, elasticity, tolls)
 
     def power(self, response: Response) -> Floats:
         columns, pieces = response.columns, self.pieces
@@ -193,23 +209,29 @@ class Lagrangian:
         curvature = self.curvature[columns] + response.price * bend[columns]
         return float((rate / np.maximum(2 * curvature, _FLAT)) @ rate) or response.elasticity
 
+    def _shares(self, short: Response, over: Response) -> Floats:
+        """How far each unit moves. In merit order, one at most is left between its two outputs."""
+        if self.quotas:
+            # Only an even mix is sure to keep the counts.
+            return np.full(self.pieces.size, short.shortfall / (short.shortfall - over.shortfall))
+        before = self.net(short.price, short.columns, short.offset)
+        after = self.net(over.price, over.columns, over.offset)
+        moved = (after > before).nonzero()[0]
+        gain = (after - before)[moved]
+        extra = over.unit_values - short.unit_values + over.price * after - short.price * before
+        order = (extra[moved] / gain).argsort(kind="stable")
+        moved, gain = moved[order], gain[order]
+        share = np.zeros(len(before))
+        share[moved] = np.minimum(np.maximum((short.shortfall - gain.cumsum()) / gain + 1, 0), 1)
+        return share
+
     def _mix(self, best: Response, short: Response, over: Response) -> Relaxed:
-        """Meet the balance by moving units in merit order, so that one at most is left between."""
+        """The mix of two responses that meets the balance."""
         low = high = power = self.power(short)
         offers = self.period.offers(power) if self.period.reserve > 0 else None
         if short is not over:
             goal = self.power(over)
-            before = self.net(short.price, short.columns, short.offset)
-            after = self.net(over.price, over.columns, over.offset)
-            moved = (after > before).nonzero()[0]
-            gain = (after - before)[moved]
-            extra = over.unit_values - short.unit_values + over.price * after - short.price * before
-            order = (extra[moved] / gain).argsort(kind="stable")
-            moved, gain = moved[order], gain[order]
-            share = np.zeros(len(power))
-            share[moved] = np.minimum(
-                np.maximum((short.shortfall - gain.cumsum()) / gain + 1, 0), 1
-            )
+            share = self._shares(short, over)
             start, end = np.where(share == 1, goal, power), np.where(share == 0, power, goal)
             low, high = np.minimum(start, end), np.maximum(start, end)
             power = start + share * (end - start)
@@ -222,7 +244,13 @@ class Lagrangian:
 
 
 def relax(
-    period: Period, pieces: Pieces, start: Prices, cutoff: float, precision: float, budget: Budget
+    period: Period,
+    pieces: Pieces,
+    start: Prices,
+    cutoff: float,
+    precision: float,
+    budget: Budget,
+    quotas: Quotas = (),
 ) -> Relaxed:
     """The best bound over both prices, for the anchor in `start`."""
     short: Relaxed | None = None
@@ -231,7 +259,7 @@ def relax(
     energy, price = start.energy, start.reserve
     step = 0.05 * (price or abs(energy)) or 1.0
     for count in range(_MOST_STEPS):
-        lagrangian = Lagrangian(period, pieces, price, start.anchor)
+        lagrangian = Lagrangian(period, pieces, price, start.anchor, quotas)
         latest = lagrangian.maximise(energy, cutoff, precision / 4, budget)
         energy, lack = latest.prices.energy, period.reserve - latest.offered
         if best is None or latest.bound >= best.bound:

@@ -3,59 +3,33 @@
 import heapq
 import itertools
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from edcli.problem import Floats, Indices, Period
+from edcli.problem import Period
 from edcli.solvers.interface import Budget, Outcome
+from edcli.solvers.native.branching import Branch, Flaws, branches, inspect, loss_errors
+from edcli.solvers.native.deepening import Deepening
 from edcli.solvers.native.incumbent import Incumbent
-from edcli.solvers.native.knapsack import raise_bound
 from edcli.solvers.native.local import close_balance, descend, polish
 from edcli.solvers.native.ordering import Ordering
 from edcli.solvers.native.pieces import Pieces, cut_pieces
+from edcli.solvers.native.quotas import attainable
 from edcli.solvers.native.relaxation import Prices, Relaxed, relax
 
-_NODES_BEFORE_KNAPSACK = 12
-_ROUNDS_PER_NODE = 12
+_NODES_BEFORE_KNAPSACK = 24
+_ROUNDS_PER_NODE, _ROUNDS_AT_ROOT = 12, 40
 # Past this many stored pieces the search goes depth first, which needs no more memory.
 _MOST_STORED_PIECES = 2_000_000
 _NODE_OVERHEAD = 30
 
 
 class Node(NamedTuple):
-    """The parent's pieces, with `units` to be held above or below `point`."""
-
     bound: float
     serial: int
-    pieces: Pieces
+    branch: Branch
     prices: Prices
-    units: Indices
-    point: float
-    above: bool
-
-    def open(self) -> Pieces:
-        if not len(self.units):
-            return self.pieces
-        floor, ceiling = np.full(self.pieces.size, -np.inf), np.full(self.pieces.size, np.inf)
-        (floor if self.above else ceiling)[self.units] = self.point
-        return self.pieces.within(floor, ceiling)
-
-
-@dataclass(frozen=True)
-class Flaws:
-    """Why a relaxed dispatch is not yet a real one at the same cost, unit by unit."""
-
-    columns: Indices
-    power: Floats
-    costs: Floats
-    # MW from the nearest allowed output.
-    distance: Floats
-    # Cost that the bound misses by mixing distant outputs, or on a concave piece.
-    mixing: Floats
-    # Cost that it misses because a convex piece is too wide for its quadratic.
-    coarseness: Floats
 
 
 class Search:
@@ -73,11 +47,12 @@ class Search:
         self.closed = math.inf
         self.proven = -math.inf
         self.root: Relaxed | None = None
+        self.deepening: Deepening | None = None
+        self.next_turn = _NODES_BEFORE_KNAPSACK
 
     def run(self, most_nodes: float = math.inf) -> Outcome:
         incumbent, budget = self.incumbent, self.budget
-        no_units = np.zeros(0, dtype=np.intp)
-        self.stack.append(Node(-math.inf, 0, self.pieces, self._first_prices(), no_units, 0, True))
+        self.stack.append(Node(-math.inf, 0, Branch(self.pieces), self._first_prices()))
         while (self.stack or self.heap) and self.proven < incumbent.cutoff:
             if self.nodes and (self.nodes >= most_nodes or budget.spent()):
                 break
@@ -85,17 +60,25 @@ class Search:
                 node = self.stack.pop()
             else:
                 node = heapq.heappop(self.heap)
-                self.stored -= len(node.pieces) + _NODE_OVERHEAD
+                self.stored -= len(node.branch.pieces) + _NODE_OVERHEAD
             if node.bound >= incumbent.cutoff:
                 self.closed = min(self.closed, node.bound)
                 continue
             self._visit(node)
             self.nodes += 1
-            if self.nodes == _NODES_BEFORE_KNAPSACK and self.root and not self.period.loss:
-                self.proven = raise_bound(self.root, incumbent, budget)
+            self._try_knapsack()
             if self.nodes % 16 == 0:
                 budget.progress(incumbent.shown_cost, self._bound())
         return self._outcome()
+
+    def _try_knapsack(self) -> None:
+        """Each turn may cost a few times what the branching has, so neither can hold up the other."""
+        if self.nodes != self.next_turn or self.root is None or self.period.loss:
+            return
+        self.next_turn *= 4
+        self.deepening = self.deepening or Deepening(self.root, self.incumbent)
+        work = self.nodes * (1000 + 10 * len(self.pieces))
+        self.proven = self.deepening.resume(work, self.budget)
 
     def _bound(self) -> float:
         waiting = (node.bound for node in (*self.stack, *self.heap[:1]))
@@ -122,58 +105,50 @@ class Search:
 
     def _visit(self, node: Node) -> None:
         period, incumbent = self.period, self.incumbent
-        pieces, prices, bound = node.open(), node.prices, node.bound
+        pieces, prices, bound = node.branch.open(), node.prices, node.bound
         if not pieces.complete or period.out_of_reach(pieces.floor, pieces.ceiling):
             return
+        quotas = node.branch.quotas
+        if not attainable(quotas, pieces):
+            return
         best: tuple[Relaxed, Flaws] | None = None
-        for _ in range(_ROUNDS_PER_NODE):
+        for _ in range(_ROUNDS_PER_NODE if self.nodes else _ROUNDS_AT_ROOT):
             precision = incumbent.tolerance / 50
-            relaxed = relax(period, pieces, prices, incumbent.cutoff, precision, self.budget)
+            relaxed = relax(
+                period, pieces, prices, incumbent.cutoff, precision, self.budget, quotas
+            )
             bound = max(bound, relaxed.bound)
             if not self.nodes and (self.root is None or relaxed.bound > self.root.bound):
                 self.root = relaxed
-            if bound < incumbent.cutoff:
-                flaws = self._inspect(relaxed)
-                incumbent.accept(close_balance(period, self.pieces, flaws.power, flaws.costs))
             if bound >= incumbent.cutoff:
-                self.closed = min(self.closed, bound)
-                return
-            stalled = best is not None and relaxed.bound <= best[0].bound + precision
-            if best is None or relaxed.bound >= best[0].bound:
+                break
+            flaws = inspect(relaxed)
+            incumbent.accept(close_balance(period, self.pieces, flaws.power, flaws.costs))
+            gain = relaxed.bound - best[0].bound if best else math.inf
+            if gain >= 0:
                 best = relaxed, flaws
-            better = None if stalled or self.budget.spent() else self._improve(relaxed, flaws)
-            if bound >= incumbent.cutoff:
-                self.closed = min(self.closed, bound)
-                return
-            if better is None:
+            if bound >= incumbent.cutoff or abs(gain) <= precision or self.budget.spent():
+                break
+            if gain > 0:
+                better = self._improve(relaxed, flaws)
+            else:
+                better = None if self.nodes else self._retreat(relaxed)
+            if better is None or bound >= incumbent.cutoff:
                 break
             pieces, prices = better
-        assert best
+        if best is None or bound >= incumbent.cutoff:
+            self.closed = min(self.closed, bound)
+            return
         if not self.nodes:
             self._dive(*best)
         self._branch(bound, *best)
 
-    def _inspect(self, relaxed: Relaxed) -> Flaws:
-        pieces = relaxed.lagrangian.pieces
-        columns, power, costs = pieces.locate(relaxed.power)
-        offset = power - pieces.lower[columns]
-        value, slope, curvature = (row[columns] for row in relaxed.reduced_costs())
-        mixing = value + offset * (slope + curvature * offset)
-        coarseness = np.zeros(len(power))
-        if pieces.rippled:
-            value, slope, bend = (row[columns] for row in pieces.fit)
-            missed = costs - (value + offset * (slope + bend * offset))
-            coarseness = missed * (curvature > 0)
-            mixing += missed - coarseness
-        return Flaws(columns, power, costs, np.abs(power - relaxed.power), mixing, coarseness)
-
-    def _loss_errors(self, relaxed: Relaxed) -> Floats:
-        """Each unit's part of the cost that the stand-in for the loss misses."""
-        loss, price = self.period.loss, relaxed.prices.energy
-        assert loss
-        away = relaxed.power - relaxed.prices.anchor
-        bend = loss.diagonal_bounds[0 if price >= 0 else 1]
-        return price * away * (loss.matrix @ away - bend * away)
+    def _retreat(self, relaxed: Relaxed) -> tuple[Pieces, Prices] | None:
+        """The bound is concave in the anchor, so after a step too far, go back halfway."""
+        assert self.root
+        anchor = (self.root.prices.anchor + relaxed.prices.anchor) / 2
+        prices = relaxed.prices._replace(anchor=anchor)
+        return (relaxed.lagrangian.pieces, prices) if self.period.loss else None
 
     def _improve(self, relaxed: Relaxed, flaws: Flaws) -> tuple[Pieces, Prices] | None:
         """Finer pieces or a better anchor, if either would gain more than a branch."""
@@ -183,7 +158,7 @@ class Search:
         if in_a_gap and self.nodes:
             worthwhile = max(worthwhile, (incumbent.cost - relaxed.bound) / 2)
         improved = False
-        if self.period.loss and self._loss_errors(relaxed).sum() > worthwhile:
+        if self.period.loss and loss_errors(relaxed).sum() > worthwhile:
             held = pieces.take(flaws.columns)
             anchor = descend(self.period, held, flaws.power, prices.energy, self.budget)
             incumbent.accept(close_balance(self.period, self.pieces, anchor, held.cost(anchor)))
@@ -205,60 +180,28 @@ class Search:
             incumbent.offer(dived.power)
 
     def _branch(self, bound: float, relaxed: Relaxed, flaws: Flaws) -> None:
-        incumbent = self.incumbent
-        choice = None if bound >= incumbent.cutoff else self._choose(relaxed, flaws)
-        if choice is None:
+        incumbent, pieces, prices = self.incumbent, relaxed.lagrangian.pieces, relaxed.prices
+        found: list[Branch] = []
+        if bound < incumbent.cutoff:
+            if incumbent.power is not None:
+                pieces = relaxed.tightened(incumbent.cost)
+            found = branches(relaxed, flaws, pieces, self.ordering, incumbent.rounding)
+        if not found:
             # Closing keeps the bound, so a node too small to split can never fake a proof.
             self.closed = min(self.closed, bound)
             return
-        unit, point = choice
-        pieces = relaxed.lagrangian.pieces
-        if incumbent.power is not None:
-            pieces = relaxed.tightened(incumbent.cost)
-        prices = relaxed.prices
         if self.period.loss and flaws.mixing.max() > 0:
             prices = prices._replace(anchor=relaxed.power)
-        higher, lower = self.ordering.around(unit)
-        children = [
-            Node(bound, -next(self.serials), pieces, prices, lower, point, False),
-            Node(bound, -next(self.serials), pieces, prices, higher, point, True),
-        ]
-        if flaws.power[unit] < point:
-            children.reverse()
+        children = [Node(bound, -next(self.serials), branch, prices) for branch in found]
         if self.stored > _MOST_STORED_PIECES:
             self.stack.extend(children)
             return
+        # Go depth first until there is a dispatch, and now and then for a better one.
         if incumbent.power is None or self.nodes % 512 < 32 < self.nodes:
             self.stack.append(children.pop())
         for child in children:
             heapq.heappush(self.heap, child)
-            self.stored += len(pieces) + _NODE_OVERHEAD
-
-    def _choose(self, relaxed: Relaxed, flaws: Flaws) -> tuple[int, float] | None:
-        """The unit to branch on, and the output that parts its two branches."""
-        pieces = relaxed.lagrangian.pieces
-        unit = int(flaws.distance.argmax())
-        if flaws.distance[unit] > self.period.tolerance:
-            return unit, float(relaxed.power[unit])
-        span = pieces.ceiling - pieces.floor
-        errors = flaws.mixing + flaws.coarseness
-        if self.period.loss:
-            errors = errors + np.abs(self._loss_errors(relaxed))
-        errors = errors * (span > 1e-8)
-        unit = int(errors.argmax())
-        if errors[unit] <= self.incumbent.rounding / len(span):
-            unit = int(span.argmax())
-            return (unit, float(pieces.floor[unit] + span[unit] / 2)) if span[unit] > 1e-8 else None
-        low, high = relaxed.low[unit], relaxed.high[unit]
-        own = slice(pieces.starts[unit], pieces.starts[unit] + pieces.counts[unit])
-        between = (pieces.lower[own] > low + 1e-8) & (pieces.lower[own] < high - 1e-8)
-        humps = np.where(between, relaxed.reduced_costs()[0][own], -np.inf)
-        if humps.max() >= errors[unit]:
-            return unit, float(pieces.lower[own][humps.argmax()])
-        if high - low <= 1e-8:
-            low, high = pieces.floor[unit], pieces.ceiling[unit]
-        margin = (high - low) / 5
-        return unit, float(min(max(flaws.power[unit], low + margin), high - margin))
+            self.stored += len(child.branch.pieces) + _NODE_OVERHEAD
 
 
 def solve_period(period: Period, budget: Budget, most_nodes: float = math.inf) -> Outcome:
