@@ -58,7 +58,7 @@ def margins(period: Period, power: Floats) -> Margins:
         np.concatenate([raise_cost, lower_cost]),
         np.concatenate([delivery, -delivery]),
         np.concatenate([1.0 * (power >= knee - NEAR), -1.0 * (power > knee + NEAR)]),
-        period.reserve > 0 and float(period.offers(power).sum()) <= period.reserve + NEAR,
+        period.reserve > 0 and float(period.offers(power).sum()) <= period.reserve + 100 * NEAR,
     )
 
 

@@ -50,7 +50,7 @@ class SubFunctions:
     @cached_property
     def complete(self) -> bool:
         """Whether every unit has somewhere to run."""
-        return np.count_nonzero(self.counts) == self.size
+        return bool(np.count_nonzero(self.counts) == self.size)
 
     @cached_property
     def rippled(self) -> bool:
@@ -91,7 +91,7 @@ class SubFunctions:
         """Each unit's first column with the least value."""
         if len(self.unit) == self.size:
             return self.starts
-        ties = (values == self.least(values)[self.unit]).nonzero()[0]
+        ties: Indices = (values == self.least(values)[self.unit]).nonzero()[0]
         return ties if len(ties) == self.size else ties[ties.searchsorted(self.starts)]
 
     def locate(self, power: Floats) -> tuple[Indices, Floats, Floats]:

@@ -22,11 +22,8 @@ class Numeric:
             mode="left_to_right",
             custom_error_type="float_type",
         )
-        if self.whole:
-            bounded: Any = core_schema.int_schema(ge=int(self.least), le=int(self.most))
-        else:
-            bounded = core_schema.float_schema(ge=self.least, le=self.most, allow_inf_nan=False)
-        return core_schema.chain_schema([number, bounded])
+        bounded = core_schema.float_schema(ge=self.least, le=self.most, allow_inf_nan=False)
+        return core_schema.chain_schema([number, bounded, *[core_schema.int_schema()] * self.whole])
 
     def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
         kind = "integer" if self.whole else "number"

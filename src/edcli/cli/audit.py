@@ -53,7 +53,13 @@ def command(case: str, claims: str, reference: str | None, output: str | None, *
         found = audit(loaded, table, best, reference)
         lines = audits.finding_lines(found)
         conclusion = audits.conclusion(found), "green" if found.ok else "red"
-        blocks = [audits.audit_sheet(found), "", *lines, *[""] * bool(lines), conclusion]
+        blocks: list[terminal.Block] = [
+            audits.audit_sheet(found),
+            "",
+            *lines,
+            *[""] * bool(lines),
+            conclusion,
+        ]
         if form == "table" and target.is_stdout:
             show(*blocks)
         else:

@@ -38,7 +38,8 @@ def emit(content: str | bytes) -> None:
 def show(*blocks: "Block") -> None:
     from edcli.report import terminal
 
-    terminal.show(blocks, sys.stdout)
+    text = terminal.render_for(sys.stdout, blocks)
+    emit(text if sys.stdout.isatty() else text.encode(sys.stdout.encoding, "backslashreplace"))
 
 
 def flagged_form(**flags: bool) -> str | None:

@@ -24,7 +24,7 @@ _FORMS = {".json": "json", ".csv": "csv", ".txt": "table"}
 @options.output("Write .json, .csv or .txt instead of printing.")
 @options.common
 @click.pass_obj
-def command(started: float, case: str, every_row: bool, output: str | None, **given: Any) -> int:
+def command(started: float, /, case: str, every_row: bool, output: str | None, **given: Any) -> int:
     """Find the cheapest dispatch and prove it.
 
     CASE is a YAML, JSON, table or MATPOWER file, - for standard input, or a bundled case.

@@ -7,6 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from edcli import limits
 from edcli.case.messages import Locator, named, validate_case
 from edcli.case.schema import Case
@@ -145,7 +147,7 @@ def _complete(
 
 def _amount(name: str, value: Amount, notes: list[str]) -> Any:
     if not isinstance(value, str):
-        return value.tolist() if hasattr(value, "tolist") else value
+        return np.asarray(value).tolist() if hasattr(value, "__array__") else value
     try:
         return float(value)
     except ValueError:

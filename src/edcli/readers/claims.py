@@ -38,7 +38,7 @@ class Claim:
 def read_claims(source: Source, names: Sequence[str]) -> list[Claim]:
     upright = read_grid(source, "claim|result|dispatch")
     fullest: dict[int, int] = {}
-    for grid in (upright, upright.transposed()):
+    for grid in upright.both_ways():
         for header in islice(grid.filled(), 50):
             columns = _unit_columns(grid, header, names)
             if len(columns) == len(names):
@@ -62,9 +62,9 @@ def _unit_columns(grid: Grid, header: int, names: Sequence[str]) -> dict[int, in
         index = exact.get(cell, loose.get(word) if len(loose) == len(names) and word else None)
         if index is not None:
             by_name.append((index, column))
-        if match := re.fullmatch(r"(?:p|pg|g|u|unit|gen|generator)?([0-9]{1,7})", word):
-            if not is_number(cell) or cell.isdigit():
-                by_number.append((int(match[1]) - 1, column))
+        match = re.fullmatch(r"(?:p|pg|g|u|unit|gen|generator)?([0-9]{1,7})", word)
+        if match and (cell.isdigit() or not is_number(cell)):
+            by_number.append((int(match[1]) - 1, column))
     numbered = {index for index, _ in by_number}.issuperset(range(len(names)))
     named = len(dict(by_name)) == len(names)
     if not (named or numbered):
@@ -106,7 +106,8 @@ def _claims(source: Source, grid: Grid, header: int, units: list[int]) -> list[C
             )
     if ignored:
         source.note(f"ignored {'rows' if grid.turned else 'columns'}: {listing(ignored, 30)}")
-    claims, problems = [], []
+    claims: list[Claim] = []
+    problems = []
 
     def read(row: int, column: int) -> Decimal:
         try:

@@ -19,7 +19,7 @@ _ALIASES |= {"zones": "prohibited_zones"} | {f"cost.{term}": term for term in CO
 
 def chosen_fields(headers: Sequence[Header], choices: Choices) -> dict[int, str]:
     """The columns that `--column` names, by header or by number. Missing ones are left out."""
-    fields = {}
+    fields: dict[int, str] = {}
     for given, wanted in choices:
         field = _ALIASES.get(given, given)
         if field not in (*FIELDS, IGNORE):
@@ -131,9 +131,9 @@ class Columns:
             term = None if column is None else self.headers[column].cost_term
             if column is not None and term and not self.of(term):
                 self.fields[column] = term
-        if middle is not None and middle not in self.fields and not self.of("linear"):
-            if sum(letter in spelled for letter in family) == 3:
-                self.fields[middle] = "linear"
+        whole_family = spelled.issuperset(family)
+        if whole_family and middle is not None and middle not in self.fields:
+            self.fields.update({} if self.of("linear") else {middle: "linear"})
         ends = [c for c in (first, last) if c is not None and c not in self.fields]
         terms = [term for term in ("quadratic", "constant") if not self.of(term)]
         if len(ends) == len(terms) == 2 and self.of("linear"):
@@ -183,7 +183,7 @@ class Columns:
         problems = []
         for column, header in enumerate(self.headers):
             field = self.fields.get(column)
-            if field is None and header.weighty and any(self.values(column) + [header.word]):
+            if field is None and header.weighty:
                 problems.append(
                     f"{self.label(column)} looks as if it matters, but its meaning is not certain; "
                     f"give it with {self.option('FIELD', column)}, or {self.option(IGNORE, column)}"
@@ -193,12 +193,15 @@ class Columns:
                     f"{self.label(column)} is in {quote(header.measure)}; convert it to plain MW "
                     "and money per hour"
                 )
-            elif field in COST_TERMS and column not in self.chosen:
-                if header.cost_term not in (None, field):
-                    problems.append(
-                        f"{self.label(column)} is named like the {field} term but measured like "
-                        f"the {header.cost_term}; settle it with {self.option('FIELD', column)}"
-                    )
+            elif (
+                field in COST_TERMS
+                and column not in self.chosen
+                and header.cost_term not in (None, field)
+            ):
+                problems.append(
+                    f"{self.label(column)} is named like the {field} term but measured like "
+                    f"the {header.cost_term}; settle it with {self.option('FIELD', column)}"
+                )
         if not problems and not any(map(self.of, COST_TERMS)):
             problems.append("no column holds a cost; name one with --column linear=HEADER")
         for one, other in (("valve_e", "valve_f"), ("zone_min", "zone_max")):

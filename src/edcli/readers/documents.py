@@ -19,6 +19,12 @@ from edcli.text import quote
 _Parser: Any = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULLS = frozenset(("", "~", "null", "Null", "NULL"))
 _TAGS = {"!"} | {f"tag:yaml.org,2002:{t}" for t in ("str", "int", "float", "bool", "seq", "map")}
+_HINTS = (
+    ("(?m)^```", "remove the Markdown fence lines (```)"),
+    ("\xa0", "there is a no-break space here, so retype the spaces"),
+    (r"(?m)(^|\s)(//|/\*)", "remove the comment"),
+    (r"(?m)^ *\t *[\w-]", "indent with spaces, not tabs"),
+)
 _LONGEST_LIST = max(limits.UNITS, limits.PERIODS)
 
 
@@ -53,6 +59,7 @@ def read_document(origin: str, text: str, *, json_only: bool = False) -> Documen
         except json.JSONDecodeError as error:
             failure = InputError(
                 f"{origin}, line {error.lineno}, column {error.colno}: not valid JSON: {error.msg}"
+                + _hint(text, error.lineno)
             )
         # Trailing commas and comments make JSON invalid, yet leave its meaning plain as YAML.
         try:
@@ -65,6 +72,12 @@ def read_document(origin: str, text: str, *, json_only: bool = False) -> Documen
         return Document(origin, text, data, composer.problems)
     composer = _Composer(origin, text)
     return Document(origin, text, composer.compose(), composer.problems)
+
+
+def _hint(text: str, line: int) -> str:
+    """The usual cause of a syntax error on or just above this line."""
+    near = "\n".join(text.split("\n", line)[max(line - 2, 0) : line])
+    return next((f"; {hint}" for pattern, hint in _HINTS if re.search(pattern, near)), "")
 
 
 def _as_yaml(text: str) -> str:
@@ -217,6 +230,5 @@ class _Composer:
         context = ""
         if error.context and error.context_mark:
             context = f" {error.context} that starts on line {error.context_mark.line + 1}"
-        if re.match(r" *\t", "".join(self.text.split("\n", line)[line - 1 : line])):
-            context += "; indent with spaces, not tabs"
+        context += _hint(self.text, line)
         return InputError(f"{self.origin}, line {line}: not valid YAML: {error.problem}{context}")

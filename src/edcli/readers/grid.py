@@ -1,5 +1,6 @@
 """A table of any file format as rows of text, each cell with its place."""
 
+import contextlib
 import csv
 import io
 import re
@@ -49,6 +50,10 @@ class Grid:
             return replace(self, rows=[], turned=True)
         rows = list(map(list, zip_longest(*self.rows, fillvalue="")))
         return replace(self, rows=rows, turned=not self.turned)
+
+    def both_ways(self) -> Iterator["Grid"]:
+        yield self
+        yield self.transposed()
 
     def misfit(self, row: int, header: int) -> str | None:
         """Why a row's cells may not stand under their headers."""
@@ -148,10 +153,8 @@ def _separator(sample: str) -> str:
 
     def score(separator: str) -> tuple[int, int]:
         rows: list[list[str]] = []
-        try:
+        with contextlib.suppress(csv.Error):
             rows.extend(_split(sample, separator))
-        except csv.Error:
-            pass
         wide = [row for row in rows if len(row) > 1]
         return sum(is_number(cell) for row in wide for cell in row[:200]), len(wide)
 

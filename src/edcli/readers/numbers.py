@@ -11,6 +11,7 @@ from edcli.text import quote
 _EMPTY = frozenset(("", "-", "--", "–", "—", "na", "n/a", "n.a.", "nan", "null", "none", "nil"))
 _SIGNS = str.maketrans(
     {"−": "-", "–": "-", "‐": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"}
+    | dict(zip("０１２３４５６７８９．－", "0123456789.-", strict=True))
     | dict(zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-", strict=True))
 )
 _PLAIN = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})?")
@@ -71,7 +72,9 @@ class Notation:
         elif match:
             digits = (_unambiguous(match["digits"]) or (None,))[0]
         if not match or digits is None:
-            raise ValueError("is empty" if is_empty(cell) else f"{quote(cell)} is not a number")
+            raise ValueError(
+                f"{quote(cell)} is not a number" if cell else "is empty; give a number"
+            )
         return f"{match['sign']}{digits}e{match['power'] or 0}"
 
     def _decide(self, digits: str, mark: str) -> str:

@@ -31,8 +31,8 @@ class Scenarios:
     def __init__(self, source: Source, unit_names: Collection[str]) -> None:
         self.grid: Grid = read_grid(source, "scenario")
         self.unit_names = unit_names
-        for self.header in islice(self.grid.filled(), 50):
-            headers = list(map(parse_header, self.grid.rows[self.header]))
+        for row in islice(self.grid.filled(), 50):
+            self.header, headers = row, list(map(parse_header, self.grid.rows[row]))
             if any(header.field == "demand" for header in headers):
                 break
         else:

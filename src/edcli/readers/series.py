@@ -20,7 +20,7 @@ def read_series(name: str, text: str, notes: list[str]) -> list[float]:
     source = read_source(path)
     source.notes = notes
     upright = read_grid(source, f"{name}|load")
-    for grid in (upright, upright.transposed()):
+    for grid in upright.both_ways():
         for top in islice(grid.filled(), 50):
             headers = list(map(parse_header, grid.rows[top][:1000]))
             columns = [

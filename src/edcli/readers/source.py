@@ -9,6 +9,7 @@ from typing import BinaryIO
 
 from edcli import limits
 from edcli.errors import InputError
+from edcli.text import plural
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _BYTE_ORDER_MARKS = (
@@ -62,6 +63,11 @@ class Source:
         return text
 
     def _legacy_text(self) -> str:
+        salvaged = self.data.decode(errors="replace")
+        stray = salvaged.count("\ufffd")
+        if 2 * stray < len(salvaged) - len(salvaged.encode("ascii", errors="ignore")):
+            self.note(f"is UTF-8 but for {plural(stray, 'byte')}, shown as \ufffd")
+            return salvaged
         encoding = "cp1252"
         # Western text has few accented letters in a row, and too few for statistics to help.
         if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", self.data):

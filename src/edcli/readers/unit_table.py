@@ -76,8 +76,7 @@ def _find(grid: Grid, choices: Choices) -> UnitTable | None:
         return {"p_min", "p_max"} <= fields
 
     by_header = [choice for choice in choices if not choice[1].isdigit()]
-    for turn in (lambda: grid, grid.transposed):
-        oriented = turn()
+    for oriented in grid.both_ways():
         for row in islice(oriented.filled(), _HEADER_SEARCH_ROWS):
             if has_limits(oriented.rows[row], by_header):
                 return UnitTable(oriented, row)
@@ -174,7 +173,8 @@ class _Reader:
             raise InputError(f"{self.grid.origin}: has headers, but no units")
         headers = list(map(parse_header, titles))
         under = self.rows[body[0]]
-        if not any(map(is_number, under)) and sum(map(is_measure, under)) > 1:
+        bracketed = all(cell[0] in "([" for cell in under if cell)
+        if not any(map(is_number, under)) and (bracketed or sum(map(is_measure, under)) > 1):
             if self.grid.separator == SPACES and len(under) != len(titles):
                 raise InputError(self.grid.misfit(body[0], header))
             body.pop(0)
@@ -313,7 +313,7 @@ class _Reader:
         return {key: value for key, value in unit.items() if value is not None}
 
     def _zones(self, row: int) -> list[list[float]]:
-        zones = []
+        zones: list[list[float]] = []
         for column in self.by_field.get("prohibited_zones", ()):
             zones += self._read(row, column, lambda c: read_zones(c, self.grid.notation)) or ()
         for index in range(len(self.by_field.get("zone_min", ()))):

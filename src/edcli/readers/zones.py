@@ -24,7 +24,7 @@ def read_zones(cell: str, notation: Notation) -> list[list[float]]:
 
 def _pairs(cell: str, marks: str) -> list[list[float]] | None:
     """The zones, if the numbers pair up with nothing unexplained between them."""
-    parts = re.split(rf"((?:(?<![^\[(,;])-)?[0-9]+(?:[{marks}][0-9]+)?)", cell)
+    parts = re.split(rf"((?:(?:^|(?<=[\[(,;])|(?<=[,;] ))-)?[0-9]+(?:[{marks}][0-9]+)?)", cell)
     numbers, between = parts[1::2], parts[::2]
     if not numbers or len(numbers) % 2 or not all(map(_GLUE.fullmatch, between[::2])):
         return None

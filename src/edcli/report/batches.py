@@ -7,8 +7,18 @@ from edcli.report.sheet import csv_text, fixed
 from edcli.result import Result
 from edcli.text import printable
 
-_KEYS = "status", "cost", "lower_bound", "gap", "demand", "loss", "violation", "reserve"
-_KEYS += ("marginal_cost", "message")
+_KEYS = (
+    "status",
+    "cost",
+    "lower_bound",
+    "gap",
+    "demand",
+    "loss",
+    "violation",
+    "reserve",
+    "marginal_cost",
+    "message",
+)
 _ROW = "{:<16} {:<11} {:>12} {:>16} {:>8} {:>12}\n"
 
 HEADERS = {

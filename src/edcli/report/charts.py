@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -22,7 +23,12 @@ MOST_RANGES, RANGES_PER_COLUMN = 200, 50
 MOST_CURVES, CURVES_PER_ROW = 15, 3
 _MOST_LAYERS = 15
 _RANGE, _ZONE, _RAMP, _POINT = "#cfdcea", "#c0392b", "#1f5fa8", "#111111"
-_HATCH = {"facecolor": "white", "edgecolor": _ZONE, "hatch": "/////", "linewidth": 0.6}
+_HATCH: dict[str, Any] = {
+    "facecolor": "white",
+    "edgecolor": _ZONE,
+    "hatch": "/////",
+    "linewidth": 0.6,
+}
 
 
 def label(name: str, width: int = 18) -> str:
@@ -45,7 +51,7 @@ def ranges(part: SubFigure, units: Sequence[Standing]) -> None:
         axes.grid(axis="y", visible=False)
     legend = [Patch(color=_RANGE, label="Within limits"), _dot("Operating point")]
     if any(_zones(s.unit) for s in units):
-        legend.insert(1, Patch(label="Prohibited zone", **_HATCH))  # type: ignore[arg-type]
+        legend.insert(1, Patch(label="Prohibited zone", **_HATCH))
     if any(math.isfinite(edge) for s in units for edge in s.window):
         legend.insert(-1, Line2D([], [], color=_RAMP, linewidth=2, label="Ramp window"))
     part.legend(handles=legend, loc="outside lower center", ncols=4, frameon=False)
@@ -56,7 +62,7 @@ def _range(axes: Axes, height: int, standing: Standing) -> None:
     unit = standing.unit
     axes.broken_barh([(unit.p_min, unit.p_max - unit.p_min)], (height - 0.3, 0.55), color=_RANGE)
     if zones := [(low, high - low) for low, high in _zones(unit)]:
-        axes.broken_barh(zones, (height - 0.3, 0.55), **_HATCH)  # type: ignore[arg-type]
+        axes.broken_barh(zones, (height - 0.3, 0.55), **_HATCH)
     if standing.zone is None:
         return
     if any(map(math.isfinite, standing.window)):
@@ -115,7 +121,7 @@ def curves(part: SubFigure, units: Sequence[Standing], total: int) -> None:
             fuel = unit.fuel_name(index) or ""
             (lines[fuel],) = axes.plot(powers, costs, f"C{fuels.index(fuel) % 10}", linewidth=1.2)
         for low, high in _zones(unit):
-            axes.axvspan(low, high, alpha=0.55, zorder=1.5, **_HATCH)  # type: ignore[arg-type]
+            axes.axvspan(low, high, alpha=0.55, zorder=1.5, **_HATCH)
         axes.plot(row.power, row.cost or 0, "o", color=_POINT, markersize=5)
         axes.set_title(f"{label(row.name)}: {row.power:.1f} MW, {standing.held_by}", fontsize=9)
         axes.tick_params(labelsize=8)

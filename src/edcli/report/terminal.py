@@ -20,12 +20,12 @@ Block = tuple[str, str] | Sheet | str
 _MOST_RICH_ROWS = 500
 
 
-def show(blocks: Iterable[Block], file: IO[str]) -> None:
-    # Rich would end the process itself on a closed pipe, with an exit code that means more.
+def render_for(file: IO[str], blocks: Iterable[Block]) -> str:
+    """In the width, colours and characters that `file` can show."""
     probe = Console(file=file)
     styled = probe.is_terminal and not probe.no_color and not probe.is_dumb_terminal
     width = probe.width if probe.is_terminal else 80
-    file.write(render(blocks, width, styled, probe.options.ascii_only))
+    return render(blocks, width, styled, probe.options.ascii_only)
 
 
 def render(

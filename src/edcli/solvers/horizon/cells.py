@@ -40,7 +40,7 @@ class Cells:
         problem = self.problem = day.problem
         functions = problem.functions
         self.floor = functions.floor
-        self.sizes = (np.floor((functions.ceiling - self.floor) / width) + 1).astype(np.intp)
+        self.sizes = ((functions.ceiling - self.floor + 1e-7) // width + 1).astype(np.intp)
         self.shape = functions.size, int(self.sizes.max())
         self.lower = self.floor[:, None] + width * np.arange(self.shape[1])
         self.upper = np.minimum(self.lower + width, functions.ceiling[:, None])
@@ -56,10 +56,9 @@ class Cells:
         whole = Pieces(problem.functions.unit, problem.functions.table, self.shape[0])
         whole = cut_at_valve_points(whole) if whole.rippled else whole
         whole = whole.split((problem.p_max - problem.reserve_cap)[whole.unit])
-        first, last = (
-            np.floor((end - self.floor[whole.unit]) / self.width).astype(np.intp)
-            for end in (whole.lower, whole.upper)
-        )
+        # An end within rounding of a cell's edge counts for both cells.
+        ends = np.array([whole.lower - 1e-7, whole.upper + 1e-7]) - self.floor[whole.unit]
+        first, last = np.clip(ends // self.width, 0, self.sizes[whole.unit] - 1).astype(np.intp)
         columns, position = spread(last - first + 1)
         slot = whole.unit[columns] * self.shape[1] + first[columns] + position
         order = slot.argsort(kind="stable")

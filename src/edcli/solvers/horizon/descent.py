@@ -12,7 +12,9 @@ from edcli.solvers.interface import Budget
 
 # A convex curve is followed by chords that end at these multiples of the stride, and one more.
 _CHORDS = np.array([0, 1 / 16, 1 / 4, 1, np.inf])[:, None]
-_MOST_STEPS = 60
+_MOST_STEPS = 80
+# Missing a row by a MW costs this many times the steepest move.
+_PENALTY = 50
 
 
 class Descended(NamedTuple):
@@ -25,37 +27,62 @@ def descend(day: Day, start: Floats, budget: Budget, accuracy: float) -> Descend
     """Ends when steps are below `accuracy` MW. None if no feasible schedule was reached."""
     schedule, costs = day.snap(start)
     best = Descended(schedule, float(costs.sum()), None) if day.is_feasible(schedule) else None
-    stride = float((day.functions.ceiling - day.functions.floor).max()) / 4 or 1.0
-    prices, reach, last_step = np.zeros(day.shape[0]), np.inf, np.inf
+    widest = float((day.functions.ceiling - day.functions.floor).max()) or 1.0
+    stride = widest / 4
+    prices, reach = np.zeros(day.shape[0]), np.inf
+    cost, imbalance = float(costs.sum()), np.inf
     misses = [np.inf, np.inf]
     for _ in range(_MOST_STEPS):
-        if budget.spent():
-            break
         moves = _moves(day, schedule, stride, reach, prices)
-        if not len(moves.place):
+        if budget.spent() or not len(moves.place):
             break
-        penalty = 50 * float(np.abs(moves.cost).max()) + 1
-        solution = Programme(moves, _rows(day, schedule), penalty).solve(budget)
+        steepest = float(np.abs(moves.cost).max()) or 1.0
+        solution = Programme(moves, _rows(day, schedule), _PENALTY * steepest).solve(budget)
+        if solution is None:
+            break
+        if solution.missed > 1e-6 and reach < np.inf:
+            reach = 4 * reach if reach < widest else np.inf
+            continue
         # Still as far from feasible as two steps ago: these zones hold no schedule.
-        if solution is None or solution.missed > max(0.9 * misses[-2], 1e-6):
+        if solution.missed > max(0.9 * misses[-2], 1e-6):
             break
         misses.append(solution.missed if solution.missed > 1e-6 else np.inf)
         schedule, costs = day.snap(schedule + solution.change)
-        step, cost = float(np.abs(solution.change).max()), float(costs.sum())
+        saving, cost = cost - float(costs.sum()), float(costs.sum())
         feasible = day.is_feasible(schedule)
-        if feasible and (best is None or cost <= best.cost + 1e-12 * abs(cost)):
+        if feasible and (best is None or cost <= best.cost + 1e-9 * abs(cost)):
             best = Descended(schedule, cost, solution)
-        curved = len(np.unique(moves.place * moves.direction + moves.direction)) < len(moves.place)
+        # A swap between units of equal cost is no step.
+        idle = feasible and abs(solution.objective) <= 1e-14 * abs(cost)
+        step = 0.0 if idle else float(np.abs(solution.change).max())
+        curved = len(np.unique((moves.place + 1) * moves.direction)) < len(moves.place)
         if step <= accuracy and (feasible or step < 1e-9) and not (curved and stride > accuracy):
             break
-        stride = max(min(stride, step), stride / 16) if step > stride / 8 else stride / 16
+        stride = min(stride, step) if step > stride / 8 else stride / 16
         if day.problem.loss:
-            prices = np.clip(solution.energy_prices, 0, penalty / 50)
-            # The loss is only linearised, so steps that stop shrinking are swinging to and fro.
-            if step > 0.8 * last_step and solution.objective > -1e-5 * abs(cost):
-                reach = max(step / 2, 10 * float(np.abs(day.shortfalls(schedule)).max()))
-            last_step = step
-    return best
+            prices = np.clip(solution.energy_prices, 0, 3 * steepest)
+            before, imbalance = imbalance, float(np.abs(day.shortfalls(schedule)).sum())
+            # The loss is only linearised, so a step that gains nothing has swung too far.
+            if imbalance > before / 2 and saving < (imbalance + before) * steepest and not feasible:
+                reach = step / 2
+    return best or (_restore(day, start, budget) if day.problem.loss else None)
+
+
+def _restore(day: Day, start: Floats, budget: Budget) -> Descended | None:
+    """Reach feasibility by the shortest moves, where saving cost would swing out of reach of it."""
+    schedule, costs = day.snap(start)
+    for _ in range(8):
+        moves = _moves(day, schedule, 1e12, np.inf, np.zeros(len(schedule)))
+        if budget.spent() or not len(moves.place):
+            break
+        shortest = moves._replace(cost=np.ones(len(moves.place)))
+        solution = Programme(shortest, _rows(day, schedule), None).solve(budget)
+        if solution is None:
+            break
+        schedule, costs = day.snap(schedule + solution.change)
+        if day.is_feasible(schedule):
+            return Descended(schedule, float(costs.sum()), None)
+    return None
 
 
 def _rows(day: Day, schedule: Floats) -> Rows:

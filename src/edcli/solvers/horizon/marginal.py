@@ -19,7 +19,7 @@ def marginal_costs(problem: Problem, schedule: Floats, budget: Budget) -> list[f
     fall = np.where(-change >= problem.ramp_down - NEAR, 0.0, np.inf)
     loose = (np.isinf(rise) & np.isinf(fall)).all(axis=1)
     costs: list[float | None] = []
-    for run in np.split(np.arange(problem.length), loose.nonzero()[0] + 1):
+    for run in np.split(np.arange(problem.length), np.flatnonzero(loose) + 1):
         periods = [problem.period(index) for index in run]
         if len(run) == 1:
             costs.append(marginal_cost(periods[0], schedule[run[0]]))

@@ -102,7 +102,7 @@ class Programme:
         (length, size), moves, solution = self.shape, self.moves, highs.getSolution()
         amount, slack = np.split(np.array(solution.col_value), [len(moves.place)])
         duals = np.array(solution.row_dual)
-        change = np.bincount(moves.place, amount * moves.direction, length * size)
+        change = np.bincount(moves.place, amount * moves.direction, length * size).astype(float)
         ramp_prices = np.zeros((length - 1, size))
         ramp_prices[self.limited] = -duals[2 * length :]
         objective = float(highs.getObjectiveValue())

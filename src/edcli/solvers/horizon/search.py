@@ -38,11 +38,11 @@ _STAGES, _COOLING = 12, 1.6
 
 
 class DaySearch:
-    def __init__(self, problem: Problem, budget: Budget) -> None:
+    def __init__(self, problem: Problem, budget: Budget, bound: float = -math.inf) -> None:
         self.problem, self.budget = problem, budget
         self.day = Day(problem)
         self.pool = Pool(self.day)
-        self.bound = self.latest_bound = -math.inf
+        self.bound, self.latest_bound = bound, -math.inf
         self.random = np.random.default_rng(0)
 
     def run(self, begun: list[Outcome]) -> Outcome:
@@ -215,12 +215,15 @@ class DaySearch:
 
 def solve_day(problem: Problem, budget: Budget) -> Outcome:
     begun, whole = uncoupled(problem, budget.share(0.5))
-    if whole is not None:
+    if whole and whole.settled(budget.gap):
         return whole
+    bound = whole.bound if whole else -math.inf
     if problem.length * len(problem.functions) <= _MOST_SUB_FUNCTIONS:
-        return DaySearch(problem, budget).run(begun)
+        return DaySearch(problem, budget, bound).run(begun)
     rolled = _quick_roll(problem, budget.share(0.7), begun)
-    return Outcome(rolled.power, rolled.cost, priced_ramp_bound(problem, None, budget, 1))
+    return Outcome(
+        rolled.power, rolled.cost, max(bound, priced_ramp_bound(problem, None, budget, 1))
+    )
 
 
 def _quick_roll(problem: Problem, budget: Budget, begun: list[Outcome]) -> Outcome:

@@ -26,7 +26,8 @@ class Incumbent:
     @property
     def rounding(self) -> float:
         """A difference in cost too small for double precision to decide."""
-        return 1e-12 * min(self.scale, 1e3 * abs(self.cost) + 1e3) + 1e-300
+        # Where every cost is zero, any dispatch is optimal whatever the rounding.
+        return 1e-12 * min(self.scale, 1e3 * abs(self.cost) + 1e3) or 1e-6
 
     @property
     def tolerance(self) -> float:

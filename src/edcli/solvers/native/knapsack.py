@@ -143,7 +143,7 @@ class Knapsack:
             tails.append((height - shifts[:, None] * output).min(axis=1))
             reach.append([output.min(), output.max()])
         margin = self.period.tolerance + len(self.choices) * _GRID
-        widened = np.cumsum(reach, axis=0)[::-1] + [-margin, margin]
+        widened = np.cumsum(reach, axis=0)[::-1] + np.array([-margin, margin])
         return shifts, np.cumsum(tails, axis=0)[::-1] - np.abs(shifts) * margin, widened
 
     def _promising(

@@ -25,7 +25,7 @@ def close_balance(
         discriminant = delivery * delivery - 4 * shortfall * period.loss.matrix.diagonal()
         root = delivery + np.copysign(np.sqrt(np.abs(discriminant)), delivery)
         reachable = (discriminant >= 0) & (np.abs(root) > 1e-12)
-        moved = power + 2 * shortfall / np.where(reachable, root, 1e-100)
+        moved: Floats = power + 2 * shortfall / np.where(reachable, root, 1e-100)
     else:
         moved = power + shortfall
     wanted = moved[unit]
@@ -52,7 +52,7 @@ def descend(period: Period, held: Pieces, start: Floats, price: float, budget: B
     free = (power > lower) & (power < upper)
     lost = held.reserve_terms(period)[1] if period.reserve > 0 else None
     reserve_binds = False
-    delivery = np.ones(len(power))
+    delivery: Floats = np.ones(len(power))
     for _ in range(25 + 2 * min(len(power), 500)):
         moving = free.nonzero()[0]
         count = len(moving)

@@ -72,7 +72,7 @@ class Search:
         return self._outcome()
 
     def _try_knapsack(self) -> None:
-        """Each turn may cost a few times what the branching has, so neither can hold up the other."""
+        """A turn may cost a few times what the branching has, so neither holds up the other."""
         if self.nodes != self.next_turn or self.root is None or self.period.loss:
             return
         self.next_turn *= 4
