@@ -1,6 +1,7 @@
 """Seeded small cases that mix every feature, the awkward ones included."""
 
 import random
+from itertools import pairwise
 
 import numpy as np
 
@@ -75,7 +76,7 @@ def _unit(draw, digits, style, periods):
     if kind == "fuels" and len(cuts) > 1:
         unit["fuels"] = [
             {"p_min": low - draw.choice([0, 0, 15]), "p_max": high, **_curve(draw, style)}
-            for low, high in zip(cuts, cuts[1:], strict=False)
+            for low, high in pairwise(cuts)
         ]
     elif kind == "points" and len(cuts) > 1:
         costs = np.cumsum(
