@@ -65,5 +65,10 @@ def five_minute_day(seed: int = 0) -> Data:
     return {"demand": demand, "period_minutes": 5, "units": units}
 
 
+def scenario_table(rows: int, low: float, high: float, seed: int = 0) -> str:
+    draw = random.Random(seed)
+    return "demand\n" + "".join(f"{draw.uniform(low, high):.1f}\n" for _ in range(rows))
+
+
 def _demand(units: list[Data], share: float) -> float:
     return round(sum(u["p_min"] + share * (u["p_max"] - u["p_min"]) for u in units), 1)

@@ -29,7 +29,7 @@ def test_both_forms_agree_with_the_native_solver(seed, periods, formulation):
         assert native.status == "infeasible"
         return
     budget = Budget(1e-7, time.monotonic() + 3)
-    answer = drivers.run(problem, "scip", formulation, budget, lambda news: None)
+    answer = drivers.run(problem, "scip", formulation, budget, None)
     if native.status == "infeasible":
         assert answer.power is None
         return
@@ -44,7 +44,7 @@ def test_a_local_solvers_word_proves_nothing(monkeypatch):
     budget = Budget(1e-7, time.monotonic() + 60)
     for demand, has_dispatch in ((850, True), (5000, False)):
         problem = cut(load_case("wood3", demand=demand))
-        answer = drivers.run(problem, "local", "linked", budget, lambda news: None)
+        answer = drivers.run(problem, "local", "linked", budget, None)
         assert (answer.power is not None, answer.bound) == (has_dispatch, -math.inf)
 
 

@@ -54,8 +54,6 @@ class Outcome:
     bound: float = -math.inf
     message: str | None = None
     dead_end: DeadEnd | None = None
-    # Time spent starting a child process, which a fair comparison leaves out.
-    startup_seconds: float = 0.0
 
     @property
     def infeasible(self) -> bool:

@@ -53,7 +53,11 @@ def require(name: str) -> Any:
 
 
 def run(
-    problem: Problem, name: str, formulation: str, budget: Budget, tell: Callable[[Answer], None]
+    problem: Problem,
+    name: str,
+    formulation: str,
+    budget: Budget,
+    tell: Callable[[Answer], None] | None,
 ) -> Answer:
     """Solve. Where the solver allows it, `tell` hears of each better dispatch and bound."""
     solver, driver = describe(name), require(name)
@@ -64,7 +68,7 @@ def run(
         return np.array([pyo.value(power) for power in model.power.values()]).reshape(shape)
 
     try:
-        if isinstance(driver, ScipDirect):
+        if tell and isinstance(driver, ScipDirect):
             driver = _WatchedScip(budget, dispatch, tell)
         solve = _solve_modern if isinstance(driver, SolverBase) else _solve_legacy
         found, bound, reason = solve(driver, solver, model, budget)

@@ -27,7 +27,6 @@ _REPAIR = 0.3
 
 
 def solve_with_pyomo(problem: Problem, name: str, formulation: str, budget: Budget) -> Outcome:
-    started = time.monotonic()
     best = Outcome()
     unrepaired = False
     request = problem, name, formulation, budget.gap, budget.deadline
@@ -35,9 +34,6 @@ def solve_with_pyomo(problem: Problem, name: str, formulation: str, budget: Budg
         for kind, content in messages:
             if kind == "error":
                 raise content
-            if kind == "ready":
-                best = replace(best, startup_seconds=content - started)
-                continue
             power, bound, message = content
             best = replace(best, bound=max(best.bound, bound), message=message)
             if power is not None:

@@ -9,7 +9,6 @@ import os
 import pickle
 import signal
 import sys
-import time
 
 from edcli.errors import InputError, SolverError
 from edcli.solvers.algebraic.catalogue import KNOWN
@@ -38,8 +37,6 @@ def main() -> None:
         return
     problem, name, formulation, gap, deadline = request
     try:
-        drivers.require(name)
-        send("ready", time.monotonic())
         answer = drivers.run(
             problem, name, formulation, Budget(gap, deadline), lambda a: send("news", tuple(a))
         )

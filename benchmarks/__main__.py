@@ -1,0 +1,160 @@
+"""Print the benchmark as Markdown. Run it on an otherwise idle machine."""
+
+import json
+import math
+import os
+import statistics
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import click
+
+from benchmarks import generators
+from benchmarks.timing import EDCLI, Timing, time_commands, time_solver
+from edcli import load_case
+from edcli.case.writing import case_yaml
+from edcli.readers.bundled import bundled_cases
+from edcli.result import relative_gap
+
+Rows = Iterator[Sequence[str]]
+
+# The best published costs; those runs also held a spinning reserve.
+PUBLISHED_DAYS = {"day5": 42524, "day5-losses": 43084, "day10": 1016276, "day10-losses": 1038108}
+
+
+def solvers(limit: float, names: Sequence[str]) -> Rows:
+    yield (
+        "Case",
+        "Cost",
+        "Bound",
+        "Native s",
+        "SCIP logic s",
+        "SCIP linked s",
+        "Ratio",
+        "Gurobi s",
+        "Ratio",
+    )
+    ratios = []
+    for name in names or bundled_cases():
+        case = load_case(name)
+        if case.is_series:
+            continue
+        runs = ("native", "logic"), ("scip", "logic"), ("scip", "linked"), ("gurobi", "linked")
+        native, logic, linked, gurobi = (time_solver(case, *run, limit) for run in runs)
+        assert native and logic and linked
+        scip = min(logic, linked, key=lambda timing: (not timing.proven, timing.seconds))
+        ratios.append(scip.seconds / native.seconds)
+        yield (
+            *(name, f"{native.outcome.cost:.4f}", f"{native.outcome.bound:.4f}"),
+            *(_seconds(native), _seconds(logic), _seconds(linked), _ratio(scip, native)),
+            *(_seconds(gurobi), _ratio(gurobi, native)),
+        )
+    if ratios:
+        yield "geometric mean", *[""] * 5, f"{statistics.geometric_mean(ratios):,.0f}", "", ""
+
+
+def large(limit: float, names: Sequence[str]) -> Rows:
+    yield "Distinct valve-point units", "Seed", "Cost", "Gap", "Native s"
+    for size, seed in ((100, 0), (1000, 0), (1000, 1), (1000, 2), (10_000, 0)):
+        timing = time_solver(load_case(generators.valve_system(size, seed)), "native", "", limit)
+        assert timing
+        yield f"{size:,}", str(seed), f"{timing.outcome.cost:.4f}", _gap(timing), _seconds(timing)
+
+
+def process(limit: float, names: Sequence[str]) -> Rows:
+    yield "Whole process", "Seconds", "MB", "Compared with", "Seconds", "Ratio"
+
+    def compare(what: str, ours: list[str], other: str, base: list[str], repeats: int) -> list[str]:
+        first, second = time_commands([ours, base], repeats)
+        figures = f"{second.seconds:.3g}", f"{first.seconds / second.seconds:.3g}"
+        return [what, f"{first.seconds:.3g}", f"{first.megabytes:.0f}", other, *figures]
+
+    single = [EDCLI, "solve", "gaing6", "--json"]
+    bare = [sys.executable, "-c", "import click, numpy, yaml; from pydantic import BaseModel"]
+    yield compare("`solve gaing6 --json`", single, "bare imports", bare, 21)
+    with tempfile.TemporaryDirectory() as folder:
+
+        def stored(name: str, text: str) -> str:
+            Path(folder, name).write_text(text)
+            return str(Path(folder, name))
+
+        for form in ("json", "yaml"):
+            paths = [Path(folder, f"{size}.{form}") for size in (100_000, 10_000)]
+            # Written elsewhere, since a child's peak memory starts at its parent's.
+            with ProcessPoolExecutor(1) as pool:
+                list(pool.map(_store_zone_system, paths))
+            big, small = ([EDCLI, "solve", str(path), "--json", "--require-optimal"] for path in paths)
+            yield compare(f"100,000 units with zones, {form.upper()}", big, "10,000", small, 3)
+        year = stored("year.csv", generators.scenario_table(8760, 750, 1400))
+        batch = [EDCLI, "batch", "gaing6", "--scenarios", year, "--json"]
+        yield compare("8,760 scenarios of gaing6, one job", batch, "one `solve`", single, 3)
+        loads = stored("loads.csv", generators.scenario_table(300, 8000, 11500))
+        batch = [EDCLI, "batch", "valve40", "--scenarios", loads, "--json", "--jobs"]
+        yield compare(
+            "300 scenarios of valve40, one job", [*batch, "1"], "two jobs", [*batch, "2"], 3
+        )
+
+
+def _store_zone_system(path: Path) -> None:
+    data = generators.zone_system(int(path.stem))
+    path.write_text(json.dumps(data) if path.suffix == ".json" else case_yaml(load_case(data)))
+
+
+def days(limit: float, names: Sequence[str]) -> Rows:
+    yield "Case", "Cost", "Bound", "Gap", "Published", "Against it", "SCIP cost", "SCIP bound"
+    cases = {name: load_case(name) for name in PUBLISHED_DAYS}
+    cases["40 units, 288 periods"] = load_case(generators.five_minute_day())
+    for name, case in cases.items():
+        if names and name not in names:
+            continue
+        native, scip = (time_solver(case, solver, "linked", limit) for solver in ("native", "scip"))
+        assert native and scip
+        published = PUBLISHED_DAYS.get(name)
+        against = f"{100 * (native.outcome.cost / published - 1):+.4f}%" if published else ""
+        figures = [
+            f"{value * case.period_weight:,.2f}" if math.isfinite(value) else "none"
+            for timing in (native, scip)
+            for value in (timing.outcome.cost, timing.outcome.bound)
+        ]
+        gap = f"{100 * relative_gap(native.outcome.cost, native.outcome.bound):.3f}%"
+        yield name, *figures[:2], gap, f"{published:,}" if published else "", against, *figures[2:]
+
+
+def _seconds(timing: Timing | None) -> str:
+    return "-" if timing is None else f"{timing.seconds:.3g}" + " †" * (not timing.proven)
+
+
+def _ratio(peer: Timing | None, native: Timing) -> str:
+    if peer is None:
+        return "-"
+    return "> " * (not peer.proven) + f"{peer.seconds / native.seconds:,.0f}"
+
+
+def _gap(timing: Timing) -> str:
+    return f"{relative_gap(timing.outcome.cost, timing.outcome.bound):.1e}"
+
+
+PARTS = {part.__name__: part for part in (solvers, large, process, days)}
+
+
+@click.command(help=__doc__)
+@click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
+@click.option("--time-limit", default=60.0, show_default=True, help="Seconds per solve.")
+@click.option("--case", "names", multiple=True, help="Only this case, in solvers and days.")
+def main(parts: Sequence[str], time_limit: float, names: Sequence[str]) -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for part in parts or PARTS:
+        print(f"## {part}\n")
+        for index, row in enumerate(PARTS[part](time_limit, names)):
+            print(f"| {' | '.join(row)} |", flush=True)
+            if index == 0:
+                print("| --- |" + " ---: |" * (len(row) - 1))
+        print()
+    print("† no proof: out of time, or stopped short of the gap. - not installed or not licensed.")
+
+
+if __name__ == "__main__":
+    main()

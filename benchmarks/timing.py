@@ -1,0 +1,111 @@
+"""Timing a solver in a warm process, and the command as a whole process."""
+
+import multiprocessing
+import os
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import NamedTuple
+
+from edcli import Case, InputError, SolverError, load_case
+from edcli.problem import cut
+from edcli.result import DEFAULT_GAP
+from edcli.solvers.choice import run_solver
+from edcli.solvers.interface import Budget, Outcome
+from edcli.solvers.repair import repair
+
+EDCLI = str(Path(sys.executable).with_name("edcli"))
+
+# A solve is repeated this often, unless the repeats have already taken this many seconds.
+_REPEATS, _ENOUGH_SECONDS = 7, 8.0
+_GRACE_SECONDS = 5.0
+
+
+class Timing(NamedTuple):
+    seconds: float
+    outcome: Outcome
+
+    @property
+    def proven(self) -> bool:
+        return self.outcome.settled(DEFAULT_GAP)
+
+
+class Usage(NamedTuple):
+    seconds: float
+    megabytes: float
+
+
+def time_solver(case: Case, solver: str, formulation: str, limit: float) -> Timing | None:
+    """The median from a validated case to a proof. None if the solver cannot run the case."""
+    context = multiprocessing.get_context("spawn")
+    ours, theirs = context.Pipe()
+    child = context.Process(target=_repeat, args=(theirs, case, solver, formulation, limit))
+    child.start()
+    theirs.close()
+    timings: list[Timing] = []
+    try:
+        ours.recv()
+        while ours.poll(limit + _GRACE_SECONDS):
+            timings.append(ours.recv())
+        timings.append(Timing(limit, Outcome()))
+    except EOFError:
+        pass
+    child.kill()
+    child.join()
+    if not timings:
+        return None
+    return Timing(min(statistics.median(t.seconds for t in timings), limit), timings[0].outcome)
+
+
+def _repeat(pipe: Connection, case: Case, solver: str, formulation: str, limit: float) -> None:
+    for descriptor in (1, 2):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+    try:
+        # Imports and first calls are left out, for every solver alike.
+        _solve(load_case("lee4"), solver, formulation, limit)
+        pipe.send("warm")
+        total = 0.0
+        for _ in range(_REPEATS):
+            timing = _solve(case, solver, formulation, limit)
+            pipe.send(timing)
+            if (total := total + timing.seconds) > _ENOUGH_SECONDS:
+                break
+    except (InputError, SolverError):
+        pass
+
+
+def _solve(case: Case, solver: str, formulation: str, limit: float) -> Timing:
+    from edcli.solvers.algebraic import drivers
+
+    started = time.monotonic()
+    problem, budget = cut(case), Budget(DEFAULT_GAP, started + limit)
+    if solver == "native":
+        outcome = run_solver(problem, solver, formulation, budget)[1]
+        return Timing(time.monotonic() - started, outcome)
+    power, bound, _ = drivers.run(problem, solver, formulation, budget, None)
+    seconds = time.monotonic() - started
+    # A peer's dispatch is made exact for it, off the clock.
+    exact = None if power is None else repair(problem, power, Budget(0, time.monotonic() + 2))
+    return Timing(seconds, Outcome(*exact, bound) if exact else Outcome(bound=bound))
+
+
+def time_commands(commands: Sequence[Sequence[str]], repeats: int) -> list[Usage]:
+    """Median seconds and peak memory of each command. They take turns, to share any drift."""
+    runs = [list(map(_run, commands)) for _ in range(repeats)]
+    return [
+        Usage(*map(statistics.median, zip(*own, strict=True))) for own in zip(*runs, strict=True)
+    ]
+
+
+def _run(command: Sequence[str]) -> Usage:
+    started = time.monotonic()
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"{' '.join(command)} failed")
+    bytes_per_unit = 1 if sys.platform == "darwin" else 1024
+    return Usage(time.monotonic() - started, usage.ru_maxrss * bytes_per_unit / 1e6)
