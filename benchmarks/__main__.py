@@ -86,7 +86,9 @@ def process(limit: float, names: Sequence[str]) -> Rows:
             # Written elsewhere, since a child's peak memory starts at its parent's.
             with ProcessPoolExecutor(1) as pool:
                 list(pool.map(_store_zone_system, paths))
-            big, small = ([EDCLI, "solve", str(path), "--json", "--require-optimal"] for path in paths)
+            big, small = (
+                [EDCLI, "solve", str(path), "--json", "--require-optimal"] for path in paths
+            )
             yield compare(f"100,000 units with zones, {form.upper()}", big, "10,000", small, 3)
         year = stored("year.csv", generators.scenario_table(8760, 750, 1400))
         batch = [EDCLI, "batch", "gaing6", "--scenarios", year, "--json"]

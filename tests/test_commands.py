@@ -53,6 +53,8 @@ def test_listing_commands(cli):
         (["gaing6", "--json", "--csv"], "choose one"),
         (["gaing6", "-o", "out.xyz"], "end the name in"),
         (["gaing6", "-o", "nowhere/out.json"], "cannot write"),
+        (["gaing6", "--previous", ""], "no such file"),
+        (["gaing6", "-o", ""], "is empty"),
         (["gaing6", "--outage", "G7"], "no unit is named 'G7'"),
         (["gaing6", "--previous", "state.json"], "without --previous"),
     ],
@@ -137,6 +139,16 @@ def test_a_failed_run_keeps_the_earlier_file(cli, write, option, value, code):
     assert (run.code, Path("state.json").read_text()) == (code, "earlier")
     assert "state.json was kept" in run.err
     assert os.listdir() == ["state.json"]
+
+
+def test_an_input_is_never_overwritten(cli, write):
+    write("case.json", cli("cases", "wood3", "--json").out)
+    assert "overwrite an input" in cli("solve", "case.json", "-o", "case.json").err
+
+
+def test_a_batch_with_no_dispatch_keeps_the_earlier_file(cli, write):
+    assert "kept" in cli("batch", "missing.yaml", "-o", write("out.jsonl", "earlier")).err
+    assert Path("out.jsonl").read_text() == "earlier"
 
 
 def test_output_goes_through_a_link_and_keeps_the_mode(cli, write):

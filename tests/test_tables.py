@@ -98,6 +98,8 @@ def test_files_as_people_keep_them(cli, data, monkeypatch, name, options, code, 
         "Unit Pmin (MW) Pmax (MW) a b c\n" + text(WOOD[1:], " "),
         text(WOOD).replace("0.001562", "1.562×10⁻³").replace("561", "$561"),
         text(with_column("Startup cost", 1, 2, 3)),
+        "Unit P min P max a b c\n" + text(WOOD[1:], " "),
+        "Unit,Limits (MW),,Cost,,\n,Pmin,Pmax,$a_i$,$b_i$,$c_i$\n" + text(WOOD[1:]),
     ],
 )
 def test_layouts_give_the_same_units(convert, content):
@@ -137,6 +139,13 @@ def test_a_table_without_headers(convert):
         (text(with_column("POZ", "200-250-300", "", "")), "not a list of zones"),
         (text(with_column("Load", 1, 2, 3)), "has a value for each unit"),
         (text(with_column("Status", "on", "maybe", "off")), "neither yes nor no"),
+        (",kW,kW,,,\n" + text(WOOD), "convert it"),
+        (text([WOOD[0], ["", "", "", "x10^-3", "", ""], *WOOD[1:]]), "convert it"),
+        (text(with_column("Ramp (MW/day)", 1, 2, 3)), "convert it"),
+        (text(with_column("Initial (h)", 1, 2, 3)), "convert it"),
+        (text(WOOD).replace("constant", "constant ($/year)"), "convert it"),
+        (text(with_column("VOM ($/MWh)", 1, 2, 3)), "looks as if it matters"),
+        (text([row + row for row in WOOD]), "side by side"),
         (text(with_column("vp_e", 1, 2, 3)), "come in pairs"),
     ],
 )
@@ -167,6 +176,62 @@ def test_ramps_per_minute_and_empty_cells(convert):
     assert convert(rows, "--period-minutes", 5).json["units"][0]["ramp_up"] == 10
 
 
+@pytest.mark.parametrize(
+    ("above", "header", "below", "cells", "expected"),
+    [
+        (
+            "",
+            "Zones,",
+            "",
+            "200-210,\n,,,,,,300-310,",
+            {"prohibited_zones": [[200, 210], [300, 310]]},
+        ),
+        ("", "Zones,", "", "200-210,300-310", {"prohibited_zones": [[200, 210], [300, 310]]}),
+        ("", "Zone 1 (MW),", "", "200,210", {"prohibited_zones": [[200, 210]]}),
+        ("Prohibited zones,", "Lower,Upper", "", "200,210", {"prohibited_zones": [[200, 210]]}),
+        ("Zones,P0", ",", "", "200-210,300", {"prohibited_zones": [[200, 210]], "p_previous": 300}),
+        ("Ramp (MW/min),", "UR,DR", "", "2,3", {"ramp_up": 120, "ramp_down": 180}),
+        ("", "Ramp rate,", "up (MW/h),down (MW/h)", "80,120", {"ramp_up": 80, "ramp_down": 120}),
+        ("", "Ramp,Qty", "MW/min,", "2,3", {"ramp_up": 120, "ramp_down": 120, "count": 3}),
+        ("", "ramp_up_mw_min,DR (MW/0.5h)", "", "2,3", {"ramp_up": 120, "ramp_down": 6}),
+    ],
+)
+def test_headers_that_span_rows_or_columns(convert, above, header, below, cells, expected):
+    blank, titles, unit = ",,,,,,", ",".join(WOOD[0]), ",".join(map(str, WOOD[1]))
+    lines = (
+        above and blank + above,
+        f"{titles},{header}",
+        below and blank + below,
+        f"{unit},{cells}",
+    )
+    (plain,) = convert(text(WOOD[:2])).json["units"]
+    assert convert("\n".join(filter(None, lines))).json["units"] == [plain | expected]
+
+
+@pytest.mark.parametrize(
+    ("content", "column", "outcome"),
+    [
+        ("1,400\n2,500\n", ":2", [400, 500]),
+        ("Hour,MW\n1,400\n2,500\n", "", [400, 500]),
+        ("Hour,1,2\nLoad,400,500\n", "", [400, 500]),
+        ("Demand\n400,5\n500,25\n", "", [400.5, 500.25]),
+        ("400,500,600\n", "", [400, 500, 600]),
+        ("Hour,Mon,Tue\n1,400,450\n2,500,550\n", ":Tue", [450, 550]),
+        ("Hour,Load\n1,400\n2,500\nAverage,450\n", "", "sums up"),
+        ("Hour,Load\n1,400\n2,500\n,900\n", "", "evenly in order"),
+        ("Hour,Load\n3,400\n1,500\n2,600\n", "", "evenly in order"),
+        ("Hour,Load\n1,400\n2,\n", "", "is empty"),
+        ("Load\n400\n\n600\n", "", "between two periods"),
+        ("Demand,Mon\n1,400\n2,500\n", "", "period numbers"),
+        ("Time,Load\n00:00,400\n00:15,500\n", "", "periods of 15 minutes"),
+        ("Demand\n1.036\n950\n", "", "thousands point"),
+    ],
+)
+def test_demand_series(cli, write, content, column, outcome):
+    run = cli("convert", "wood3", "--json", "--demand", write("load.csv", content) + column)
+    assert outcome in run.err if isinstance(outcome, str) else run.json["demand"] == outcome
+
+
 def test_hourly_demand_beside_the_units(write):
     rows = text(with_column("Demand", 800, 820, 840)) + ",,,,,,860\n"
     with pytest.warns(UserWarning, match="4 periods"):
@@ -179,7 +244,10 @@ def test_hourly_demand_beside_the_units(write):
         ["0,2,3\n2,4,5\n3,5,6\n", "7\n8\n9\n", "0.5\n"],
         [",C,A,B\nC,6,3,5\nA,3,0,2\nB,5,2,4\nB0,9,7,8\nB00,0.5\n"],
         [",1,2,3\n1,0,2,3\n2,2,4,5\n3,3,5,6\nB00 =,0.5\nB0\n7,8,9\n"],
-        ["B = 0 2 3\n2 4 5\n3 5 6\nB0 = 7 8 9\nB00 = 0.5\n"],
+        ["7,8,9\n", "0,2,3\n2,4,5\n3,5,6\nB00 = 0.5\n"],
+        ["Bij = [0 2 3;\n2 4 5;\n3 5 6];\nB0 = [7 8 9];\nB00 = 0.5;\n"],
+        ["B matrix 3×3\n,1,2,5\nA,0,2,3\nB,2,4,5\nC,3,5,6\nB0\nc,9\na,7\nb,8\n0.5\n"],
+        ["Bij = 0 2 3\n2 4 5\n3 5 6\nB0 = 7 8 9\nB00 = 0.5\n"],
     ],
 )
 def test_loss_tables(convert, write, files):
@@ -199,7 +267,10 @@ def test_loss_tables(convert, write, files):
     [
         ("1,2,4\n2,4,5\n", "B has 2 rows"),
         ("1,2,4\n2,4\n3,5,6\n", "row 2: 2 numbers"),
-        ("B x 10^-4\n1,2,4\n2,4,5\n3,5,6\n", "names a factor"),
+        ("1,2,4\n2,4,5\n3,5,6\nBase MVA,100\n", "'Base MVA' cannot be placed"),
+        ("P3,1,2,4\nP1,2,4,5\nP2,3,5,6\n", "nor in their order"),
+        ("B x 0.0001\n1,2,4\n2,4,5\n3,5,6\n", "holds a factor"),
+        ("B x 10^-4\n1,2,4\n2,4,5\n3,5,6\n", "holds a factor"),
     ],
 )
 def test_a_loss_table_that_does_not_fit(convert, write, content, cause):
@@ -217,6 +288,12 @@ def test_workbooks(convert):
     assert len(convert("book.xlsx", "--sheet", "New").json["units"]) == 2
     for cell, cause in (("#DIV/0!", "'#DIV/0!' is not"), ("=1+1", "never calculated")):
         assert cause in convert(workbook(Units=with_column("UR", 5, cell, 5))).err
+
+
+def test_losses_on_a_sheet_each(convert):
+    book = workbook(Units=WOOD, B00=[[0.5]], B=[[0, 2, 3], [2, 4, 5], [3, 5, 6]], B0=[[7, 8, 9]])
+    losses = convert(book, "--losses", book, "--base-mva", 1).json["losses"]
+    assert (losses["B"][2], losses["B0"], losses["B00"]) == ([3, 5, 6], [7, 8, 9], 0.5)
 
 
 def test_workbook_limits(convert):

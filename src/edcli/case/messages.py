@@ -115,7 +115,7 @@ def _message(error: ErrorDetails, place: Place) -> str:
             return f"must be above 0, not {_found(value)}"
         return f"must be at least {figure(context['ge'])}, not {_found(value)}"
     if kind == "less_than_equal":
-        return f"{_found(value)} passes the limit of {context['le']:,.0f}"
+        return f"{_found(value)} passes the limit of {context['le']:,.10g}"
     if kind == "literal_error":
         return f"must be {context['expected']}, not {_found(value)}"
     expected = _EXPECTED.get(kind.partition("_")[0])

@@ -13,6 +13,7 @@ def with_outages(case: Case, outages: Collection[str]) -> Case:
     names = [name for name, _ in case.fleet()]
     for name in set(outages).difference(names):
         hint = suggestion(f"{name}#1" if f"{name}#1" in names else name, names[:20_000])
+        hint = "; give --outage once for each unit" if "," in name else hint
         raise InputError(f"outage: no unit is named {quote(name)}{hint}")
     return _changed(case, {name: {"available": False} for name in outages})
 

@@ -17,16 +17,17 @@ class Doubt:
     serious: bool
 
 
-def doubts(case: Case) -> Iterator[Doubt]:
+def doubts(case: Case, serious_only: bool = False) -> Iterator[Doubt]:
     entries = [(name, unit) for name, unit in case.entries() if unit.available]
     for kind, test, serious, message in _UNIT_TESTS:
-        if names := [name for name, unit in entries if test(unit)]:
+        if (serious or not serious_only) and (names := [n for n, unit in entries if test(unit)]):
             yield Doubt(kind, f"{listing(names)}: {message}", serious)
-    if not case.is_series and (idle := [name for name, unit in entries if _idle_ramp(unit)]):
+    idle = [] if serious_only or case.is_series else [n for n, unit in entries if _idle_ramp(unit)]
+    if idle:
         message = "the ramp limits have no effect without p_previous or --previous"
         yield Doubt("idle_ramp", f"{listing(idle)}: {message}", False)
     if case.losses:
-        yield from _loss_doubts(case, case.losses)
+        yield from (d for d in _loss_doubts(case, case.losses) if d.serious or not serious_only)
 
 
 def _reversed(curve: Curve) -> bool:
@@ -94,6 +95,8 @@ def _loss_doubts(case: Case, losses: Losses) -> Iterator[Doubt]:
     base = f"base_mva of {figure(losses.base_mva)}"
     if abs(share) > 0.25:
         cause = f"suggests per-unit coefficients with the wrong {base}; 100 is usual"
+        if losses.base_mva >= 100:
+            cause = "suggests that a factor such as 0.0001 is missing from the coefficients"
         yield Doubt("loss_size", f"{size}, which {cause}", True)
     elif 0 < abs(share) < 1e-3 and losses.base_mva > 1:
         cause = f"suggests coefficients per MW with the wrong {base}; those take 1"

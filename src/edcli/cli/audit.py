@@ -38,7 +38,7 @@ def command(case: str, claims: str, reference: str | None, output: str | None, *
     from edcli.report import audits, terminal
 
     flagged = flagged_form(json=given["as_json"], csv=given["as_csv"], markdown=given["markdown"])
-    with Target(output) as target:
+    with Target(output, options.input_files(given, case, claims)) as target:
         form = target.form(_FORMS, flagged, "table")
         loaded = options.load(case, given)
         if len(loaded.demands) > 1:

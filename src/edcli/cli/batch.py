@@ -55,7 +55,7 @@ def command(cases: tuple[str, ...], scenarios: str | None, output: str | None, *
     flagged = flagged_form(json=given["as_json"], csv=given["as_csv"])
     codes = options.EXIT_CODES | {"feasible": 4 * given["require_optimal"]}
     counts: Counter[str] = Counter()
-    with Target(output) as target:
+    with Target(output, options.input_files(given, scenarios, *cases)) as target:
         form, settings = target.form(_FORMS, flagged, "table"), options.solve_options(given)
         if scenarios:
             tasks, total = _scenario_tasks(cases, scenarios, given)
@@ -73,9 +73,10 @@ def command(cases: tuple[str, ...], scenarios: str | None, output: str | None, *
                 counts[line.status] += 1
                 if line.status == "error":
                     console.error(" ".join(str(line.message).splitlines()))
-                elif codes[line.status] and form == "table":
+                elif codes[line.status] and (form == "table" or not target.is_stream):
                     console.note([f"{line.name}: {line.message or 'not proven optimal'}"])
                 advance()
+            target.abandoned = not counts.keys() & {"optimal", "feasible"}
     console.detail(", ".join(f"{count:,} {status}" for status, count in counts.items()))
     return max(codes[status] for status in counts)
 

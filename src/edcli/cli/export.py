@@ -1,11 +1,9 @@
-from pathlib import Path
 from typing import Any
 
 import click
 
 from edcli.cli import console, options
 from edcli.cli.output import Target
-from edcli.errors import InputError
 
 
 @click.command("export")
@@ -22,17 +20,15 @@ def command(case: str, output: str, formulation: str, **given: Any) -> int:
     Example:
       edcli export gaing15 --formulation linked -o gaing15.gms
     """
-    suffix = Path(output).suffix.lower()
-    if suffix not in (".nl", ".gms"):
-        raise InputError(f"-o {output}: end the name in .nl for AMPL or .gms for GAMS")
     from edcli.causes import stuck_units
     from edcli.problem import cut
     from edcli.solvers.algebraic.export import model_text
 
     with Target(output) as target:
+        form = target.form({".nl": "nl", ".gms": "gms"}, None, "nl")
         loaded = options.load(case, given)
         if cause := stuck_units(loaded):
             console.error(f"infeasible, so there is no model: {cause}")
             return 3
-        target.write(model_text(cut(loaded), formulation, loaded.period_weight, suffix))
+        target.write(model_text(cut(loaded), formulation, loaded.period_weight, form))
     return 0

@@ -104,6 +104,10 @@ def output(text: str, required: bool = False) -> Callable[[Command], Command]:
     return option("-o", "--output", metavar="FILE", required=required, help=text)
 
 
+def input_files(given: dict[str, Any], *others: str | None) -> list[str | None]:
+    return [*others, given["demand"], given["reserve"], *given["losses"]]
+
+
 def solve_options(given: dict[str, Any]) -> "Options":
     from edcli.engine import Options
 
@@ -133,13 +137,12 @@ def load(
         case = read_case(name, options, notes)
     finally:
         console.note(notes)
-    if given.get("previous"):
+    if given.get("previous") is not None:
         case = _after(case, given["previous"])
     if given.get("outage"):
         case = with_outages(case, given["outage"])
-    for doubt in doubts(case) if warn else ():
-        if doubt.serious:
-            console.warn(f"{name}: {doubt.message}")
+    for doubt in doubts(case, serious_only=True) if warn else ():
+        console.warn(f"{name}: {doubt.message}")
     return case
 
 
@@ -157,7 +160,9 @@ def _after(case: "Case", path: str) -> "Case":
     from edcli.readers.results import read_result
 
     if path != "-" and not exists(path):
-        raise InputError(f"{path}: no such file; make the first one by a run without --previous")
+        raise InputError(
+            f"--previous {quote(path)}: no such file; make it by a run without --previous"
+        )
     result = read_result(path)
     if not result.schedule:
         raise InputError(f"{path}: is {result.status}, so it has no outputs to start from")

@@ -6,7 +6,7 @@ import os
 import re
 import stat
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -52,7 +52,17 @@ def flagged_form(**flags: bool) -> str | None:
 class Target:
     """Where `-o` points. It is checked on entry, and left alone until the content is whole."""
 
-    def __init__(self, name: str | None) -> None:
+    def __init__(self, name: str | None, inputs: Iterable[str | None] = ()) -> None:
+        if name == "":
+            raise InputError("-o: the file name is empty")
+        for path in filter(None, inputs):
+            if (
+                name
+                and os.path.isfile(name)
+                and os.path.isfile(path)
+                and os.path.samefile(name, path)
+            ):
+                raise InputError(f"-o {name}: would overwrite an input")
         self.name = name or "-"
         self.is_stdout = self.name in ("-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
         # A symbolic link stays, and the file that it points to is replaced.
@@ -60,6 +70,8 @@ class Target:
         self.is_stream = self.is_stdout or bool(_DESCRIPTOR.fullmatch(self.name))
         self.mode: int | None = None
         self.written = False
+        # Set while the file is open, it leaves the earlier file in place.
+        self.abandoned = False
 
     def __enter__(self) -> "Target":
         if self.is_stdout:
@@ -104,6 +116,8 @@ class Target:
                 if not self.is_stream:
                     file.flush()
                     os.fsync(file.fileno())
+            if self.abandoned:
+                return
             if not self.is_stream:
                 if self.mode is not None:
                     os.chmod(draft, stat.S_IMODE(self.mode))

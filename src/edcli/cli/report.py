@@ -1,12 +1,13 @@
 import logging
 from importlib.util import find_spec
-from pathlib import Path
 
 import click
 
 from edcli.cli import console, options
 from edcli.cli.output import Target
 from edcli.errors import InputError
+
+_FORMS = ("html", "png", "svg", "pdf")
 
 
 @click.command("report")
@@ -20,9 +21,6 @@ def command(result: str, output: str) -> int:
     Example:
       edcli solve gaing6 --json | edcli report - -o gaing6.html
     """
-    form = Path(output).suffix.lower()[1:]
-    if form not in ("html", "htm", "png", "svg", "pdf"):
-        raise InputError(f"-o {output}: end the name in .html, .png, .svg or .pdf")
     if find_spec("matplotlib") is None:
         raise InputError(
             "report needs matplotlib: install edcli with its 'plot' extra, as in "
@@ -36,6 +34,7 @@ def command(result: str, output: str) -> int:
     from edcli.verifier.figures import verify
 
     with Target(output) as target:
+        form = target.form({f".{form}": form for form in _FORMS}, None, "html")
         stored = read_result(result)
         if not stored.schedule:
             console.error(
@@ -49,6 +48,5 @@ def command(result: str, output: str) -> int:
             raise InputError(*(f"{result}: {finding}" for finding in unfit))
         if not verdict.ok:
             console.warn(f"{result} fails verification: {verdict.findings[0]}")
-        is_page = form.startswith("htm")
-        target.write(page(stored, verdict) if is_page else picture(stored, verdict, form))
+        target.write(page(stored, verdict) if form == "html" else picture(stored, verdict, form))
     return 0

@@ -38,7 +38,7 @@ def command(started: float, /, case: str, every_row: bool, output: str | None, *
     from edcli.engine import run
 
     flagged = flagged_form(json=given["as_json"], csv=given["as_csv"])
-    with Target(output) as target:
+    with Target(output, options.input_files(given, case)) as target:
         form = target.form(_FORMS, flagged, "table")
         settings = options.solve_options(given)
         loaded = options.load(case, given)

@@ -96,6 +96,8 @@ def read_case(name: str, options: ReadOptions, notes: list[str]) -> Case:
         raise InputError(*document.problems, *error.args) from None
     if document.problems:
         raise InputError(*document.problems)
+    if options.period_minutes and any(unit.ramp_up or unit.ramp_down for unit in case.units):
+        source.note("its ramp limits are MW per period, and --period-minutes does not scale them")
     return case
 
 
@@ -122,11 +124,9 @@ def _complete(
     """Put the options over the file's data, and validate the two together."""
     if not isinstance(data, dict):
         raise InputError(f"{locate([()])[0]}: is not a case, which has 'demand:' and 'units:'")
-    given = {
-        "demand": _amount("demand", options.demand, notes),
-        "reserve": _amount("reserve", options.reserve, notes),
-        "period_minutes": options.period_minutes,
-    }
+    demand, demand_minutes = _amount("demand", options.demand, notes)
+    reserve, reserve_minutes = _amount("reserve", options.reserve, notes)
+    given = {"demand": demand, "reserve": reserve, "period_minutes": options.period_minutes}
     given = {key: value for key, value in given.items() if value is not None}
     if "demand" not in data and options.fallback_demand is not None:
         data["demand"] = options.fallback_demand
@@ -138,6 +138,11 @@ def _complete(
         ]
 
     case = validate_case(data | given, locate_given)
+    for minutes in {demand_minutes, reserve_minutes} - {None, case.period_minutes}:
+        raise InputError(
+            f"the table's times or MWh imply periods of {minutes:g} minutes, but the case has "
+            f"{case.period_minutes:g}; give MW, and set --period-minutes"
+        )
     losses = _losses(case, options, notes, loss_diagonal)
     if losses is None:
         return case
@@ -145,11 +150,12 @@ def _complete(
     return validate_case(dict(case) | {"losses": losses}, named(origin))
 
 
-def _amount(name: str, value: Amount, notes: list[str]) -> Any:
+def _amount(name: str, value: Amount, notes: list[str]) -> tuple[Any, float | None]:
+    """The number or numbers, and the length of a period if their table shows it."""
     if not isinstance(value, str):
-        return np.asarray(value).tolist() if hasattr(value, "__array__") else value
+        return np.asarray(value).tolist() if hasattr(value, "__array__") else value, None
     try:
-        return float(value)
+        return float(value), None
     except ValueError:
         from edcli.readers.series import read_series
 

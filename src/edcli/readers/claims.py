@@ -9,8 +9,9 @@ from itertools import islice
 from edcli import limits
 from edcli.errors import InputError
 from edcli.readers.grid import Grid, read_grid
-from edcli.readers.headers import is_measure, parse_header
-from edcli.readers.numbers import is_empty, is_number
+from edcli.readers.headers import Header, parse_header
+from edcli.readers.measures import is_measure, measure_problem
+from edcli.readers.numbers import Stored, is_empty, is_number
 from edcli.readers.source import Source
 from edcli.text import listing, quote
 
@@ -84,6 +85,20 @@ def _unit_columns(grid: Grid, header: int, names: Sequence[str]) -> dict[int, in
     return dict(pairs)
 
 
+def _other_cost(title: Header, titles: list[str]) -> str | None:
+    """Any header in money per hour is the cost, unless another one is named so."""
+    named = any(_MEANINGS.get(parse_header(cell).word) == "cost" for cell in titles)
+    return "cost" if not named and (title.cost_term == "constant" or "cost" in title.word) else None
+
+
+def _require_plain(place: str, key: str | None, title: Header) -> None:
+    if key in ("seconds", "ghz"):
+        if title.measure not in ("", "s", "sec", "seconds", "ghz"):
+            raise InputError(f"{place}: give seconds and GHz, not {quote(title.measure)}")
+    elif problem := measure_problem("constant" if key == "cost" else "p_max", title):
+        raise InputError(f"{place}: {problem}")
+
+
 def _claims(source: Source, grid: Grid, header: int, units: list[int]) -> list[Claim]:
     figures: dict[str, int] = {}
     label: int | None = None
@@ -92,7 +107,7 @@ def _claims(source: Source, grid: Grid, header: int, units: list[int]) -> list[C
         title = parse_header(cell)
         if column in taken:
             key = None
-        elif (key := _MEANINGS.get(title.word)) is None:
+        elif (key := _MEANINGS.get(title.word) or _other_cost(title, grid.rows[header])) is None:
             if label is None and (title.word in _METHOD or column == min(units) - 1):
                 label = column
             elif cell:
@@ -100,10 +115,7 @@ def _claims(source: Source, grid: Grid, header: int, units: list[int]) -> list[C
             continue
         elif figures.setdefault(key, column) != column:
             raise InputError(f"{grid.place(header, column)}: the {key} is given twice")
-        if title.foreign_measure or (key in ("seconds", "ghz") and re.search("^m", title.measure)):
-            raise InputError(
-                f"{grid.place(header, column)}: give MW, seconds and GHz, not {quote(cell)}"
-            )
+        _require_plain(grid.place(header, column), key, title)
     if ignored:
         source.note(f"ignored {'rows' if grid.turned else 'columns'}: {listing(ignored, 30)}")
     claims: list[Claim] = []
@@ -117,17 +129,21 @@ def _claims(source: Source, grid: Grid, header: int, units: list[int]) -> list[C
         except ValueError as error:
             problems.append(f"{grid.place(row, column)}: {error}")
             return Decimal(0)
-        return value
+        # A workbook drops trailing zeros, so a whole number there is not one rounded to a MW.
+        return value + Decimal("0.00") if isinstance(grid.cell(row, column), Stored) else value
 
     for row in grid.filled(header + 1):
         cells = [grid.cell(row, column) for column in units]
+        method = "" if label is None else str(grid.cell(row, label))
+        if parse_header(method).field in ("p_min", "p_max"):
+            continue
         is_remark = sum(map(bool, grid.rows[row])) == 1 and not any(map(is_number, cells))
         if is_remark or all(is_measure(cell) and not is_number(cell) for cell in cells):
+            _require_plain(grid.place(row), None, parse_header(f"P ({cells[0]})" * (not is_remark)))
             continue
         if misfit := grid.misfit(row, header):
             problems.append(misfit)
             continue
-        method = "" if label is None else str(grid.cell(row, label))
         given = {k: read(row, c) for k, c in figures.items() if not is_empty(grid.cell(row, c))}
         claims.append(
             Claim(method or f"claim {len(claims) + 1}", [read(row, c) for c in units], given)

@@ -2,10 +2,12 @@
 
 import shlex
 from collections.abc import Callable, Sequence
+from itertools import cycle
 from statistics import median
 
 from edcli.errors import InputError
 from edcli.readers.headers import FIELDS, LETTERS, Header, parse_header
+from edcli.readers.measures import measure_problem
 from edcli.text import listing, quote, suggestion
 
 Choices = Sequence[tuple[str, str]]
@@ -62,6 +64,10 @@ class Columns:
         self.fields = chosen_fields(headers, choices)
         self.chosen = set(self.fields)
         self._by_spelling()
+        for limit in ("p_min", "p_max"):
+            if not self.of(limit):
+                raise self._refuse(f"no column is left for {limit}; name one with --column")
+        self._zone_neighbours()
         letters = self._letters()
         self._cost_letters(letters)
         self._valve_letters(letters)
@@ -82,7 +88,23 @@ class Columns:
     def _refuse(self, message: str) -> InputError:
         return InputError(f"{self.where}: {message}")
 
+    def _zone_neighbours(self) -> None:
+        """A zones header may span the columns without one to its right, as text or as pairs."""
+        for first in self.of("prohibited_zones"):
+            last = first
+            while last + 1 < len(self.headers) and not self.headers[last + 1].text:
+                last += 1
+            spanned = [c for c in range(first, last + 1) if c == first or c not in self.chosen]
+            are_edges = len(spanned) > 1 and any(self.values(first))
+            kinds = cycle(("zone_min", "zone_max") if are_edges else ("prohibited_zones",))
+            self.fields.update(
+                zip(spanned[: len(spanned) - are_edges * (len(spanned) % 2)], kinds, strict=False)
+            )
+
     def _by_spelling(self) -> None:
+        spelled = [header.field for header in self.headers]
+        if spelled.count("p_min") > 1 and spelled.count("name") > 1:
+            raise self._refuse("there are tables side by side here; put one under the other")
         settled = set(self.fields.values()) - set(_REPEATABLE)
         for column, header in enumerate(self.headers):
             field = header.field
@@ -188,11 +210,8 @@ class Columns:
                     f"{self.label(column)} looks as if it matters, but its meaning is not certain; "
                     f"give it with {self.option('FIELD', column)}, or {self.option(IGNORE, column)}"
                 )
-            elif field not in (None, IGNORE, "name", "loss") and header.foreign_measure:
-                problems.append(
-                    f"{self.label(column)} is in {quote(header.measure)}; convert it to plain MW "
-                    "and money per hour"
-                )
+            elif field and (problem := measure_problem(field, header)):
+                problems.append(problem)
             elif (
                 field in COST_TERMS
                 and column not in self.chosen

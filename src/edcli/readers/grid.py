@@ -16,8 +16,11 @@ from edcli.readers.source import Source
 
 SPACES = " "
 _SEPARATORS = ("\t", ";", ",", "|")
-# A quoted text, a run of bracketed groups, or a word with any "(unit)" after it.
-_WORD = re.compile(r'"([^"]*)"|((?:\[[^\]]*\] *)*\[[^\]]*\]|\S+(?: \([^\d)][^)]*\))?)')
+# A quoted text, a run of bracketed groups, or a word such as "P min (MW)" or "PSO [12]".
+_WORD = re.compile(
+    r'"([^"]*)"|((?:\[[^\]]*\] *)*\[[^\]]*\]|'
+    r"(?:[Pp] (?=m(?:in|ax)\b))?\S+(?: \[\d+\])?(?: \([^\d)][^)]*\))?)"
+)
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\ufeff\u200e\u200f\u2060"))
 
 
@@ -158,6 +161,9 @@ def _separator(sample: str) -> str:
         wide = [row for row in rows if len(row) > 1]
         return sum(is_number(cell) for row in wide for cell in row[:200]), len(wide)
 
+    # One column under a header: any commas are decimal marks, and any spaces are in the header.
+    if re.fullmatch(r"[^,;\t|\n]*(\n[0-9]+([.,][0-9]+)?)+", sample) and not is_number(sample[:1]):
+        return "," if "," not in sample else ";"
     present = [separator for separator in _SEPARATORS if separator in sample]
     lines = sample.count("\n") + 1
     # A comma may be a decimal mark, so it yields to a separator that is on most lines.

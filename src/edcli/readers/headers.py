@@ -24,15 +24,16 @@ _SPELLINGS = {
     "valve_e": "vpe valvee valvepointe vplee valveamplitude",
     "valve_f": "vpf valvef valvepointf vplef valvefrequency",
     "p_previous": "pprevious pprev previous previousoutput previouspower p0 po pi0 pio pg0 "
-    "pinitial pinit initial initialoutput initialpower",
-    "ramp_up": "rampup ur uri ru upramp rampuplimit rampuprate upramplimit upramprate ramprateup",
-    "ramp_down": "rampdown dr dri rd downramp rampdn rampdownlimit rampdownrate downramplimit "
-    "downramprate rampratedown",
+    "pini pinitial pinit initial initialoutput initialpower",
+    "ramp_up": "rampup ur uri ru rup url upramp rampuplimit rampuprate "
+    "upramplimit upramprate ramprateup",
+    "ramp_down": "rampdown dr dri rd rdn drl downramp rampdn rampdownlimit rampdownrate "
+    "downramplimit downramprate rampratedown",
     "ramp": "ramp ramprate ramplimit",
     "reserve_max": "reservemax maxreserve smax simax reservecap maximumreserve reservelimit",
     "prohibited_zones": "prohibitedzones prohibitedzone zones zone poz pozs pz forbiddenzones "
     "prohibitedoperatingzones prohibitedoperatingzone",
-    "count": "count copies quantity numberofunits",
+    "count": "count copies quantity qty numberofunits noofunits",
     "available": "available availability status inservice online",
     "loss": "bii loss losscoefficient losscoeff lossb bloss",
     "demand": "demand load pd totaldemand systemdemand powerdemand loaddemand totalload "
@@ -56,12 +57,16 @@ _EDGES = {
     "zone_min": "min|low|lower|lo|l|from|start|lb",
     "zone_max": "max|high|upper|upp|up|hi|u|to|end|ub",
 }
-_MEASURE_WORD = r"(?:[kmg]wh?2?h?|usd|eur|gbp|pu|rad|per)"
-_MEASURE = re.compile(rf"[(\[{{]|[\s_,/]+(?:in\s+)?{_MEASURE_WORD}(?![a-z])|[$€£%/]")
+MEASURE_WORD = r"(?:[kmg]wh?2?h?|usd|eur|gbp|pu|rad|per|kg|lb)"
+_MEASURE = re.compile(rf"[(\[{{]|[\s_,/]+(?:in\s+)?{MEASURE_WORD}(?![a-z])|[$€£%/]")
 # An ignored column with such a header would change the answer, unless it is one of the harmless.
 _WEIGHTY = re.compile(
     r"ramp|zone|poz|prohib|forbid|valve|ripple|cost|price|reserve|loss|cubic|heat|quad|linear|"
     r"const|prev|initial|avail|outage|coef|^[ac]\d$|^[a-f]$|^b0i?$"
+)
+_FOOTER = re.compile(
+    r"(grand|sub)?totals?(capacity|energy|load|demand|output|power|generation)?|sum|average|avg|"
+    r"mean|peak|(max|min)(imum)?"
 )
 _HARMLESS = re.compile(r"start|shut|stop|emiss|co2|nox|so2|invest|capital|note|comment")
 
@@ -99,26 +104,16 @@ class Header(NamedTuple):
 
     @property
     def weighty(self) -> bool:
-        return bool(_WEIGHTY.search(self.word)) and not _HARMLESS.search(self.word)
-
-    @property
-    def foreign_measure(self) -> bool:
-        """Whether the values are scaled, or in something other than MW and money."""
-        scaled = r"(?<![a-z])(?:[kg]w|p\.?u\b|deg|[km][$€£]|cents?\b)|%|btu|gj|kcal|10|1e"
-        return bool(re.search(scaled, self.measure.replace("_", " ")))
-
-    @property
-    def minutes(self) -> float | None:
-        """The time that a ramp's measure is per, if it names one."""
-        match = re.search(r"(?:/|per)[\s_]*(\d*)[\s_-]*(min|h|s)", self.measure)
-        if not match:
-            return None
-        return (int(match[1] or 1) or 1) * {"min": 1, "h": 60, "s": 1 / 60}[match[2]]
+        return bool(_WEIGHTY.search(self.word) or self.cost_term) and not _HARMLESS.search(
+            self.word
+        )
 
 
 @lru_cache(maxsize=4096)
 def parse_header(text: str) -> Header:
     plain = unicodedata.normalize("NFKC", text[:200]).casefold()
+    plain = re.sub(r"^\$([^$]*[_\\^][^$]*)\$", r"\1", plain)
+    plain = re.sub(r"[(\[{]\s*t\s*[-−]\s*1\s*[)\]}]", "prev", plain)
     # In "P(min)" the brackets hold part of the name.
     plain = re.sub(r"[(\[{]\s*(min|max|0|i|up|down)\s*[)\]}]", r" \1 ", plain)
     start = _MEASURE.search(plain, 1)
@@ -129,7 +124,6 @@ def parse_header(text: str) -> Header:
     return Header(text, word, measure.strip(" _,()[]{}"))
 
 
-def is_measure(cell: str) -> bool:
-    """Whether a cell could stand in a row of units of measure."""
-    pattern = rf"(?<![a-z])(?:{_MEASURE_WORD}|p\.u|h|hr|min)(?![a-z])|[$€£%/]"
-    return bool(re.search(pattern, unicodedata.normalize("NFKC", cell).casefold()))
+def is_footer(cell: str) -> bool:
+    """Whether a row that starts with this sums up the others."""
+    return bool(_FOOTER.fullmatch(parse_header(cell).word))

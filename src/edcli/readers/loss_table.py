@@ -1,26 +1,31 @@
-"""Loss coefficients in tables of their own: B, B0 and B00, stacked or a file each."""
+"""Loss coefficients in tables of their own: B, B0 and B00, stacked or a file or sheet each."""
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from edcli.errors import InputError
-from edcli.readers.grid import Grid, read_grid
+from edcli.readers.grid import Grid, read_grids
 from edcli.readers.headers import parse_header
 from edcli.readers.numbers import is_number
 from edcli.readers.source import Source
-from edcli.text import plural, quote
+from edcli.text import listing, plural, quote
 
 _TERMS = {"b": "B", "bij": "B", "b0": "B0", "b0i": "B0", "bi0": "B0", "bo": "B0", "boi": "B0"}
 _TERMS |= {"b00": "B00", "boo": "B00"}
-_FACTOR = re.compile(r"10\s*(\^|\*\*|[-−⁻])|\de[-−]\d|[×*]\s*\d|\d\s*[×*]", re.IGNORECASE)
+_FACTOR = re.compile(
+    r"10\s*(\^|\*\*|[-−⁻])|(?<![a-z])e[-−]\d|(?<![\da-z])\s*[×*x]\s*[\d.]|\d\s*[×*]\s*$|"
+    r"divid|multipl|scale|factor|\d\.\d",
+    re.IGNORECASE,
+)
 
 
 class Line(NamedTuple):
     place: str
     # The term that a label on or just above this line names, and any other label.
     term: str | None
-    label: str | None
+    label: str
     values: list[float]
     titles: list[str]
 
@@ -28,97 +33,135 @@ class Line(NamedTuple):
 def read_losses(sources: Sequence[Source], names: Sequence[str]) -> dict[str, Any]:
     """B, and B0 and B00 if given, in the order of the units in `names`."""
     size = len(names)
-    lines = [line for source in sources for line in _lines(read_grid(source, "loss|^b$|kron"))]
-    lines = _without_numbering(lines, size)
-    losses: dict[str, Any] = {}
-    order = list(range(size))
-    while lines:
-        first = lines[0]
-        widths = [len(line.values) for line in lines[:size]]
-        shapes = {
-            "B": size * (widths == [size] * size),
-            "B0": 1 if widths[0] == size else size * (widths == [1] * size),
-            "B00": int(widths[0] == 1),
-        }
-        open_terms = [t for t in shapes if t not in losses and first.term in (None, t)]
-        term = next((t for t in open_terms if shapes[t]), None)
-        # A short B must not pass for a B0; only a line that ends its table can be one unlabelled.
-        if term is None or (term != "B" and "B" not in losses and len(sources) == 1):
-            raise InputError(_misfit(lines, size, "B" in losses))
-        block, lines = lines[: shapes[term]], lines[shapes[term] :]
-        if any(line.term not in (None, term) for line in block):
-            raise InputError(f"{first.place}: {term} needs {plural(size, 'row')}, one per unit")
-        if term == "B":
-            order = _order([line.label or "" for line in block], first.titles, names, first.place)
-        values = [value for line in block for value in line.values]
-        losses[term] = [line.values for line in block] if term == "B" else values
-    if "B" not in losses:
+    blocks: dict[str, list[Line]] = {}
+    for grid in (grid for source in sources for grid in _grids(source)):
+        lines = _without_numbering(list(_lines(grid, names)), size)
+        while lines:
+            term, length = _next_block(lines, size, blocks)
+            blocks[term], lines = lines[:length], lines[length:]
+    if "B" not in blocks:
         raise InputError(f"{sources[0].origin}: holds no B of {size} by {size} numbers")
-    losses["B"] = [[losses["B"][row][column] for column in order] for row in order]
-    if "B0" in losses:
-        losses["B0"] = [losses["B0"][index] for index in order]
-    if "B00" in losses:
-        losses["B00"] = losses["B00"][0]
+    order = _order(blocks["B"], names) or list(range(size))
+    losses: dict[str, Any] = {"B": [[blocks["B"][i].values[j] for j in order] for i in order]}
+    if "B0" in blocks:
+        values = [value for line in blocks["B0"] for value in line.values]
+        losses["B0"] = [values[index] for index in _order(blocks["B0"], names) or order]
+    if "B00" in blocks:
+        losses["B00"] = blocks["B00"][0].values[0]
     return losses
 
 
-def _lines(grid: Grid) -> Iterator[Line]:
-    term = None
+def _term(text: str) -> str | None:
+    return _TERMS.get(parse_header(text).word)
+
+
+def _grids(source: Source) -> list[Grid]:
+    grids = read_grids(source)
+    named = [g for g in grids if _term(g.sheet or "") or re.search("(?i)loss|kron", g.sheet or "")]
+    others = listing([quote(grid.sheet) for grid in grids if grid not in named])
+    if len(grids) > 1 and not named:
+        raise InputError(f"{source.origin}: has the sheets {others}; name one 'losses'")
+    if named and others:
+        source.note(f"no losses were taken from the sheets {others}")
+    return named or grids
+
+
+def _next_block(lines: list[Line], size: int, taken: dict[str, list[Line]]) -> tuple[str, int]:
+    """The term that starts here, by its label or else its shape, and its number of lines."""
+    first = lines[0]
+    widths = [len(line.values) for line in lines[:size] if line.term in (None, first.term)]
+    lengths = {
+        "B": size * (widths == [size] * size),
+        "B0": 1 if widths[0] == size and not first.label else size * (widths == [1] * size),
+        "B00": int(widths[0] == 1 and not first.label),
+    }
+    fitting = [t for t, n in lengths.items() if n and t not in taken and first.term in (None, t)]
+    # Rows of a B that is too short must not pass for B0.
+    is_short = "B" not in taken and not first.term and len(lines) > 1 and widths[0] > 1
+    if fitting and not (is_short and fitting[0] != "B"):
+        return fitting[0], lengths[fitting[0]]
+    wanted = f"B takes {size} rows of {size} numbers, B0 one row of {size}, and B00 one number"
+    odd = first if "B" in taken else next((x for x in lines if len(x.values) != size), None)
+    if odd is None:
+        raise InputError(f"{first.place}: B has {plural(len(lines), 'row')}; {wanted}")
+    what = quote(odd.label) if odd.label else plural(len(odd.values), "number")
+    raise InputError(f"{odd.place}: {what} cannot be placed; {wanted}")
+
+
+def _lines(grid: Grid, names: Sequence[str]) -> Iterator[Line]:
+    term = _term(grid.sheet or "")
+    units = {name.casefold() for name in names}
     titles: list[str] = []
     for row in grid.filled():
-        cells = [(c, cell) for c, cell in enumerate(grid.rows[row]) if cell and cell != "="]
-        texts = [cell for _, cell in cells]
-        if not cells:
+        cells = _cells(grid.rows[row])
+        texts = [cell for _, cell in cells if cell]
+        if not texts:
             continue
-        if any(_FACTOR.search(text) for text in texts if not is_number(text)):
-            raise InputError(f"{grid.place(row)}: names a factor; multiply it into the numbers")
-        named = _TERMS.get(parse_header(texts[0]).word)
-        is_words = sum(map(is_number, texts[1:])) < max(len(texts) - 1, 1) / 2
-        if is_words and not is_number(texts[0]) and not (named and len(texts) == 2):
+        words = [text for text in texts if not is_number(text)]
+        is_unit = texts[0].casefold() in units and len(texts) > 1
+        named = None if is_unit else _term(texts[0])
+        is_title = len(words) > 1 or words == texts
+        if _FACTOR.search(" ".join(texts if is_title else words)):
+            raise InputError(
+                f"{grid.place(row)}: holds a factor or a number among words; give the plain "
+                "coefficients, with any factor multiplied in"
+            )
+        if is_title and (len(words) > len(texts) / 2 or not is_number(texts[-1])):
             term, titles = named or term, texts
             continue
-        label = None
-        if not is_number(texts[0]):
-            label, cells = texts[0], cells[1:]
         values = []
-        for column in range(cells[0][0], cells[-1][0] + 1):
+        for column, cell in cells[bool(words) and words[0] == texts[0] :]:
             try:
-                values.append(grid.notation.number(grid.cell(row, column)))
+                values.append(grid.notation.number(cell))
             except ValueError as error:
                 raise InputError(f"{grid.place(row, column)}: {error}") from None
-        yield Line(grid.place(row), named or term, None if named else label, values, titles)
+        label = texts[0] if words and not named else ""
+        yield Line(grid.place(row), named or term, label, values, titles)
         term, titles = None, []
 
 
+def _cells(row: list[str]) -> list[tuple[int, str]]:
+    """From the first filled cell to the last, with `B0 = [1 2 3]` taken apart."""
+    cells: list[tuple[int, str]] = []
+    for column, cell in enumerate(row):
+        if re.search(r"[=\[\];]", cell):
+            cells += [(column, part) for part in re.split(r"[\s=\[\];]+", cell) if part]
+        elif cell or (cells and is_number(cells[-1][1]) and any(row[column:])):
+            cells.append((column, cell))
+    return cells
+
+
 def _without_numbering(lines: list[Line], size: int) -> list[Line]:
-    """Drop row and column labels that just count the units, from 0 or from 1."""
-    counts = [list(map(float, range(start, start + size))) for start in (0, 1)]
-    if size > 1 and len(lines) > size and lines[0].values in counts:
+    """Drop row and column labels that are rising whole numbers, such as bus numbers."""
+
+    def are_labels(values: list[float]) -> bool:
+        rising = all(left < right for left, right in pairwise(values))
+        return len(values) == size > 1 and rising and all(map(float.is_integer, values))
+
+    block = lines[1 : size + 1]
+    labelled = all(line.label or len(line.values) == size + 1 for line in block)
+    if len(block) == size and labelled and not lines[0].label and are_labels(lines[0].values):
         lines = lines[1:]
     block = lines[:size]
-    if [line.values[0] for line in block] in counts and len(block[0].values) == size + 1:
+    if are_labels([line.values[0] for line in block if len(line.values) == size + 1]):
         return [line._replace(values=line.values[1:]) for line in block] + lines[size:]
     return lines
 
 
-def _order(labels: list[str], titles: list[str], names: Sequence[str], place: str) -> list[int]:
-    """Where each unit is in B, which follows its labels when they are the units' names."""
-    headings = titles[-len(names) :]
-    named = [found for found in (labels, headings) if sorted(found) == sorted(names)]
-    if len(named) == 2 and labels != headings:
-        raise InputError(f"{place}: B's rows and columns name the units in different orders")
-    if not named:
-        for index, label in enumerate(labels):
-            if label in names and label != names[index]:
-                raise InputError(f"{place}: the row for {quote(label)} is out of the units' order")
-        return list(range(len(names)))
-    position = {name: index for index, name in enumerate(named[0])}
-    return [position[name] for name in names]
-
-
-def _misfit(lines: list[Line], size: int, after_matrix: bool) -> str:
-    wanted = f"B needs {size} rows of {size} numbers, then B0 one row of {size} and B00 one number"
-    odd = lines[0] if after_matrix else next((x for x in lines if len(x.values) != size), None)
-    if odd is None:
-        return f"{lines[0].place}: B has {plural(len(lines), 'row')}; {wanted}"
-    return f"{odd.place}: {plural(len(odd.values), 'number')} do not fit here; {wanted}"
+def _order(block: list[Line], names: Sequence[str]) -> list[int] | None:
+    """Where each unit is in a block whose labels are the units' names."""
+    wanted, place = [name.casefold() for name in names], block[0].place
+    orders = []
+    for given in ([line.label for line in block], block[0].titles[-len(names) :]):
+        labels = [label.casefold() for label in given]
+        if sorted(labels) == sorted(wanted) and len(set(wanted)) == len(wanted):
+            position = {label: index for index, label in enumerate(labels)}
+            orders.append([position[name] for name in wanted])
+            continue
+        numbers = [int(m[1]) for label in labels if (m := re.fullmatch(r"\D*(\d{1,9})", label))]
+        misplaced = any(x in wanted and x != y for x, y in zip(labels, wanted, strict=False))
+        if len(labels) == len(names) and (misplaced or numbers != sorted(numbers)):
+            raise InputError(f"{place}: the labels are neither the units' names nor in their order")
+    if len(orders) == 2 and orders[0] != orders[1]:
+        raise InputError(f"{place}: the rows and columns name the units in different orders")
+    return orders[0] if orders else None

@@ -8,7 +8,9 @@ from itertools import islice
 
 from edcli.text import quote
 
-_EMPTY = frozenset(("", "-", "--", "–", "—", "na", "n/a", "n.a.", "nan", "null", "none", "nil"))
+_EMPTY = frozenset(
+    ("", "-", "--", "–", "—", "na", "n/a", "n.a.", "nan", "null", "none", "nil", "nr")
+)
 _SIGNS = str.maketrans(
     {"−": "-", "–": "-", "‐": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"}
     | dict(zip("０１２３４５６７８９．－", "0123456789.-", strict=True))

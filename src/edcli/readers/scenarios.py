@@ -8,12 +8,15 @@ from itertools import islice
 from edcli.errors import InputError
 from edcli.readers.grid import Grid, read_grid
 from edcli.readers.headers import parse_header
-from edcli.readers.numbers import is_empty
+from edcli.readers.measures import measure_problem
+from edcli.readers.numbers import is_empty, is_number
 from edcli.readers.source import Source
 from edcli.text import listing, quote, suggestion
 
-_WORDS = {"scenario": "name", "name": "name", "label": "name"}
-_WORDS |= dict.fromkeys(("outage", "outages", "out", "unitsout"), "outage")
+_WORDS = {"scenario": "name", "name": "name", "label": "name", "case": "name"}
+_WORDS |= dict.fromkeys(
+    ("outage", "outages", "out", "unitout", "unitsout", "offline", "unavailable"), "outage"
+)
 
 
 @dataclass(frozen=True)
@@ -27,16 +30,24 @@ class Scenario:
     error: str | None = None
 
 
+def _find(upright: Grid) -> tuple[Grid, int]:
+    for grid in upright.both_ways():
+        for row in islice(grid.filled(), 50):
+            is_header = not any(map(is_number, grid.rows[row])) and any(grid.filled(row + 1))
+            if is_header and any(parse_header(cell).field == "demand" for cell in grid.rows[row]):
+                return grid, row
+    raise InputError(f"{upright.origin}: has no column headed 'demand' with scenarios under it")
+
+
 class Scenarios:
     def __init__(self, source: Source, unit_names: Collection[str]) -> None:
-        self.grid: Grid = read_grid(source, "scenario")
         self.unit_names = unit_names
-        for row in islice(self.grid.filled(), 50):
-            self.header, headers = row, list(map(parse_header, self.grid.rows[row]))
-            if any(header.field == "demand" for header in headers):
-                break
-        else:
-            raise InputError(f"{source.origin}: no column is headed 'demand'")
+        self.grid, self.header = _find(read_grid(source, "scenario"))
+        headers = list(map(parse_header, self.grid.rows[self.header]))
+        under = self.grid.rows[next(self.grid.filled(self.header + 1))]
+        self.start = self.header + 1
+        if not any(map(is_number, under)) and "MW" in (cell.strip("()[]") for cell in under):
+            self.start = next(self.grid.filled(self.start)) + 1
         self.columns: dict[str, int] = {}
         ignored = []
         for column, header in enumerate(headers):
@@ -46,8 +57,15 @@ class Scenarios:
             place = self.grid.place(self.header, column)
             if field and self.columns.setdefault(field, column) != column:
                 raise InputError(f"{place}: the {field} is given twice")
-            if field and header.foreign_measure:
-                raise InputError(f"{place}: give the {field} in MW, not {quote(header.text)}")
+            if field and (problem := measure_problem(field, header)):
+                raise InputError(f"{place}: {problem}")
+            sample = (
+                self.grid.cell(row, column) for row in islice(self.grid.filled(self.start), 200)
+            )
+            if not field and any(cell in unit_names and not is_number(cell) for cell in sample):
+                raise InputError(
+                    f"{place}: this column names units; if they are out, head it 'outage'"
+                )
             if not field and (hint := suggestion(header.word, ("reserve", "outage"))):
                 raise InputError(f"{place}: unknown column {quote(header.text)}{hint}")
             if not field and header.text:
@@ -58,10 +76,10 @@ class Scenarios:
             raise InputError(f"{source.origin}: has headers, but no scenarios")
 
     def __len__(self) -> int:
-        return sum(1 for _ in self.grid.filled(self.header + 1))
+        return sum(1 for _ in self.grid.filled(self.start))
 
     def __iter__(self) -> Iterator[Scenario]:
-        for number, row in enumerate(self.grid.filled(self.header + 1), 1):
+        for number, row in enumerate(self.grid.filled(self.start), 1):
             name, place = str(self._cell(row, "name") or number), self.grid.place(row)
             try:
                 if misfit := self.grid.misfit(row, self.header):
@@ -88,7 +106,7 @@ class Scenarios:
         cell = str(self._cell(row, "outage"))
         if cell in self.unit_names:
             return (cell,)
-        if is_empty(cell):
+        if is_empty(cell) or cell == "0":
             return ()
         parts = [part.strip() for part in re.split(r"[;,|+]", cell)]
         # Spaces part names too, unless they are part of one.

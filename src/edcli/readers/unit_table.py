@@ -1,6 +1,5 @@
 """A table with a unit per row or per column, as the data of a case."""
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
@@ -9,9 +8,17 @@ from typing import Any, TypeVar
 from edcli import limits
 from edcli.case.consistency import Place
 from edcli.errors import InputError
-from edcli.readers.columns import COST_TERMS, IGNORE, Choices, Columns, chosen_fields
+from edcli.readers.columns import COST_TERMS, IGNORE, Choices, Columns
 from edcli.readers.grid import SPACES, Grid, read_grids
-from edcli.readers.headers import Header, is_measure, parse_header
+from edcli.readers.headers import Header, is_footer
+from edcli.readers.layout import (
+    SYSTEM_FIELDS,
+    find_header,
+    is_header_tier,
+    join_tiers,
+    labelled_values,
+)
+from edcli.readers.measures import ramp_minutes
 from edcli.readers.numbers import is_empty, is_number
 from edcli.readers.source import Source
 from edcli.readers.zones import read_zones
@@ -19,9 +26,7 @@ from edcli.text import figure, listing, quote
 
 Value = TypeVar("Value")
 
-_HEADER_SEARCH_ROWS = 200
-_SYSTEM_FIELDS = ("demand", "reserve")
-_FOOTERS = ("total", "totals", "sum", "grandtotal", "subtotal", "average", "mean")
+_ZONE_FIELDS = {"prohibited_zones", "zone_min", "zone_max"}
 _UNLIMITED = ("inf", "+inf", "infinity", "∞", "unlimited")
 _IN_SERVICE = dict.fromkeys(("1", "true", "yes", "y", "on", "in", "available", "online"), True)
 _IN_SERVICE |= dict.fromkeys(("0", "false", "no", "n", "off", "out", "outage", "offline"), False)
@@ -53,7 +58,7 @@ def read_unit_table(
     if not candidates:
         names = listing([quote(grid.sheet) for grid in grids if grid.sheet]) or "none"
         raise InputError(f"{source.origin}: has no sheet {quote(sheet)}; its sheets are {names}")
-    tables = [table for grid in candidates if (table := _find(grid, choices))]
+    tables = [UnitTable(*found) for grid in candidates if (found := find_header(grid, choices))]
     if not tables:
         raise InputError(
             f"{source.origin}: no row or column has headers for both the least and the most output "
@@ -69,38 +74,15 @@ def read_unit_table(
     return tables[0]
 
 
-def _find(grid: Grid, choices: Choices) -> UnitTable | None:
-    def has_limits(cells: list[str], choices: Choices) -> bool:
-        headers = [parse_header(cell) for cell in cells[:1000]]
-        fields = {header.field for header in headers} | {*chosen_fields(headers, choices).values()}
-        return {"p_min", "p_max"} <= fields
-
-    by_header = [choice for choice in choices if not choice[1].isdigit()]
-    for oriented in grid.both_ways():
-        for row in islice(oriented.filled(), _HEADER_SEARCH_ROWS):
-            if has_limits(oriented.rows[row], by_header):
-                return UnitTable(oriented, row)
-    # With columns chosen by number, the header is whatever stands above the first numbers.
-    above = -1
-    for row in islice(grid.filled(), _HEADER_SEARCH_ROWS):
-        if sum(map(is_number, grid.rows[row])) > 1:
-            fits = above >= 0 and sum(map(bool, grid.rows[above])) > 2
-            titles = grid.rows[above] if fits else [""] * len(grid.rows[row])
-            return UnitTable(grid, above if fits else -1) if has_limits(titles, choices) else None
-        above = row
-    return None
-
-
 class _Reader:
     def __init__(self, source: Source, table: UnitTable, choices: Choices, minutes: float) -> None:
         self.source, self.table, self.choices, self.minutes = source, table, choices, minutes
         self.grid = table.grid
         self.problems: list[str] = []
-        self.system: dict[str, list[float]] = {}
 
     def read(self) -> None:
         grid, table = self.grid, self.table
-        labelled = self._labelled_values()
+        self.system, labelled = labelled_values(self.source, grid, table.header)
         body = [row for row in grid.filled(table.header + 1) if any(self._own(row, labelled))]
         self.rows = {row: self._own(row, labelled) for row in body}
         if len(body) > limits.UNITS:
@@ -115,7 +97,13 @@ class _Reader:
         for note in columns.notes:
             self.source.note(note)
         self._name_by_position(body)
-        table.unit_rows = [row for row in body if self._is_unit(row)]
+        # A row with nothing but zones goes on with the unit above it.
+        self.more_zones: dict[int, list[int]] = {}
+        for row in body:
+            if table.unit_rows and self._only_zones(row):
+                self.more_zones.setdefault(table.unit_rows[-1], []).append(row)
+            elif self._is_unit(row):
+                table.unit_rows.append(row)
         self._note_ignored()
         self._require_aligned()
         units = [self._unit(row) for row in table.unit_rows if len(self.problems) < 100]
@@ -138,52 +126,26 @@ class _Reader:
         cells = self.rows[row]
         return cells[column] if column < len(cells) else ""
 
-    def _labelled_values(self) -> dict[int, set[int]]:
-        """Take "Demand | 850" from above or below the units; return the cells that it used."""
-        used: dict[int, set[int]] = {}
-        upright = self.grid.transposed() if self.grid.turned else self.grid
-        for row in upright.filled():
-            cells = [(c, cell) for c, cell in enumerate(upright.rows[row]) if cell not in ("", "=")]
-            label, *rest = re.split(r"\s*[:=]\s*", cells[0][1], maxsplit=1) if cells else [""]
-            header = parse_header(label)
-            if header.word[:1].isdigit() or header.field not in _SYSTEM_FIELDS:
-                continue
-            values = [cell for cell in rest + [c for _, c in cells[1:]] if cell not in ("", "MW")]
-            is_header = cells[0][0] == self.table.header if self.grid.turned else False
-            if not values or not all(map(is_number, values)) or (len(values) > 1 and not is_header):
-                continue
-            try:
-                if header.foreign_measure or header.field in self.system:
-                    raise ValueError(f"give the {header.field} once, in MW")
-                self.system[header.field] = list(map(upright.notation.number, values))
-            except ValueError as error:
-                raise InputError(f"{upright.place(row)}: {error}") from None
-            for column, _ in cells:
-                first, second = (column, row) if self.grid.turned else (row, column)
-                used.setdefault(first, set()).add(second)
-        return used
-
     def _headers(self, body: list[int]) -> list[Header]:
-        """One per column, joined with the row of units under it, which then leaves `body`."""
-        header = self.table.header
-        width = max((len(self.rows[row]) for row in body), default=0)
-        titles = list(self.grid.rows[header]) if header >= 0 else []
-        titles += [""] * (width - len(titles))
+        """One per column. A second row of the header leaves `body`."""
+        grid, header = self.grid, self.table.header
+        tiers = [grid.rows[header] if header >= 0 else []]
+        above = header > 0 and grid.separator != SPACES and is_header_tier(grid.rows[header - 1])
+        if above and (grid.misfit(header - 1, header) is None):
+            tiers.insert(0, grid.rows[header - 1])
+        main = len(tiers) - 1
+        if body and header >= 0 and is_header_tier(self.rows[body[0]]):
+            if grid.separator == SPACES and (misfit := grid.misfit(body[0], header)):
+                raise InputError(misfit)
+            tiers.append(self.rows[body.pop(0)])
         if not body:
-            raise InputError(f"{self.grid.origin}: has headers, but no units")
-        headers = list(map(parse_header, titles))
-        under = self.rows[body[0]]
-        bracketed = all(cell[0] in "([" for cell in under if cell)
-        if not any(map(is_number, under)) and (bracketed or sum(map(is_measure, under)) > 1):
-            if self.grid.separator == SPACES and len(under) != len(titles):
-                raise InputError(self.grid.misfit(body[0], header))
-            body.pop(0)
-            for column, cell in enumerate(under):
-                measure = parse_header(f"x ({cell})").measure
-                headers[column] = headers[column]._replace(
-                    measure=headers[column].measure + measure
-                )
-        return headers
+            raise InputError(f"{grid.origin}: has headers, but no units")
+        if header >= 0 and any(map(is_number, self.rows[body[0]][1:])):
+            # Shifted cells would mislead every later step, so look at the first unit now.
+            wide = sum(map(bool, self.rows[body[0]])) > 2
+            if wide and (misfit := grid.misfit(body[0], header)):
+                raise InputError(misfit)
+        return join_tiers(tiers, main, max(map(len, [*tiers, *(self.rows[row] for row in body)])))
 
     def _sample(self, body: list[int], column: int) -> list[float | None]:
         def attempt(cell: str) -> float | None:
@@ -204,12 +166,16 @@ class _Reader:
         if not self.columns.headers[first].text and not any(self._sample(body, first)):
             self.columns.fields[first], self.by_field["name"] = "name", [first]
 
+    def _only_zones(self, row: int) -> bool:
+        filled = (self.columns.fields.get(c) for c, cell in enumerate(self.rows[row]) if cell)
+        return _ZONE_FIELDS.issuperset(filled)
+
     def _is_unit(self, row: int) -> bool:
         name = self._cell(row, self.by_field["name"][0]) if "name" in self.by_field else ""
         cells = [
             self._cell(row, column)
             for column, found in self.columns.fields.items()
-            if found not in (*_SYSTEM_FIELDS, IGNORE)
+            if found not in (*SYSTEM_FIELDS, IGNORE)
         ]
         filled = [cell for cell in cells if cell]
         lead = next(filter(None, self.rows[row]))
@@ -218,16 +184,22 @@ class _Reader:
         )
         if not filled or repeats_header:
             return False
-        is_remark = lead.startswith("#") and not is_number(lead[1:])
-        is_footer = parse_header(name or lead).word in _FOOTERS
-        if is_footer or is_remark or not any(map(is_number, filled)):
+        is_remark = lead.startswith("#") and not lead[1:2].isdigit()
+        sums_up = is_footer(name or lead) and not self._has_cost(row)
+        if sums_up or is_remark or not any(map(is_number, filled)):
             # A line of words is a remark, unless it is as wide as a unit.
-            is_wide = len(filled) > 2 and self.grid.separator != SPACES
-            if is_wide and not (is_footer or is_remark):
+            is_wide = filled != [lead] and self.grid.separator != SPACES
+            if is_wide and not (sums_up or is_remark):
                 return True
             self.source.note(f"ignored {self._short_place(row)}, which starts {quote(lead)}")
             return False
         return True
+
+    def _has_cost(self, row: int) -> bool:
+        """A unit may well be named Peak; a row named Total is a total whatever it holds."""
+        lead = next(filter(None, self.rows[row])).lower()
+        columns = (self.by_field[term][0] for term in COST_TERMS if term in self.by_field)
+        return lead.startswith(("peak", "max", "min")) and any(self._cell(row, c) for c in columns)
 
     def _short_place(self, row: int) -> str:
         return self.grid.place(row).removeprefix(f"{self.grid.origin}, ")
@@ -252,7 +224,7 @@ class _Reader:
             lengths = {
                 column: sum(map(bool, upright.rows[column]))
                 for column, found in self.columns.fields.items()
-                if found not in (*_SYSTEM_FIELDS, IGNORE, "name")
+                if found not in (*SYSTEM_FIELDS, IGNORE, "name")
             }
             if grid.separator == SPACES and len(set(lengths.values())) > 1:
                 short = min(lengths, key=lengths.__getitem__)
@@ -305,7 +277,8 @@ class _Reader:
         unit["cost"] = {term: self._number(row, term, required=True) for term in terms}
         if (valve := self._pair(row, "valve_e", "valve_f")) and all(valve):
             unit["valve_point"] = dict(zip("ef", valve, strict=True))
-        unit["prohibited_zones"] = self._zones(row) or None
+        rows = row, *self.more_zones.get(row, ())
+        unit["prohibited_zones"] = [zone for own in rows for zone in self._zones(own)] or None
         for name in ("p_previous", "reserve_max"):
             unit[name] = self._number(row, name)
         for name in ("ramp_up", "ramp_down"):
@@ -326,7 +299,7 @@ class _Reader:
         if rate is None:
             return None
         column = self.by_field[name][0]
-        factor = self.minutes / (self.columns.headers[column].minutes or self.minutes)
+        factor = self.minutes / (ramp_minutes(self.columns.headers[column]) or self.minutes)
         if factor != 1:
             self.source.note(
                 f"multiplied {self.columns.label(column)} by {figure(factor)} for a period of "
@@ -336,7 +309,7 @@ class _Reader:
 
     def _system_columns(self, body: list[int]) -> None:
         """A demand or reserve column beside the units: one value, or one per period."""
-        for name in _SYSTEM_FIELDS:
+        for name in SYSTEM_FIELDS:
             if name not in self.by_field:
                 continue
             column = self.by_field[name][0]

@@ -5,8 +5,8 @@ import re
 from edcli.readers.numbers import Notation, is_empty
 from edcli.text import quote
 
-_RANGE = re.compile(r"\s*(?:[-–—~]|to|\.\.)\s*")
-_GLUE = re.compile(r"(?:[\s,;:/&|()\[\]{}]|and|MW)*")
+_RANGE = re.compile(r"\s*(?:[-–—−~]|to|\.\.)\s*")
+_GLUE = re.compile(r"(?:[\s,;:/&|∪()\[\]{}]|and|MW)*")
 
 
 def read_zones(cell: str, notation: Notation) -> list[list[float]]:

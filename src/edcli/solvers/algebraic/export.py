@@ -9,10 +9,10 @@ from edcli.problem import Problem
 from edcli.solvers.algebraic.model import build_model
 
 
-def model_text(problem: Problem, formulation: str, weight: float, suffix: str) -> str:
+def model_text(problem: Problem, formulation: str, weight: float, form: str) -> str:
     model = build_model(problem, formulation, weight)
     text = io.StringIO()
-    if suffix == ".nl":
+    if form == "nl":
         NLWriter().write(
             model, text, io.StringIO(), io.StringIO(), symbolic_solver_labels=True,
             linear_presolve=False,
