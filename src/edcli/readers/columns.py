@@ -7,7 +7,7 @@ from statistics import median
 
 from edcli.errors import InputError
 from edcli.readers.headers import FIELDS, LETTERS, Header, parse_header
-from edcli.readers.measures import measure_problem
+from edcli.readers.measures import measure_problem, ramp_minutes
 from edcli.text import listing, quote, suggestion
 
 Choices = Sequence[tuple[str, str]]
@@ -226,7 +226,10 @@ class Columns:
         for one, other in (("valve_e", "valve_f"), ("zone_min", "zone_max")):
             if len(self.of(one)) != len(self.of(other)):
                 problems.append(f"{one} and {other} come in pairs; name both with --column")
-        if self.of("ramp") and self.of("ramp_up") + self.of("ramp_down"):
+        ramps = self.of("ramp_up") + self.of("ramp_down")
+        if {ramp_minutes(self.headers[column]) or 0 for column in ramps} > {0}:
+            problems.append("only one of the two ramps says what time it is per; say it for both")
+        if self.of("ramp") and ramps:
             problems.append(
                 f"two columns give a ramp; use {self.option(IGNORE, self.of('ramp')[0])}"
             )

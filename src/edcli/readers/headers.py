@@ -24,7 +24,7 @@ _SPELLINGS = {
     "valve_e": "vpe valvee valvepointe vplee valveamplitude",
     "valve_f": "vpf valvef valvepointf vplef valvefrequency",
     "p_previous": "pprevious pprev previous previousoutput previouspower p0 po pi0 pio pg0 "
-    "pini pinitial pinit initial initialoutput initialpower",
+    "pt0 pini pinitial pinit initial initialoutput initialpower",
     "ramp_up": "rampup ur uri ru rup url upramp rampuplimit rampuprate "
     "upramplimit upramprate ramprateup",
     "ramp_down": "rampdown dr dri rd rdn drl downramp rampdn rampdownlimit rampdownrate "

@@ -45,8 +45,7 @@ def find_header(grid: Grid, choices: Choices) -> tuple[Grid, int] | None:
 
 def is_header_tier(cells: Sequence[str]) -> bool:
     """Whether a row next to the header belongs to it: words, and not just a title at the left."""
-    words = [cell for cell in cells if not is_empty(cell)]
-    return not any(map(is_number, cells)) and bool(words) and any(cells[1:])
+    return not any(map(is_number, cells)) and not all(map(is_empty, cells[1:]))
 
 
 def join_tiers(tiers: Sequence[Sequence[str]], main: int, width: int) -> list[Header]:

@@ -41,6 +41,7 @@ def read_losses(sources: Sequence[Source], names: Sequence[str]) -> dict[str, An
             blocks[term], lines = lines[:length], lines[length:]
     if "B" not in blocks:
         raise InputError(f"{sources[0].origin}: holds no B of {size} by {size} numbers")
+    _require_unshifted(blocks)
     order = _order(blocks["B"], names) or list(range(size))
     losses: dict[str, Any] = {"B": [[blocks["B"][i].values[j] for j in order] for i in order]}
     if "B0" in blocks:
@@ -49,6 +50,22 @@ def read_losses(sources: Sequence[Source], names: Sequence[str]) -> dict[str, An
     if "B00" in blocks:
         losses["B00"] = blocks["B00"][0].values[0]
     return losses
+
+
+def _require_unshifted(blocks: dict[str, list[Line]]) -> None:
+    """Labels taken for numbers, or a B0 above B, would fit the shape and still be wrong."""
+    rows, place = [line.values for line in blocks["B"]], blocks["B"][0].place
+    if len(rows) > 1 and [row[0] for row in rows] == list(range(1, len(rows) + 1)):
+        if not _is_symmetric(rows):
+            raise InputError(f"{place}: the first column counts the units, so B lacks a column")
+    elif len(blocks.get("B0", ())) == 1 and not blocks["B0"][0].term:
+        shifted = [*rows[1:], blocks["B0"][0].values]
+        if _is_symmetric(shifted) and not _is_symmetric(rows):
+            raise InputError(f"{place}: this looks like B0; label it so, or put it under B")
+
+
+def _is_symmetric(rows: list[list[float]]) -> bool:
+    return rows == list(map(list, zip(*rows, strict=True)))
 
 
 def _term(text: str) -> str | None:

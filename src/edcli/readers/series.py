@@ -40,6 +40,8 @@ def read_series(name: str, text: str, notes: list[str]) -> Series:
         )
     grid, top, column = found
     header = parse_header(grid.cell(top, column) if top >= 0 else "")
+    if header.word in ("kw", "gw", "kwh", "gwh", "mwh", "pu"):
+        header = header._replace(measure=header.word)
     if header.text and header.field != name and not wanted:
         source.note(f"read {quote(header.text)} as the {name}")
     return _read(grid, top, column, header)
@@ -75,7 +77,9 @@ def _unheaded(upright: Grid, wanted: str) -> tuple[Grid, int, int] | None:
     if first is None:
         return None
     cells = grid.rows[first]
-    top = -1 if any(map(is_number, cells)) else first
+    # A frame saved by pandas has a blank corner and a 0 for its header.
+    is_data = any(cell[:1].isdigit() for cell in cells) and cells != ["", "0"]
+    top = -1 if is_data or (cells[0] and any(map(is_number, cells))) else first
     if wanted:
         return (grid, top, int(wanted) - 1) if re.fullmatch(r"[1-9][0-9]{0,5}", wanted) else None
     columns = [

@@ -1,5 +1,6 @@
 """A table with a unit per row or per column, as the data of a case."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
@@ -334,6 +335,10 @@ class _Reader:
 def _name(cell: str) -> str:
     if not cell:
         raise ValueError("is empty; every unit needs a name of its own")
+    if (span := re.fullmatch(r"([0-9]{1,6}) ?[-–] ?([0-9]{1,6})", cell)) and int(span[1]) < int(
+        span[2]
+    ):
+        raise ValueError(f"{quote(cell)} may be several units; rename it, and use a count column")
     return str(cell)
 
 
