@@ -274,7 +274,7 @@ def test_loss_tables(convert, write, files):
         ("1,2,4\n2,4,5\n", "B has 2 rows"),
         ("1,2,4\n2,4\n3,5,6\n", "row 2: 2 numbers"),
         ("1,2,4\n2,4,5\n3,5,6\nBase MVA,100\n", "'Base MVA' cannot be placed"),
-        ("P3,1,2,4\nP1,2,4,5\nP2,3,5,6\n", "nor in their order"),
+        ("P3,0,2,4\nP1,2,4,5\nP2,3,5,6\n", "nor in their order"),
         ("7,8,9\n1,2,4\n2,4,5\n4,5,6\n", "looks like B0"),
         ("1,5,4\n2,4,5\n3,5,6\n", "counts the units"),
         ("B x 0.0001\n1,2,4\n2,4,5\n3,5,6\n", "holds a factor"),

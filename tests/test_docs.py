@@ -1,0 +1,91 @@
+"""The examples in the README and the docs, run as written."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from edcli import load_case, solve
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+@pytest.fixture
+def shell(command, tmp_path):
+    def run(script):
+        path = f"{Path(command).parent}{os.pathsep}{os.environ['PATH']}"
+        environment = {"PATH": path, "HOME": str(tmp_path)}
+        arguments = ["sh", "-ec", script]
+        return subprocess.run(
+            arguments, env=environment, check=True, capture_output=True, text=True
+        )
+
+    return run
+
+
+def test_the_readme_shows_real_output(cli, root):
+    def steady(text):
+        # The time and the last bits of the balance differ between runs and machines.
+        return re.sub(r"(?m)^(Solved in|Violation) +\S+", r"\1", text)
+
+    prompt, shown = blocks(root / "README.md", "console")[0].split("\n", 1)
+    assert steady(cli(*prompt.split()[2:]).out) == steady(shown)
+
+
+def test_links_lead_somewhere(root):
+    for page in (root / "README.md", *(root / "docs").glob("*.md")):
+        for target, anchor in re.findall(r"\]\(([\w./-]+)#?([\w-]*)\)", page.read_text("utf-8")):
+            text = (page.parent / target).read_bytes().lower()
+            assert not anchor or f"# {anchor.replace('-', ' ')}\n".encode() in text
+
+
+def test_the_example_case(root, write):
+    (text,) = blocks(root / "docs" / "case-format.md", "yaml")
+    assert solve(load_case(write("case.yaml", text))).status == "optimal"
+
+
+def test_the_python_example(root, capsys):
+    exec(*blocks(root / "docs" / "results.md", "python"), {})
+    assert capsys.readouterr().out.startswith("13284.81")
+
+
+def test_from_a_spreadsheet_to_a_dispatch(root, write, shell):
+    page = root / "docs" / "spreadsheets.md"
+    write("units.csv", *blocks(page, "csv"))
+    shell(*blocks(page, "sh"))
+    assert "North,400.0,2," in Path("dispatch.csv").read_text()
+    assert load_case("plant.yaml").units[0].prohibited_zones == ((380, 400),)
+
+
+def test_the_cron_recipe(root, write, shell, cli):
+    page = root / "docs" / "unattended.md"
+    os.mkdir("plant")
+    write("plant/plant.yaml", cli("cases", "gaing6").out)
+    write("plant/demand.txt", "1263\n")
+    shell("cd plant; " + blocks(page, "sh")[0])
+    for demand in (1180, 1100):
+        before = json.loads(Path("plant/state.json").read_text())["units"][0]["power"]
+        write("plant/demand.txt", f"{demand}\n")
+        run = shell(blocks(page, "crontab")[0].split(maxsplit=5)[5])
+        state = json.loads(Path("plant/state.json").read_text())
+        assert (run.stdout, run.stderr) == ("", "")
+        assert (state["demand"], state["case"]["units"][0]["p_previous"]) == (demand, before)
+
+
+@pytest.mark.skipif(shutil.which("jq") is None, reason="jq is not installed")
+def test_the_jq_pipeline(root, write, shell):
+    page = root / "docs" / "unattended.md"
+    write("scenarios.csv", *blocks(page, "csv"))
+    out = shell(blocks(page, "sh")[1]).stdout
+    assert "peak\t15450\n" in out and "3 passed" in out
+
+
+def test_shell_completion(shell):
+    words = "COMP_WORDS='edcli sol' COMP_CWORD=1 _EDCLI_COMPLETE=bash_complete edcli"
+    assert shell(words).stdout.split() == ["plain,solve", "plain,solvers"]
