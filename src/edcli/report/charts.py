@@ -139,11 +139,11 @@ def curves(part: SubFigure, units: Sequence[Standing], total: int) -> None:
 def _samples(unit: Unit, curve: Curve) -> list[float]:
     """Enough points to follow the curve, with every kink among them."""
     low, high = max(unit.p_min, curve.p_min), min(unit.p_max, curve.p_max)
-    powers = list(np.linspace(low, high, min(120 + 12 * int(curve.ripples), 3000)))
+    powers: list[float] = np.linspace(low, high, min(120 + 12 * int(curve.ripples), 3000)).tolist()
     if curve.valve_point and 0 < curve.ripples < 250:
-        powers += list(np.arange(curve.p_min, high, math.pi / abs(curve.valve_point.f)))
+        powers += np.arange(curve.p_min, high, math.pi / abs(curve.valve_point.f)).tolist()
     powers += [output for output, _ in (curve.cost.points or () if curve.cost else ())]
-    return sorted(float(power) for power in powers if low <= power <= high)
+    return sorted(power for power in powers if low <= power <= high)
 
 
 def schedule(part: SubFigure, result: Result) -> None:

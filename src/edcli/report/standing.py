@@ -27,7 +27,8 @@ def standings(result: Result, period: int = 0) -> list[Standing]:
         {row.name: row.power for row in schedule[index].units} if 0 <= index < len(schedule) else {}
         for index in (period - 1, period + 1)
     )
-    reserve = result.case.reserves[period]
+    needed = result.case.reserve or 0.0
+    reserve = needed[period] if isinstance(needed, tuple) else needed
     binds = reserve > 0 and (schedule[period].reserve or math.inf) <= reserve + _NEAR
     found = []
     for row in schedule[period].units:

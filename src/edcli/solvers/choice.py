@@ -65,9 +65,14 @@ def run_rolling(
     if outcome.dead_end and solve(outcome.dead_end.period, None, budget.share(0.5)).infeasible:
         outcome = Outcome(bound=math.inf)
     elif outcome.power is not None:
-        deadline = min(budget.deadline, time.monotonic() + 3 * (time.monotonic() - started) + 2)
-        bound = priced_ramp_bound(problem, None, replace(budget, deadline=deadline))
-        outcome = replace(outcome, bound=bound)
+        # The bound takes about as long again, and is of no use half done.
+        taken = time.monotonic() - started
+        if budget.remaining() > taken / 2:
+            deadline = min(budget.deadline, time.monotonic() + 3 * taken + 2)
+            bound = priced_ramp_bound(problem, None, replace(budget, deadline=deadline))
+            outcome = replace(outcome, bound=bound)
+        if outcome.bound == -math.inf:
+            outcome = replace(outcome, message="There was no time for a bound; raise --time-limit.")
     return max(names, key=len, default=NATIVE), outcome
 
 

@@ -188,12 +188,12 @@ def _completions(goal: Floats, tally: Tally, weights: Floats) -> list[Floats]:
 
 
 def _normalised(weights: Floats) -> Floats:
-    scaled: Floats = np.maximum(weights / max(weights.max() / _TOP, 1e-300), _FLOOR)
+    scaled: Floats = np.maximum(weights / max(float(weights.max()) / _TOP, 1e-300), _FLOOR)
     return scaled
 
 
 def _shares(weights: Floats) -> Floats:
-    shares: Floats = weights / max(weights.sum(), 1e-300)
+    shares: Floats = weights / max(float(weights.sum()), 1e-300)
     return shares
 
 

@@ -20,7 +20,7 @@ def marginal_costs(problem: Problem, schedule: Floats, budget: Budget) -> list[f
     loose = (np.isinf(rise) & np.isinf(fall)).all(axis=1)
     costs: list[float | None] = []
     for run in np.split(np.arange(problem.length), np.flatnonzero(loose) + 1):
-        periods = [problem.period(index) for index in run]
+        periods = [problem.period(int(index)) for index in run]
         if len(run) == 1:
             costs.append(marginal_cost(periods[0], schedule[run[0]]))
         else:

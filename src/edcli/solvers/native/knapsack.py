@@ -141,7 +141,7 @@ class Knapsack:
         for choices in reversed(self.choices):
             output, height = choices.corners.left, choices.corners.height
             tails.append((height - shifts[:, None] * output).min(axis=1))
-            reach.append([output.min(), output.max()])
+            reach.append([float(output.min()), float(output.max())])
         margin = self.period.tolerance + len(self.choices) * _GRID
         widened = np.cumsum(reach, axis=0)[::-1] + np.array([-margin, margin])
         return shifts, np.cumsum(tails, axis=0)[::-1] - np.abs(shifts) * margin, widened
