@@ -121,6 +121,8 @@ def test_limits(write):
     assert "nests deeper" in refusal(write, '{"units": ' + "[" * 100_000, "c.json")
     periods = str([1] * (limits.PERIODS + 1))
     assert "periods pass the limit" in refusal(write, CASE.replace("50", periods))
+    assert "units and fuels" in refusal(write, CASE + "  - {p_min: 0}\n" * limits.UNITS)
+    assert "500,000 rows" in refusal(write, "pmin,pmax\n" + "0,1\n" * limits.UNITS, "c.csv")
     with open("huge.yaml", "wb") as file:
         file.truncate(limits.FILE_BYTES + 1)
     with pytest.raises(InputError, match="larger than the limit"):

@@ -75,6 +75,10 @@ def read_case(name: str, options: ReadOptions, notes: list[str]) -> Case:
     source.notes = notes
     kind, text = _kind(source)
     minutes = options.period_minutes or 60.0
+    # Counted in the text, since parsing this many would take a long time.
+    if (kind == "table" and text.count("\n") > limits.UNITS) or text.count("p_min") > limits.UNITS:
+        what = "rows" if kind == "table" else "units and fuels"
+        raise InputError(f"{source.origin}: passes the limit of {limits.UNITS:,} {what}")
     if kind == "table":
         from edcli.readers.unit_table import read_unit_table
 
