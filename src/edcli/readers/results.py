@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cache
 
 from pydantic import TypeAdapter, ValidationError
@@ -73,10 +72,9 @@ def _validate(document: Document, locate: Locator) -> Result:
     require_known_version(data, VERSION, origin)
     require_known_version(data.get("case"), schema.VERSION, f"{origin}, case")
     try:
-        result = _adapter().validate_python(data | {"case": data.get("case") or None})
+        return _adapter().validate_python(data | {"case": data.get("case") or None})
     except ValidationError as error:
         raise explain(error, data, locate) from None
-    return replace(result, version=VERSION)
 
 
 @cache

@@ -90,7 +90,7 @@ class Ascent:
         cells, multipliers, temperature = self.cells, self.multipliers, self.temperature
         period, middle = cells.day.periods[index], cells.middle
         belief = self._own(index) + self.before[index] + self.after[index]
-        offers = np.minimum(period.p_max[:, None] - middle, period.reserve_cap[:, None])
+        offers = period.offers(middle.T).T
         limit = 32 * temperature / (cells.width * cells.shape[1])
         for _ in range(2):
             weights = self._weights(belief)

@@ -44,10 +44,12 @@ class Day:
         loss = self.problem.loss
         return 1 - loss.linear - 2 * schedule @ loss.matrix if loss else np.ones(self.shape)
 
+    def offers(self, schedule: Floats) -> Floats:
+        # The units' limits and caps are the same in every period.
+        return self.periods[0].offers(schedule)
+
     def spare_reserve(self, schedule: Floats) -> Floats:
-        problem = self.problem
-        offers = np.minimum(problem.p_max - schedule, problem.reserve_cap)
-        spare: Floats = offers.sum(axis=1) - problem.reserves
+        spare: Floats = self.offers(schedule).sum(axis=1) - self.problem.reserves
         return spare
 
     def ramp_excess(self, change: Floats) -> Floats:

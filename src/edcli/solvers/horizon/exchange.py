@@ -36,7 +36,7 @@ def exchange(day: Day, schedule: Floats, random: np.random.Generator) -> Floats:
     allowed, costs = map(np.array, zip(*map(day.snap, outputs), strict=True))
     costs[np.abs(allowed - outputs) > SLACK / size] = np.inf
     costs = costs[..., first] + costs[..., second]
-    offers = np.minimum(problem.p_max - allowed, problem.reserve_cap)
+    offers = day.offers(allowed)
     offers = offers[..., first] + offers[..., second]
     spare = np.where(problem.reserves > 0, np.maximum(day.spare_reserve(schedule), 0), np.inf)
     costs[offers[0] - offers > spare[:, None] / count] = np.inf
