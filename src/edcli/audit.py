@@ -13,8 +13,10 @@ from edcli.result import Result
 from edcli.text import figure, quote, suggestion
 from edcli.verifier.findings import Finding
 
-# Solves the case under an emission cap.
-Capped = Callable[[float], Result]
+# Solves the case under an emission cap, with a certificate or without.
+Capped = Callable[[float, bool], Result]
+
+_ONLY_CERTIFIED = "certified_impossible", "proof"
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,14 @@ class Judgement:
     claimed_emission: float | None = None
     # By how much the cheapest dispatch that emits no more is cheaper.
     above_front: float | None = None
+    # With a certificate: whether it rules out the claimed cost, and the result under the claimed
+    # emission as a cap, if only that one's does.
+    certified_impossible: bool | None = None
+    proof: Result | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        data = asdict(replace(self, proof=None)) | {"proof": self.proof and self.proof.to_dict()}
+        return {key: x for key, x in data.items() if x is not None or key not in _ONLY_CERTIFIED}
 
 
 @dataclass(frozen=True)
@@ -52,12 +62,16 @@ class Audit:
         return not any(claim.findings for claim in self.claims)
 
     def to_dict(self) -> dict[str, Any]:
-        return {
+        """With a certificate it is a result too, so that `verify` takes it."""
+        own = {
             "optimum": self.optimum,
             "lower_bound": self.best.lower_bound,
             "status": self.best.status,
-            "claims": list(map(asdict, self.claims)),
+            "claims": [claim.to_dict() for claim in self.claims],
         }
+        if not self.best.certificate:
+            return own
+        return own | {"certified_bound": self.best.certificate.bound} | self.best.to_dict()
 
 
 def audit(
@@ -100,10 +114,17 @@ def _judge(
     cost, emission, above_front = totals["cost"].value, None, None
     if case.emits:
         emission = totals["emission"].value
-        front = capped(emission + totals["emission"].blur)
+        front = capped(emission + totals["emission"].blur, False)
         above_front = cost - (front.cost or 0) if front.status == "optimal" else None
         findings += _beyond_the_front(claim.figures, capped)
-    own_pace = _pace(claim)
+    own_pace, impossible, proof = _pace(claim), None, None
+    if best.certificate:
+        impossible = _is_ruled_out(claim.figures, best, totals["cost"].blur)
+        if not impossible and any(finding.kind == "beyond_front" for finding in findings):
+            printed = claim.figures["emission"]
+            front = capped(float(printed) + _last_digit(printed), True)
+            impossible = _is_ruled_out(claim.figures, front, 0.0)
+            proof = front if impossible else None
     return Judgement(
         method=claim.method,
         loss=totals["loss"].value,
@@ -120,7 +141,16 @@ def _judge(
         emission=emission,
         claimed_emission=float(claim.figures["emission"]) if "emission" in claim.figures else None,
         above_front=above_front,
+        certified_impossible=impossible,
+        proof=proof,
     )
+
+
+def _is_ruled_out(claimed: Mapping[str, Decimal], solved: Result, blur: float) -> bool:
+    if not (certificate := solved.certificate) or certificate.bound is None:
+        return bool(certificate)
+    cost = claimed.get("cost")
+    return cost is not None and certificate.bound - float(cost) > blur + _last_digit(cost)
 
 
 def _last_digit(printed: Decimal) -> float:
@@ -149,7 +179,7 @@ def _misstatements(
 def _beyond_the_front(claimed: Mapping[str, Decimal], capped: Capped) -> Iterator[Finding]:
     if (emission := claimed.get("emission")) is None:
         return
-    front = capped(float(emission) + _last_digit(emission))
+    front = capped(float(emission) + _last_digit(emission), False)
     if front.status == "infeasible":
         yield Finding("beyond_front", "no dispatch emits as little as is claimed")
     cost, bound = claimed.get("cost"), front.lower_bound

@@ -48,6 +48,8 @@ class Options:
     rolling: bool = False
     window: int | None = None
     step: int | None = None
+    prices: bool = False
+    certify: bool = False
 
     def __post_init__(self) -> None:
         if self.formulation not in FORMULATIONS:
@@ -80,13 +82,17 @@ def solve(
     rolling: bool = False,
     window: int | None = None,
     step: int | None = None,
+    prices: bool = False,
+    certify: bool = False,
 ) -> Result:
     """Find the cheapest dispatch. Every dispatch returned has passed `verify`.
 
     An infeasible case is a result with that status. Raises `InputError` for a bad option or a
-    missing solver, and `SolverError` when a solver fails.
+    missing solver, and `SolverError` when a solver fails. `prices` adds convex-hull prices and
+    uplifts, and `certify` a certificate that `verify` checks.
     """
-    return run(case, Options(solver, formulation, time_limit, gap, rolling, window, step))
+    options = Options(solver, formulation, time_limit, gap, rolling, window, step, prices, certify)
+    return run(case, options)
 
 
 def run(
@@ -102,6 +108,26 @@ def run(
 
     The units in `kept_on` may not stop in the first period. `fallback` holds a feasible schedule.
     """
+    if not (options.prices or options.certify):
+        return _run(case, options, started, stop, progress, kept_on, fallback)
+    from edcli.duality.additions import SOLVER_SHARE, with_additions
+
+    deadline = (started or time.monotonic()) + min(options.time_limit, 1e9)
+    shorter = replace(options, time_limit=SOLVER_SHARE * options.time_limit)
+    result = _run(case, shorter, started, stop, progress, kept_on, fallback)
+    budget = Budget(options.gap, deadline, stop or threading.Event())
+    return with_additions(result, options.prices, options.certify, budget)
+
+
+def _run(
+    case: Case,
+    options: Options,
+    started: float | None,
+    stop: threading.Event | None,
+    progress: Progress | None,
+    kept_on: Collection[str],
+    fallback: Result | None,
+) -> Result:
     began = time.monotonic()
     problem = cut(case).normalised()
     if kept_on:

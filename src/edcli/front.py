@@ -15,6 +15,7 @@ _SLACK = 1e-9
 
 def ends(case: Case, options: Options) -> tuple[Result, Result]:
     """The cheapest dispatch and the cleanest. Either may be a result without one."""
+    options = replace(options, prices=False, certify=False)
     cheapest = run(case, options)
     if not cheapest.schedule:
         return cheapest, cheapest

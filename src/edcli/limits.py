@@ -25,3 +25,10 @@ NETWORK_PERIODS = 5_000_000
 SECURE_LINES = 20_000
 # With losses at buses, the formula is one matrix over all the units.
 UNITS_WITH_LOSSES = 3_000
+# A certificate: the terms in its case's rows, its nodes and figures, its splits over one leaf, and
+# the ranges of output that all its leaves have to bound.
+CERTIFIED_TERMS = 6_000_000
+CERTIFIED_NODES = 100_000
+CERTIFIED_FIGURES = 1_000_000
+CERTIFIED_DEPTH = 500
+CERTIFIED_CELLS = 40_000_000

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
 from edcli import jsontext
-from edcli.case.fields import Figure, Ordinal
+from edcli.case.fields import Count, Figure, Number, Ordinal, Power
 from edcli.case.schema import Case
 
 VERSION = 1
@@ -16,6 +16,8 @@ COST_KINDS = ("fuel", "start", "stop", "emission", "storage", "ties", "unserved"
 
 # "error" stands in a batch for a scenario that could not be read.
 Status = Literal["optimal", "feasible", "infeasible", "no_solution", "error"]
+
+_NO_OTHER_KEYS = {"extra": "forbid"}
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class UnitResult:
     on: bool | None = None
     # Only in a case with emissions.
     emission: Figure | None = None
+    # Only with hull prices.
+    uplift: Figure | None = None
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,7 @@ class BusResult:
     name: str
     price: Figure | None = None
     unserved: Figure = 0.0
+    hull_price: Figure | None = None
 
 
 @dataclass(frozen=True)
@@ -72,6 +77,8 @@ class PeriodResult:
     storage: list[StoreResult] | None = None
     buses: list[BusResult] | None = None
     lines: list[LineResult] | None = None
+    hull_price: Figure | None = None
+    hull_reserve_price: Figure | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,6 +88,41 @@ class SolverRun:
     formulation: str | None = None
     gap_limit: Figure = DEFAULT_GAP
     rolling: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Node:
+    """A split, with the first two keys, or a leaf."""
+
+    __pydantic_config__ = _NO_OTHER_KEYS
+
+    count: Ordinal | None = None
+    at_most: Ordinal | None = None
+    multipliers: dict[str, Figure] | None = None
+    anchor: list[Power] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Certificate:
+    """A proof of a lower bound, or that there is no dispatch: see `docs/certificates.md`."""
+
+    __pydantic_config__ = _NO_OTHER_KEYS
+
+    bound: Figure | None = None
+    infeasible: bool = False
+    # How far `bound` lies under the cost, and under the solver's bound, as shares of the cost.
+    gap: Figure | None = None
+    behind_solver: Figure | None = None
+    outages: list[Count] = field(default_factory=list)
+    loss_below: list[Number] | None = None
+    loss_above: list[Number] | None = None
+    # Each is a list of steps: a period, a unit and an output.
+    counts: list[list[tuple[Count, Count, Figure]]] = field(default_factory=list)
+    tree: list[Node]
+
+    def to_dict(self) -> dict[str, Any]:
+        counts = [list(map(list, steps)) for steps in self.counts]
+        return _given(self) | {"counts": counts, "tree": list(map(_given, self.tree))}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,6 +139,11 @@ class Result(PeriodResult):
     ac_loss: Figure | None = None
     # What one more unit of the emission cap would save.
     marginal_emission_cost: Figure | None = None
+    # The Lagrangian bound at the hull prices, and the share by which others could beat it.
+    hull_bound: Figure | None = None
+    hull_gap: Figure | None = None
+    hull_emission_price: Figure | None = None
+    certificate: Certificate | None = None
     periods: list[PeriodResult] | None = None
     solver: SolverRun | None = None
     case: Case | None = None
@@ -111,7 +158,8 @@ class Result(PeriodResult):
             key: getattr(self, key) for key in ("version", "status", "cost", "lower_bound", "gap")
         }
         keys = "message", "costs", "ac_loss", "emission", "marginal_emission_cost"
-        optional = {key: getattr(self, key) for key in keys}
+        hull = "hull_bound", "hull_gap", "hull_emission_price"
+        optional = {key: getattr(self, key) for key in (*keys, *hull)}
         data |= {key: value for key, value in optional.items() if value is not None}
         if self.periods is None:
             data |= _period(self)
@@ -121,6 +169,8 @@ class Result(PeriodResult):
             data |= {"units": [], "periods": []}
         data["solver"] = dict(vars(self.solver)) if self.solver else None
         data["case"] = self.case.to_dict() if self.case else None
+        if self.certificate:
+            data["certificate"] = self.certificate.to_dict()
         return data
 
     def to_json(self) -> str:
@@ -132,7 +182,15 @@ def relative_gap(cost: float, bound: float) -> float:
     return (cost - bound) / max(abs(cost), 1e-9)
 
 
-_OPTIONAL_KEYS = ("emission", "unserved", "storage", "buses", "lines")
+_OPTIONAL_KEYS = (
+    "emission",
+    "unserved",
+    "storage",
+    "buses",
+    "lines",
+    "hull_price",
+    "hull_reserve_price",
+)
 _PERIOD_KEYS = [key.name for key in fields(PeriodResult) if key.name not in _OPTIONAL_KEYS]
 
 
@@ -144,15 +202,21 @@ def _period(period: PeriodResult) -> dict[str, Any]:
             del unit["on"]
         if unit["emission"] is None:
             del unit["emission"]
-    totals = {"emission": period.emission, "unserved": period.unserved}
+        if unit["uplift"] is None:
+            del unit["uplift"]
+    keys = "hull_price", "hull_reserve_price", "emission", "unserved"
+    totals = {key: getattr(period, key) for key in keys}
     data |= {key: value for key, value in totals.items() if value is not None}
     if period.storage is not None:
         data["storage"] = [dict(vars(store)) for store in period.storage]
     if period.buses is not None:
         data["buses"] = [dict(vars(bus)) for bus in period.buses]
+        for bus in (bus for bus in data["buses"] if bus["hull_price"] is None):
+            del bus["hull_price"]
     if period.lines is not None:
-        data["lines"] = [
-            {key: value for key, value in vars(line).items() if value is not None}
-            for line in period.lines
-        ]
+        data["lines"] = list(map(_given, period.lines))
     return data
+
+
+def _given(row: object) -> dict[str, Any]:
+    return {key: value for key, value in vars(row).items() if value is not None}

@@ -39,6 +39,7 @@ _EXPECTED = {
     "bool": "true or false",
     "tuple": "a list",
     "list": "a list",
+    "dict": "a set of 'key: value' pairs",
     "model": "a set of 'key: value' pairs",
     "dataclass": "a set of 'key: value' pairs",
 }
@@ -51,6 +52,7 @@ _NUMBER_OR_LIST = ("demand", "reserve", "limit", "emergency_limit", "start_cost"
 _NAMED = {"units": ("unit", "G"), "buses": ("bus", "number "), "lines": ("line", "L")}
 _NAMED["storage"] = "store", "S"
 _ITEMS = {"fuels": "fuel", "prohibited_zones": "zone", "points": "point", "B": "row"}
+_ITEMS |= {"tree": "node", "counts": "count"}
 
 
 def named(origin: str) -> Locator:
@@ -102,7 +104,8 @@ def _problems(errors: list[ErrorDetails]) -> Iterator[tuple[Place, str]]:
                 continue
             place = place[: tags[0]] + place[tags[0] + 1 :]
         if kind == "too_long" or (kind == "missing" and isinstance(place[-1], int)):
-            yield place[:-1] if kind == "missing" else place, "must be a pair, like [210, 240]"
+            form = "[period, unit, MW]" if "counts" in place else "a pair, like [210, 240]"
+            yield place[:-1] if kind == "missing" else place, f"must be {form}"
         else:
             yield place, _message(error, place)
 
@@ -122,6 +125,8 @@ def _message(error: ErrorDetails, place: Place) -> str:
         known = _KEYS[owner].model_fields if owner in _KEYS else {}
         keys = [field.alias or key for key, field in known.items()]
         return "unknown key" + (suggestion(str(place[-1]), keys) or f"; use {', '.join(keys)}")
+    if kind == "unexpected_keyword_argument":
+        return "unknown key"
     if kind == "greater_than_equal":
         if 0 < context["ge"] < 1:
             return f"must be above 0, not {_found(value)}"

@@ -18,6 +18,7 @@ _FORMS = {".json": "json", ".csv": "csv", ".md": "markdown", ".txt": "table"}
 @click.argument("claims")
 @options.option("--reference", metavar="METHOD", help="The row that CPU times are measured by.")
 @options.time_limit
+@options.certify
 @options.reading
 @options.as_json
 @options.as_csv
@@ -29,6 +30,7 @@ def command(
     claims: str,
     reference: str | None,
     time_limit: float,
+    certify: bool,
     as_json: bool,
     as_csv: bool,
     markdown: bool,
@@ -42,8 +44,9 @@ def command(
     table5. Exits 1 when any claim fails.
 
     \b
-    Example:
+    Examples:
       edcli audit gaing6 table1
+      edcli audit gaing6 table1 --certify --json | edcli verify -
     """
     from edcli.audit import audit
     from edcli.engine import Options, run
@@ -72,11 +75,16 @@ def command(
         if len(loaded.demands) == 1:
             single = {"demand": loaded.demands[0], "reserve": loaded.reserves[0]}
             loaded = loaded.model_copy(update=single | {"period_labels": None})
-        settings = Options(time_limit=time_limit)
         with console.solve_progress() as progress:
-            best = run(loaded, settings, progress=progress)
+            best = run(loaded, Options(time_limit=time_limit, certify=certify), progress=progress)
 
-        def capped(cap: float) -> "Result":
+        if certify and not best.certificate:
+            console.warn(f"{case}: {best.message}")
+        elif certify and form != "json":
+            console.note(["the certificate is kept only in JSON; add -o audit.json or --json"])
+
+        def capped(cap: float, certify: bool) -> "Result":
+            settings = Options(time_limit=time_limit, certify=certify)
             return run(loaded.model_copy(update={"emission_cap": cap}), settings)
 
         found = audit(loaded, table, best, reference, capped)

@@ -59,6 +59,8 @@ class Solving(ReadingWithState):
     window: int | None
     step: int | None
     require_optimal: bool
+    prices: bool
+    certify: bool
 
 
 def option(*names: str, **settings: Any) -> Callable[[Command], Command]:
@@ -98,6 +100,7 @@ formulation = option(
 time_limit = option(
     "--time-limit", type=float, default=60.0, show_default=True, metavar="S", help="In seconds."
 )
+certify = option("--certify", is_flag=True, help="Add a proof of the bound that verify can check.")
 reading = _group(
     option("--demand", metavar="MW|FILE", help="The demand, or a table with one per period."),
     option("--reserve", metavar="MW|FILE", help="The spinning reserve, likewise."),
@@ -171,6 +174,8 @@ solving = _group(
     option("--window", type=int, metavar="N", help="With --rolling, look N periods ahead."),
     option("--step", type=int, metavar="M", help="And keep M of them."),
     option("--require-optimal", is_flag=True, help="Exit 4 without a proof."),
+    option("--prices", is_flag=True, help="Add convex-hull prices, and each unit's uplift."),
+    certify,
 )
 
 
@@ -197,6 +202,8 @@ def solve_options(given: Solving) -> "Options":
         rolling=given["rolling"],
         window=given["window"],
         step=given["step"],
+        prices=given["prices"],
+        certify=given["certify"],
     )
 
 

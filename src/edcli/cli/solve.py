@@ -44,6 +44,7 @@ def command(
       edcli solve gaing15 --solver scip --formulation linked
       edcli solve units.csv --demand load.csv --commit --profile Wind=wind.csv
       edcli solve case118.m --network --secure
+      edcli solve valve13 --prices --certify -o proof.json
       edcli solve plant.yaml --previous state.json -o state.json
     """
     from edcli.engine import run
@@ -65,6 +66,11 @@ def command(
             doubts.append(unserved_warning(result))
         if settings.rolling and loaded.has_budgets and result.schedule:
             doubts.append(result.message)
+        is_priced = result.hull_bound is not None or not settings.prices
+        if result.schedule and not (is_priced and (result.certificate or not settings.certify)):
+            doubts.append(result.message)
+        if result.certificate and "json" not in (form, flagged):
+            console.note(["the certificate is kept only in JSON; add -o result.json or --json"])
         if file:
             from edcli.explain.ignored_network import overloaded_lines
 

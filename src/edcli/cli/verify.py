@@ -1,4 +1,5 @@
 from itertools import chain, islice
+from typing import TYPE_CHECKING
 
 import click
 
@@ -6,6 +7,10 @@ from edcli import jsontext
 from edcli.cli import console, options
 from edcli.cli.output import emit
 from edcli.text import plural, printable
+
+if TYPE_CHECKING:
+    from edcli.result import Result
+    from edcli.verifier.findings import Verdict
 
 _MOST_SHOWN = 100
 
@@ -21,8 +26,9 @@ _MOST_SHOWN = 100
 def command(result: str, case: str | None, tolerance: float, as_json: bool) -> int:
     """Recompute a result and check it.
 
-    This checks feasibility and the stated figures, not the proof of optimality. RESULT is JSON
-    from solve, JSON Lines from batch, or - for standard input.
+    This checks feasibility, the stated figures, and the certificate from solve --certify. Without
+    one the proof of optimality is not checked. RESULT is JSON from solve or audit --certify,
+    JSON Lines from batch, or - for standard input.
 
     \b
     Example:
@@ -32,7 +38,7 @@ def command(result: str, case: str | None, tolerance: float, as_json: bool) -> i
     from edcli.readers.results import read_results
     from edcli.readers.source import Notice
     from edcli.verifier.figures import verify
-    from edcli.verifier.findings import SCOPE
+    from edcli.verifier.findings import CERTIFIED_SCOPE, SCOPE
 
     results = read_results(result)
     head = list(islice(results, 2))
@@ -42,10 +48,11 @@ def command(result: str, case: str | None, tolerance: float, as_json: bool) -> i
     reading = ReadOptions(fallback_demand=head[0].demand, network=has_network)
     against = read_file(case, reading, notices).case if case else None
     console.tell(notices)
-    codes = dict.fromkeys(range(5), 0)
+    codes, scope = dict.fromkeys(range(5), 0), CERTIFIED_SCOPE
     for number, stored in enumerate(chain(head, results), 1):
         verdict = verify(stored, against, tolerance=tolerance)
-        empty = any(finding.kind == "no_dispatch" for finding in verdict.findings)
+        empty = {finding.kind for finding in verdict.findings} == {"no_dispatch"}
+        scope = scope if verdict.scope == scope else SCOPE
         codes[options.EXIT_CODES[stored.status] if empty else int(not verdict.ok)] += 1
         if as_json:
             emit((jsontext.one_line if many else jsontext.indented)(verdict.to_dict()) + "\n")
@@ -53,18 +60,37 @@ def command(result: str, case: str | None, tolerance: float, as_json: bool) -> i
         lines = list(map(str, verdict.findings[:_MOST_SHOWN]))
         if len(verdict.findings) > _MOST_SHOWN:
             lines.append(f"and {len(verdict.findings) - _MOST_SHOWN:,} more; --json lists all")
+        lines += [] if many else _certified(stored, verdict)
         emit("".join(f"result {number}: " * many + printable(line) + "\n" for line in lines))
     if not as_json:
-        emit(f"{_conclusion(codes, many)}\n{SCOPE}\n")
+        emit(f"{_conclusion(codes, many, scope != SCOPE)}\n{scope}\n")
     # A violation outranks a result that merely has nothing to check.
     return 1 if codes[1] else max(code for code, count in codes.items() if count)
 
 
-def _conclusion(codes: dict[int, int], many: bool) -> str:
+def _certified(result: "Result", verdict: "Verdict") -> list[str]:
+    from edcli.result import relative_gap
+
+    if (bound := verdict.certified_bound) is None:
+        return ["Certified: the case has no dispatch."] * verdict.certified_infeasible
+    lines = [f"Certified: no dispatch costs less than {bound:.12g}."]
+    if (cost := result.cost) is not None and verdict.ok:
+        lines[0] += f" The gap is {relative_gap(cost, bound):.1e}."
+        behind = relative_gap(cost, bound) - relative_gap(cost, result.lower_bound or bound)
+        if behind > (result.solver.gap_limit if result.solver else 0):
+            lines.append(
+                f"The solver's own bound is higher by {behind:.1e} of the cost, and is not checked."
+            )
+    return lines
+
+
+def _conclusion(codes: dict[int, int], many: bool, certified: bool) -> str:
     total = sum(codes.values())
     if many:
         empty = total - codes[0] - codes[1]
         return f"{plural(total, 'result')}: {codes[0]} passed, {codes[1]} failed, {empty} empty."
     if codes[0]:
         return "OK: limits, zones, ramps, reserve, balance and the stated figures all hold."
-    return "FAILED: the result does not hold." if codes[1] else "Nothing was verified."
+    if codes[1]:
+        return "FAILED: the result does not hold."
+    return "The certificate holds." if certified else "Nothing was verified."

@@ -3,6 +3,8 @@
 import json
 from collections.abc import Iterator
 from functools import cache
+from itertools import chain
+from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -71,10 +73,31 @@ def _validate(document: Document, locate: Locator) -> Result:
         raise InputError(f"{origin}: is not a result, since it has no status")
     require_known_version(data, VERSION, origin)
     require_known_version(data.get("case"), schema.VERSION, f"{origin}, case")
+    if isinstance(data.get("certificate"), dict):
+        _require_small(data["certificate"], origin)
     try:
         return _adapter().validate_python(data | {"case": data.get("case") or None})
     except ValidationError as error:
-        raise explain(error, data, locate) from None
+        # A certificate's nodes have numbers, and finding its lines would take long.
+        is_certified = data.get("certificate") is not None
+        raise explain(error, data, named(origin) if is_certified else locate) from None
+
+
+def _require_small(certificate: dict[str, Any], origin: str) -> None:
+    def size(value: Any) -> int:
+        return len(value) if isinstance(value, list | dict) else 0
+
+    def items(key: str) -> list[Any]:
+        return value if isinstance(value := certificate.get(key), list) else []
+
+    if len(items("tree")) > limits.CERTIFIED_NODES:
+        raise InputError(f"{origin}: certificate: has more than {limits.CERTIFIED_NODES:,} nodes")
+    nodes = (node for node in items("tree") if isinstance(node, dict))
+    parts = chain(certificate.values(), items("counts"), *(node.values() for node in nodes))
+    if sum(map(size, parts)) > limits.CERTIFIED_FIGURES:
+        raise InputError(
+            f"{origin}: certificate: has more than {limits.CERTIFIED_FIGURES:,} figures"
+        )
 
 
 @cache

@@ -6,6 +6,7 @@ from edcli.audit import Audit
 from edcli.report.energy import amount
 from edcli.report.sheet import Sheet, csv_text, fixed, markdown_table, markdown_text
 
+_CERTIFIED = "below_bound", "beyond_front"
 _VERDICTS = {
     "feasible": "feasible",
     "feasible_within_rounding": "feasible within rounding",
@@ -54,6 +55,12 @@ def conclusion(audit: Audit) -> str:
         known = f"The case is infeasible. {best.message}"
     else:
         known = f"No optimum was proven; the lower bound is {fixed(best.lower_bound) or 'unknown'}."
+    if certificate := best.certificate:
+        impossible = sum(bool(claim.certified_impossible) for claim in audit.claims)
+        known += " A certificate proves " + (
+            "it." if certificate.infeasible else f"a bound of {fixed(certificate.bound)}."
+        )
+        known += f" Claims that it rules out: {impossible}."
     tally = ", ".join(f"{counts[key]} {words}" for key, words in _VERDICTS.items() if counts[key])
     failed = sum(bool(claim.findings) for claim in audit.claims)
     return f"{known} Dispatches: {tally}. Claims that fail: {failed} of {len(audit.claims)}."
@@ -63,6 +70,7 @@ def finding_lines(audit: Audit) -> list[str]:
     """All but the balance, which the table already shows."""
     return [
         f"{claim.method}: {finding}"
+        + " (certified)" * bool(claim.certified_impossible and finding.kind in _CERTIFIED)
         for claim in audit.claims
         for finding in claim.findings
         if finding.kind != "balance" or finding.period
@@ -75,6 +83,10 @@ def audit_csv(audit: Audit) -> str:
     ]
     for row in (row for row in rows if row["emission"] is None):
         del row["emission"], row["claimed_emission"], row["above_front"]
+    for row in rows:
+        del row["proof"]
+        if not audit.best.certificate:
+            del row["certified_impossible"]
     return csv_text([list(rows[0]), *(list(row.values()) for row in rows)])
 
 

@@ -24,6 +24,7 @@ MOST_RANGES, RANGES_PER_COLUMN = 200, 50
 MOST_CURVES, CURVES_PER_ROW = 15, 3
 _MOST_LAYERS, _MOST_TIMES = 15, 8
 _RANGE, _ZONE, _RAMP, _POINT = "#cfdcea", "#c0392b", "#1f5fa8", "#111111"
+HULL = "#d9822b"
 _HATCH: dict[str, Any] = {
     "facecolor": "white",
     "edgecolor": _ZONE,
@@ -182,8 +183,13 @@ def schedule(part: SubFigure, result: Result) -> None:
     )
     above.set(ylabel="Output (MW)", xlim=(edges[0], edges[-1]))
     marginal = [math.nan if p.marginal_cost is None else p.marginal_cost for p in periods]
-    below.stairs(marginal, edges, baseline=None, color=_RAMP, linewidth=1.4)
+    below.stairs(marginal, edges, baseline=None, color=_RAMP, linewidth=1.4, label="Marginal cost")
     below.set(ylabel="Marginal cost\nper MWh")
+    if result.hull_bound is not None:
+        hull = np.array([period.hull_price for period in periods], dtype=float)
+        below.stairs(hull, edges, baseline=None, color=HULL, linewidth=1.4, label="Hull price")
+        below.set(ylabel="Per MWh")
+        below.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     time_axis(below, result)
     lossy = "; output above it covers the losses" * any(period.loss for period in periods)
     part.suptitle(f"The schedule against demand{lossy}", x=0.01, ha="left")

@@ -7,6 +7,7 @@ from typing import Any
 
 from edcli.report.commitment import commitment_sheet, curtailment, unit_runs
 from edcli.report.energy import amount, storage_sheet, summary_rows, unserved_warning
+from edcli.report.hull import EXPLANATION, certificate_rows, price_rows, uplift_sheet
 from edcli.report.network import network_sheets
 from edcli.report.sheet import Sheet, csv_text, fixed
 from edcli.report.standing import FREE, Standing, standings
@@ -22,7 +23,10 @@ _EXAMPLES = 10
 
 def headline(result: Result) -> str:
     if not result.schedule:
-        return f"{result.status.replace('_', ' ').capitalize()}. {result.message or ''}".strip()
+        status = result.status.replace("_", " ").capitalize()
+        if result.certificate and result.certificate.infeasible:
+            status += ", with a certificate"
+        return f"{status}. {result.message or ''}".strip()
     unserved = unserved_warning(result)
     return f"{unserved}. " * bool(unserved) + _standing(result)
 
@@ -44,6 +48,7 @@ def summary_sheet(result: Result) -> Sheet:
     rows = [
         ("Cost", fixed(result.cost), per),
         ("Lower bound", fixed(result.lower_bound) or "none", gap),
+        *certificate_rows(result),
     ]
     kinds = [(f"  {kind}", fixed(cost), "") for kind, cost in (result.costs or {}).items() if cost]
     rows[1:1] = kinds if len(kinds) > 1 else []
@@ -68,14 +73,21 @@ def summary_sheet(result: Result) -> Sheet:
             ),
             ("Marginal cost", fixed(result.marginal_cost) or "none", "per MWh"),
         ]
+    rows += price_rows(result)
     if ran := result.solver:
         how = ", ".join(filter(None, (ran.name, ran.formulation, "rolling" * ran.rolling)))
         rows.append(("Solved in", fixed(ran.seconds, 3), f"s by {how}"))
-    return Sheet(("", "", ""), "lrl", rows)
+    return Sheet(("", "", ""), "lrl", rows, EXPLANATION * (result.hull_bound is not None))
 
 
 def detail_sheets(result: Result, most_units: float, most_periods: float) -> Iterator[Sheet]:
     yield from _unit_sheets(result, most_units, most_periods)
+    if (
+        result.periods
+        and result.hull_bound is not None
+        and (sheet := uplift_sheet(result, most_units)).rows
+    ):
+        yield sheet
     if result.schedule[0].storage:
         yield storage_sheet(result, most_units)
     if result.case and result.case.network:
@@ -111,12 +123,15 @@ def _unit_sheet(units: list[Standing], caption: str = "") -> Sheet:
             s.row.fuel or "",
             fixed(s.row.cost, 2),
             amount(s.row.emission),
+            fixed(s.row.uplift, 2),
             s.held_by,
         )
         for s in units
     ]
-    headers = "Unit", "Power MW", "Zone", "Range MW", "Fuel", "Cost/h", "Emission/h", "Held by"
-    return Sheet(headers, "lrrrlrrl", rows, caption).without_empty_columns()
+    headers = "Unit", "Power MW", "Zone", "Range MW", "Fuel", "Cost/h", "Emission/h"
+    return Sheet(
+        (*headers, "Uplift/h", "Held by"), "lrrrlrrrl", rows, caption
+    ).without_empty_columns()
 
 
 def _hold_sheet(units: list[Standing]) -> Sheet:
@@ -183,6 +198,8 @@ def _day_sheets(result: Result, most_units: float, most_periods: float) -> Itera
     if first.emission is not None:
         keys["emission"] = "Emission/h"
     keys |= {"cost": "Cost/h", "marginal_cost": "Marginal cost"}
+    if first.hull_price is not None:
+        keys["hull_price"] = "Hull price"
     rows = [(*when(n), *(fixed(getattr(p, key), 2) for key in keys)) for n, p in periods]
     yield Sheet((*titles, *keys.values()), "r" * len(rows[0]), rows, caption)
 
@@ -200,11 +217,14 @@ def dispatch_csv(result: Result) -> str:
         header += ["on", "start_cost", "stop_cost"] * case.commits
         header += ["bus", "price"] * bool(case.network)
         header += ["emission"] * case.emits + ["energy"] * bool(case.storage)
+    header += ["hull_price", "uplift"] * (result.hull_bound is not None)
     runs = dict(unit_runs(result)) if result.schedule and case and case.commits else {}
     rows: list[Iterable[object]] = [header + ["time"] * bool(labels)]
     for index, period in enumerate(result.schedule):
         prices = {bus.name: bus.price for bus in period.buses or ()}
+        hull = {bus.name: bus.hull_price for bus in period.buses or ()}
         for row in (*_unit_rows(result, index, runs), *_other_rows(result, period)):
+            row["hull_price"] = hull.get(row.get("bus", ""), period.hull_price)
             row |= {"period": index + 1, "price": prices.get(row.get("bus", ""))}
             rows.append([*map(row.get, header), *labels[index : index + 1]])
     return csv_text(rows)

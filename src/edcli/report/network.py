@@ -29,7 +29,9 @@ def network_sheets(result: Result, most: float) -> Iterator[Sheet]:
 
 def _bus_sheet(result: Result, network: Network, most: float) -> Sheet:
     assert result.case
-    by_bus = zip(*(period.buses or () for period in result.schedule), strict=True)
+    by_bus = list(zip(*(period.buses or () for period in result.schedule), strict=True))
+    hull = [[bus.hull_price for bus in own if bus.hull_price is not None] for own in by_bus]
+    more = int(any(hull))
     prices = [[bus.price for bus in own if bus.price is not None] for own in by_bus]
     shown, caption = list(range(len(prices))), ""
     if len(prices) > most:
@@ -42,10 +44,12 @@ def _bus_sheet(result: Result, network: Network, most: float) -> Sheet:
             (
                 network.buses[i].name,
                 *(fixed(of(prices[i]), 2) if prices[i] else "" for of in figures),
+                *[fixed(statistics.fmean(hull[i]), 2) if hull[i] else ""] * more,
             )
             for i in shown
         ]
-        return Sheet(("Bus", "Lowest price", "Mean", "Highest"), "lrrr", rows, caption)
+        headers = "Bus", "Lowest price", "Mean", "Highest", *["Mean hull price"] * more
+        return Sheet(headers, "lrrr" + "r" * more, rows, caption)
     homes, outputs = dict(result.case.fleet()), defaultdict[str | None, float](float)
     for row in result.units:
         outputs[homes[row.name].bus] += row.power
@@ -54,10 +58,12 @@ def _bus_sheet(result: Result, network: Network, most: float) -> Sheet:
         (
             *(bus.name, fixed(scaling * bus.demand_in(0), 2), fixed(outputs[bus.name], 2)),
             fixed(prices[index][0]) if prices[index] else "none",
+            *[fixed(by_bus[index][0].hull_price)] * more,
         )
         for index, bus in ((index, network.buses[index]) for index in shown)
     ]
-    return Sheet(("Bus", "Demand MW", "Output MW", "Price"), "lrrr", rows, caption)
+    headers = "Bus", "Demand MW", "Output MW", "Price", *["Hull price"] * more
+    return Sheet(headers, "lrrr" + "r" * more, rows, caption)
 
 
 def _line_sheet(result: Result, network: Network, most: float) -> Sheet:

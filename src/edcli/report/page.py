@@ -8,7 +8,7 @@ from edcli.report import dispatch, pictures
 from edcli.report.sheet import Sheet
 from edcli.result import Result
 from edcli.text import printable
-from edcli.verifier.findings import SCOPE, Verdict
+from edcli.verifier.findings import Verdict
 
 _MOST_UNITS, _MOST_PERIODS, _MOST_FINDINGS = 500, 300, 50
 _STYLE = """
@@ -53,7 +53,7 @@ def _text(text: str) -> str:
 
 
 def _verdict(verdict: Verdict) -> str:
-    scope = f"<small>{SCOPE}</small>"
+    scope = f"<small>{verdict.scope}</small>"
     if verdict.ok:
         return f'<div class="verdict"><b>Verified:</b> every constraint holds.<br>{scope}</div>'
     items = "".join(f"<li>{_text(str(f))}</li>" for f in verdict.findings[:_MOST_FINDINGS])

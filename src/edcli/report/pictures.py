@@ -12,6 +12,7 @@ from matplotlib.figure import Figure, SubFigure
 from edcli.report import charts, energy_charts
 from edcli.report.commitment import curtailment, unit_runs
 from edcli.report.commitment_charts import MOST_NAMED, curtailed, on_and_off
+from edcli.report.hull_charts import prices_and_uplifts
 from edcli.report.network_charts import prices_and_loading
 from edcli.report.sheet import fixed
 from edcli.report.standing import standings
@@ -47,6 +48,10 @@ def panels(result: Result) -> list[Panel]:
         inches = 1.8 + 0.15 * min(max(len(network.buses), len(network.lines)), MOST_NAMED)
         found.insert(
             1, Panel("Prices and loading", inches, lambda p: prices_and_loading(p, result))
+        )
+    if result.hull_bound is not None:
+        found.insert(
+            1, Panel("Hull prices and uplifts", 2.8, lambda p: prices_and_uplifts(p, result))
         )
     if result.emission is not None:
         found.append(Panel("Emission", 2.4, lambda p: energy_charts.emissions(p, result)))

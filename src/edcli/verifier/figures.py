@@ -9,8 +9,9 @@ from itertools import repeat
 from edcli.case.schema import Case
 from edcli.case.units import Unit
 from edcli.errors import InputError
-from edcli.result import DEFAULT_GAP, PeriodResult, Result, UnitResult, relative_gap
+from edcli.result import PeriodResult, Result, UnitResult
 from edcli.text import figure, listing, plural, quote
+from edcli.verifier.claims import claim_breaches, with_certificate
 from edcli.verifier.constraints import (
     Fleet,
     Measures,
@@ -34,23 +35,29 @@ _ROUNDING, _EMISSION_ROUNDING = 1e-12, 1e-10
 def verify(
     result: Result, case: Case | None = None, *, tolerance: float = DEFAULT_TOLERANCE
 ) -> Verdict:
-    """Check every constraint and stated figure, but not the proof of optimality.
+    """Check every constraint and stated figure, and the certificate if there is one.
 
     `case` defaults to the one in the result. `tolerance` is in MW; a cost may be off by what
     that many MW would change it.
     """
     if not 0 <= tolerance < math.inf:
         raise InputError(f"the tolerance must be 0 MW or more, not {tolerance}")
-    if not result.schedule:
-        if result.status in ("optimal", "feasible") or result.cost is not None:
-            message = f"the result is {result.status} or states a cost, but holds no dispatch"
-            return Verdict((Finding("status", message),))
-        message = f"the result is {result.status}, so there is no dispatch to check"
-        return Verdict((Finding("no_dispatch", message),))
     case = case or result.case
-    if case is None:
+    if case is None and (result.schedule or result.certificate):
         raise InputError("the result holds no case; name one with --case")
-    return Verdict((*_schedule(result, case, tolerance), *_claims(result)))
+    if case and result.schedule:
+        findings = *_schedule(result, case, tolerance), *claim_breaches(result)
+    elif result.status in ("optimal", "feasible") or result.cost is not None:
+        message = f"the result is {result.status} or states a cost, but holds no dispatch"
+        findings = (Finding("status", message),)
+    else:
+        message = f"the result is {result.status}, so there is no dispatch to check"
+        findings = (Finding("no_dispatch", message),)
+    return (
+        with_certificate(findings, result, case)
+        if case and result.certificate
+        else Verdict(findings)
+    )
 
 
 def _schedule(result: Result, case: Case, tolerance: float) -> Iterator[Finding]:
@@ -214,28 +221,3 @@ def _compare(
             f"off by {figure(size)}{'' if key.endswith(('cost', 'emission')) else ' MW'}"
         )
         yield Finding(f"stated_{key.replace(' ', '_')}", message, size, unit)
-
-
-def _claims(result: Result) -> Iterator[Finding]:
-    """Whether status, cost, bound and gap agree with each other."""
-    cost, bound, status = result.cost, result.lower_bound, result.status
-    if status not in ("optimal", "feasible"):
-        yield Finding("status", f"the status is {status}, but the result holds a dispatch")
-    if cost is None:
-        yield Finding("stated_cost", "the result holds a dispatch, but states no cost")
-        return
-    if bound is None:
-        if status == "optimal" or result.gap is not None:
-            yield Finding("status", "without a lower bound there can be no gap and no optimum")
-        return
-    gap = relative_gap(cost, bound)
-    if gap < -_ROUNDING:
-        message = f"the lower bound is {figure(bound - cost)} above the cost"
-        yield Finding("bound", message, bound - cost)
-    elif result.gap is not None and abs(result.gap - gap) > 1e-10 + 1e-6 * gap:
-        message = f"gap is stated as {result.gap:.3g}, but cost and bound give {gap:.3g}"
-        yield Finding("stated_gap", message, abs(result.gap - gap))
-    limit = result.solver.gap_limit if result.solver else DEFAULT_GAP
-    if status == "optimal" and gap > limit + _ROUNDING:
-        message = f"the status is optimal, but the gap of {gap:.3g} is above {limit:.3g}"
-        yield Finding("status", message, gap - limit)

@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 SCOPE = "This checks feasibility and the stated figures, not the proof of optimality."
+CERTIFIED_SCOPE = "This checks feasibility, the stated figures and the certificate."
 
 
 @dataclass(frozen=True)
@@ -26,10 +27,25 @@ class Verdict:
     """What `verify` returns: `ok` when there is a dispatch and nothing is wrong with it."""
 
     findings: tuple[Finding, ...]
+    # What the result's certificate proves: that no dispatch costs less, or that there is none.
+    certified_bound: float | None = None
+    certified_infeasible: bool = False
 
     @property
     def ok(self) -> bool:
         return not self.findings
 
+    @property
+    def scope(self) -> str:
+        is_certified = self.certified_infeasible or self.certified_bound is not None
+        is_refuted = any(finding.kind == "certificate" for finding in self.findings)
+        return CERTIFIED_SCOPE if is_certified or is_refuted else SCOPE
+
     def to_dict(self) -> dict[str, Any]:
-        return {"ok": self.ok, "findings": list(map(asdict, self.findings)), "scope": SCOPE}
+        return {
+            "ok": self.ok,
+            "findings": list(map(asdict, self.findings)),
+            "certified_bound": self.certified_bound,
+            "certified_infeasible": self.certified_infeasible,
+            "scope": self.scope,
+        }

@@ -224,6 +224,69 @@ class GrowingProgramme:
         return Solution()
 
 
+class ColumnProgramme:
+    """One linear programme after another, each of which gains sparse columns between solves."""
+
+    def __init__(self, zoom: float = 1.0) -> None:
+        """HiGHS sees the costs times `zoom`."""
+        self.height, self.width, self._zoom, self._usable = 0, 0, zoom, True
+        self._highs = highspy.Highs()
+
+    def begin(self, lower: Floats, upper: Floats) -> None:
+        self.height, self.width = len(lower), 0
+        if self._usable:
+            self._set(
+                _OPTIONS | {"presolve": "on" if self.height > _ROWS_WORTH_WATCHING else "off"}
+            )
+            self._highs.clearModel()
+            self._highs.addRows(len(lower), lower, upper, 0, np.zeros(len(lower), np.int32), [], [])
+
+    def _set(self, options: dict[str, Any]) -> None:
+        for option, setting in options.items():
+            self._highs.setOptionValue(option, setting)
+
+    def add_columns(
+        self,
+        cost: Floats,
+        limits: tuple[Floats, Floats],
+        starts: Indices,
+        rows: Indices,
+        values: Floats,
+    ) -> None:
+        self.width += len(cost)
+        if self._usable and len(cost):
+            entries = len(rows), starts.astype(np.int32), rows.astype(np.int32), values
+            status = self._highs.addCols(len(cost), cost * self._zoom, *limits, *entries)
+            self._usable = status != highspy.HighsStatus.kError
+
+    def add_rows(self, lower: Floats, starts: Indices, columns: Indices, values: Floats) -> None:
+        self.height += len(lower)
+        if self._usable:
+            entries = len(columns), starts.astype(np.int32), columns.astype(np.int32), values
+            status = self._highs.addRows(len(lower), lower, lower + math.inf, *entries)
+            self._usable = status != highspy.HighsStatus.kError
+
+    def price_columns(self, which: slice, cost: Numbers) -> None:
+        columns = np.arange(which.start, which.stop, dtype=np.int32)
+        if self._usable:
+            self._highs.changeColsCost(len(columns), columns, 0.0 * columns + cost * self._zoom)
+
+    def solve(self, budget: Budget) -> Solution:
+        highs = self._highs
+        for options in ({}, _EASIER):
+            if budget.spent() or not self._usable:
+                break
+            if options:
+                self._set(options)
+                highs.clearSolver()
+            self._usable = _run(highs, budget, False, self.height)
+            if self._usable and highs.getModelStatus() == _STATUS.kOptimal:
+                found, cost = highs.getSolution(), highs.getObjectiveValue() / self._zoom
+                duals = np.array(found.row_dual) / self._zoom
+                return Solution(np.array(found.col_value), cost, duals=duals)
+        return Solution()
+
+
 class CutProgramme:
     """A linear programme that gains rows between solves, each from the basis before."""
 

@@ -1,0 +1,1 @@
+"""What the multipliers give: certificates and convex-hull prices."""

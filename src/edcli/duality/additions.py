@@ -1,0 +1,44 @@
+"""Add hull prices and a certificate to a verified result. Neither may cost it its dispatch."""
+
+import time
+from dataclasses import replace
+
+from edcli.errors import InputError
+from edcli.result import Result
+from edcli.solvers.interface import Budget
+
+# Of the time limit; the additions have the rest, and all that the solver leaves.
+SOLVER_SHARE = 0.7
+# Even past the limit, so that a small case is never left without them.
+_LEAST_SECONDS = 1.0
+
+
+def with_additions(result: Result, prices: bool, certify: bool, budget: Budget) -> Result:
+    """What could not be added is named in the message."""
+    remarks = []
+    if budget.stop.is_set():
+        remarks.append("Stopped before any prices or certificate could be added.")
+        prices = certify = False
+    try:
+        if prices and result.schedule:
+            from edcli.duality.hull import with_hull_prices
+
+            result = with_hull_prices(result, _at_least(budget.share(0.5 if certify else 1.0)))
+        if certify:
+            from edcli.duality.certify import certify as write
+
+            result = replace(result, certificate=write(result, _at_least(budget)))
+            if result.certificate is None:
+                remarks.append("No certificate of this was found.")
+    except InputError as error:
+        lacking = ["hull prices"] * (prices and result.hull_bound is None) + [
+            "certificate"
+        ] * certify
+        reason = str(error).removeprefix("certificate: ")
+        remarks.append(f"It has no {' and no '.join(lacking)}: {reason}.")
+    message = " ".join(filter(None, [result.message, *remarks])) or None
+    return replace(result, message=message)
+
+
+def _at_least(budget: Budget) -> Budget:
+    return replace(budget, deadline=max(budget.deadline, time.monotonic() + _LEAST_SECONDS))

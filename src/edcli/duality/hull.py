@@ -1,0 +1,133 @@
+"""Convex-hull prices: the multipliers of the best Lagrangian bound, and each unit's uplift."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from edcli.case.schema import Case
+from edcli.duality.master import Master, Mixture, Response
+from edcli.duality.relaxation import Relaxation
+from edcli.duality.separable import Separable
+from edcli.problem.arrays import Floats
+from edcli.result import PeriodResult, Result
+from edcli.solvers.interface import Budget
+from edcli.verifier.certificates.programme import named
+
+_ZOOM = 1e3
+# A gap that is only the linear solver's rounding.
+_EXACT = 1e-9
+# Slots beyond which a fleet's own decomposition is far quicker than one linear programme.
+_LARGE_FLEET = 3000
+_OWN_ROWS = "ramp_up", "ramp_down", "switch", "offer", "energy"
+
+
+class HullPrices(NamedTuple):
+    """In the case's money, over all the periods."""
+
+    multipliers: dict[str, float]
+    # By period and unit.
+    uplifts: Floats
+    bound: float
+    # No prices have a higher bound than this.
+    ceiling: float
+
+
+def with_hull_prices(result: Result, budget: Budget) -> Result:
+    assert result.case and result.cost is not None
+    case, weight = result.case, result.case.period_weight
+    found = _hull_prices(result, budget)
+    periods = [
+        _priced(case, period, index, found.multipliers, found.uplifts[index] / weight)
+        for index, period in enumerate(result.schedule)
+    ]
+    bound, ceiling = min(found.bound, result.cost), min(found.ceiling, result.cost)
+    gap = (ceiling - bound) / max(abs(result.cost), abs(bound), 1e-9)
+    capped = None if case.emission_cap is None else found.multipliers.get("emission", 0.0) + 0.0
+    # A result of one period is that period.
+    result = periods[0] if isinstance(periods[0], Result) else replace(result, periods=periods)
+    return replace(
+        result, hull_bound=bound, hull_gap=gap * (gap > _EXACT) + 0.0, hull_emission_price=capped
+    )
+
+
+def _hull_prices(result: Result, budget: Budget) -> HullPrices:
+    assert result.case and result.cost is not None
+    case = result.case
+    relaxation = Relaxation.of(result, for_prices=True)
+    if case.is_series and case.commits and len(case.demands) * len(case.fleet()) > _LARGE_FLEET:
+        from edcli.duality.decomposition import by_fleet_decomposition
+
+        if found := by_fleet_decomposition(relaxation, budget):
+            return HullPrices(*found)
+    is_tied = any(name.partition(" ")[0] in _OWN_ROWS for name in relaxation.programme.rows)
+    share = budget.share(0.5 if is_tied else 1.0)
+    while True:
+        best, mixture = _maximise(relaxation, share)
+        if share.spent() or not (tighter := relaxation.tightened(mixture)):
+            break
+        relaxation = tighter
+    model = relaxation.model
+    bound, multipliers = best.dual.bound * model.money, model.named(best.dual.rows)
+    if not is_tied:
+        ceiling = mixture.cost * model.money if mixture and mixture.is_feasible else math.inf
+        return HullPrices(multipliers, _forgone(relaxation, best), bound, ceiling)
+    if result.cost - bound <= 1e-7 * abs(result.cost):
+        # The uplifts together are less than that.
+        return HullPrices(
+            multipliers, np.zeros((len(case.demands), model.programme.units)), bound, math.inf
+        )
+    from edcli.duality.decomposition import by_unit_decomposition
+
+    return HullPrices(*by_unit_decomposition(relaxation, best.dual, budget))
+
+
+def _maximise(relaxation: Relaxation, budget: Budget) -> tuple[Response, Mixture | None]:
+    """Where several prices are best, those nearest to the marginal costs."""
+    model: Separable = relaxation.model
+    balances = np.flatnonzero([name.startswith("balance") for name in model.names])
+    cost = (relaxation.result.cost or 0) / model.money
+    start, target = relaxation.start, cost - 1e-11 * abs(cost)
+    if start.bound < target:
+        start, target = relaxation.marginal_prices(by_bus=True), math.inf
+    return Master(model, _ZOOM).maximise(relaxation.whole, start, budget, target, leaning=balances)
+
+
+def _forgone(relaxation: Relaxation, best: Response) -> Floats:
+    """By period and unit: its priced cost at the dispatch, less its least."""
+    model, region = relaxation.model, relaxation.whole
+    rows = [row for period in relaxation.result.schedule for row in period.units]
+    group = np.zeros(len(rows), dtype=np.intp)
+    for index, members in enumerate(model.members):
+        group[members] = index
+    slot, cell = region.pairs(group)
+    power = np.array([row.power for row in rows])[slot]
+    is_on = np.array([row.zone is not None for row in rows])[slot]
+    nearest = power.clip(region.lower[cell], region.upper[cell])
+    distance = np.where(region.on[cell] == is_on, np.abs(nearest - power), np.inf)
+    values = best.priced.at(nearest, cell)
+    order = np.lexsort((values, distance, slot))
+    own = values[order[slot.searchsorted(np.arange(len(rows)))]] - best.least[group]
+    return np.where(own > 1e-12, own * model.money, 0.0).reshape(model.programme.periods, -1)
+
+
+def _priced(
+    case: Case, period: PeriodResult, index: int, multipliers: dict[str, float], uplifts: Floats
+) -> PeriodResult:
+    def price(kind: str, *bus: int) -> float:
+        return multipliers.get(named(kind, index, *bus), 0.0) / case.period_weight + 0.0
+
+    mean, buses = price("balance", 0), period.buses
+    if case.network and buses:
+        prices = [price("balance", number) for number in range(len(buses))]
+        buses = [replace(bus, hull_price=own) for bus, own in zip(buses, prices, strict=True)]
+        demands = np.array([bus.demand_in(index) for bus in case.network.buses])
+        mean = float(np.average(prices, weights=demands if demands.sum() else None))
+    return replace(
+        period,
+        hull_price=mean,
+        hull_reserve_price=price("reserve") if any(case.reserves) else None,
+        buses=buses,
+        units=[replace(x, uplift=y) for x, y in zip(period.units, uplifts.tolist(), strict=True)],
+    )

@@ -1,0 +1,62 @@
+"""Hull prices, uplifts and the certified bound, as rows and sheets."""
+
+import math
+
+from edcli.report.sheet import Sheet, fixed
+from edcli.result import Result
+from edcli.text import plural
+
+EXPLANATION = (
+    "The marginal cost is the slope at this dispatch. The hull price is the one at which the "
+    "units lose least by following it, and that loss is their uplift."
+)
+_MOST_SHOWN = 10
+
+
+def uplifts(result: Result) -> dict[str, float]:
+    """By unit, over all the periods."""
+    assert result.case
+    by_unit = zip(*(period.units for period in result.schedule), strict=True)
+    weight = result.case.period_weight
+    return {rows[0].name: weight * math.fsum(x.uplift or 0 for x in rows) for rows in by_unit}
+
+
+def price_rows(result: Result) -> list[tuple[str, str, str]]:
+    if result.hull_bound is None:
+        return []
+    rows = [
+        ("Hull price", fixed(result.hull_price), "per MWh"),
+        ("  of reserve", fixed(result.hull_reserve_price), "per MWh"),
+        ("  of emission", fixed(result.hull_emission_price), ""),
+        (
+            "Uplift",
+            fixed(math.fsum(uplifts(result).values())),
+            "" if result.periods else "per hour",
+        ),
+    ]
+    if result.periods:
+        rows[2] = "Emission's hull price", rows[2][1], ""
+    quality = f"within {result.hull_gap:.1e} of the best" if result.hull_gap else "the best"
+    rows.append(("Hull bound", fixed(result.hull_bound), f"{quality} that prices alone give"))
+    return [row for row in rows if row[1]]
+
+
+def certificate_rows(result: Result) -> list[tuple[str, str, str]]:
+    if not (certificate := result.certificate) or certificate.bound is None:
+        return []
+    leaves = (len(certificate.tree) + 1) // 2
+    remarks = [f"gap {certificate.gap:.1e}"] if certificate.gap is not None else []
+    if (certificate.behind_solver or 0) > (result.solver.gap_limit if result.solver else 0):
+        remarks.append(f"{certificate.behind_solver:.1e} behind the solver")
+    remarks.append(f"{leaves:,} {'leaf' if leaves == 1 else 'leaves'}")
+    return [("Certified bound", fixed(certificate.bound), ", ".join(remarks))]
+
+
+def uplift_sheet(result: Result, most: float) -> Sheet:
+    """Over many periods, for the units that have any."""
+    owed = {name: total for name, total in uplifts(result).items() if total >= 0.005}
+    shown, caption = list(owed), ""
+    if len(owed) > most:
+        shown = sorted(owed, key=lambda name: -owed[name])[:_MOST_SHOWN]
+        caption = f"The largest of {plural(len(owed), 'uplift')}; --all or --csv gives all."
+    return Sheet(("Unit", "Uplift"), "lr", [(x, fixed(owed[x], 2)) for x in shown], caption)

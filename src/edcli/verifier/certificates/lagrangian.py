@@ -1,0 +1,138 @@
+"""The bound of one leaf: the cost less each row times its multiplier, at its least."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from edcli import limits
+from edcli.result import Certificate, Node
+from edcli.verifier.certificates.cells import Cells, Curves, spread
+from edcli.verifier.certificates.intervals import Array, Interval, about, exact
+from edcli.verifier.certificates.losses import LossBound
+from edcli.verifier.certificates.programme import (
+    FEATURES,
+    POWER,
+    SQUARE,
+    Programme,
+    is_equation,
+    named,
+)
+
+_MOST_ROUNDS = 20
+# Dividing a leaf's cells ends once it has looked at this many times those that it began with.
+_MOST_GROWTH, _FEW_CELLS = 30, 500
+
+
+class Side(NamedTuple):
+    """One side of a split. A step counts if its slot is on at its level or more."""
+
+    slots: Array
+    levels: Array
+    at_most: int
+    is_above: bool
+
+
+class Lagrangian:
+    def __init__(self, programme: Programme, certificate: Certificate) -> None:
+        self.programme, self.curves = programme, Curves(programme.segments)
+        self.row, self.column = np.array(programme.row), np.array(programme.column)
+        self.coefficient = about(programme.coefficient)
+        least, most = np.transpose(programme.ranges)
+        self.ranges = Interval(about(least).low, about(most).high)
+        self.sizes = np.bincount(self.curves.slot, minlength=programme.slots)
+        # Without its cost, a bound above 0 shows that a leaf holds no dispatch.
+        self.weight_of_cost = 0.0 if certificate.infeasible else 1.0
+        below, above = (
+            _padded(x, programme.units) for x in (certificate.loss_below, certificate.loss_above)
+        )
+        # The cells that dividing may still make, over all the leaves.
+        self.spare = limits.CERTIFIED_CELLS
+        self.losses = [LossBound(programme, x, below, above) for x in programme.areas if x.units]
+
+    def bound(self, leaf: Node, path: Sequence[Side], goal: float) -> float:
+        """No dispatch in the leaf costs less. Cells are divided until that reaches `goal`."""
+        constant, weights = self._priced(leaf)
+        cells, counted = self._cells(leaf, path)
+        slots, curves, best = self.programme.slots, self.curves, -math.inf
+        if not np.bincount(curves.slot[cells.segment], minlength=slots).all():
+            return math.inf
+        allowed = _MOST_GROWTH * (len(cells.segment) + _FEW_CELLS)
+        # By slot, the least bound of the cells that are set aside.
+        aside = np.full(slots, np.inf)
+        for _ in range(_MOST_ROUNDS):
+            values, slot = curves.least(cells, weights), curves.slot[cells.segment]
+            np.minimum.at(least := aside.copy(), slot, values)
+            bound = float((constant + counted + exact(least).total()).low)
+            # This also ends at a bound that is not a number.
+            if not bound > -math.inf:
+                break
+            best, allowed = max(best, bound), allowed - len(slot)
+            curved = (curves.rippled | curves.growing)[cells.segment] & (cells.lower < cells.upper)
+            doubtful = curved & (values < least[slot] + 2 * (goal - bound))
+            if best >= goal or min(allowed, self.spare) < 4 * doubtful.sum() or not doubtful.any():
+                break
+            np.minimum.at(aside, slot[~doubtful], values[~doubtful])
+            cells = cells.take(doubtful).divided()
+            self.spare -= len(cells.segment) + _FEW_CELLS
+        return best
+
+    def _priced(self, leaf: Node) -> tuple[Interval, Interval]:
+        """The least of the terms in no slot, and the weights by feature and slot."""
+        programme, slots = self.programme, self.programme.slots
+        multipliers = np.zeros(len(programme.rows))
+        for name, value in (leaf.multipliers or {}).items():
+            if name in programme.rows:
+                multipliers[programme.rows[name]] = value if is_equation(name) else max(value, 0)
+        multipliers[0] = -self.weight_of_cost
+        featured = len(FEATURES) * slots
+        terms = exact(-multipliers[self.row]) * self.coefficient
+        weights = terms.sums(self.column, featured + len(programme.ranges))
+        constant = (weights.take(slice(featured, None)) * self.ranges).total()
+        weights = Interval(*(end[:featured].reshape(-1, slots) for end in weights))
+        anchor = _padded(leaf.anchor, slots)
+        for loss in self.losses:
+            fixed, *added = loss.priced(multipliers, anchor)
+            constant += fixed.total()
+            for feature, more in zip((POWER, SQUARE), added, strict=True):
+                place = feature, loss.slots
+                weights.low[place], weights.high[place] = weights.take(place) + more
+        return constant, weights
+
+    def _cells(self, leaf: Node, path: Sequence[Side]) -> tuple[Cells, Interval]:
+        """The segments within the leaf, cut at the priced steps; and the counts' constant."""
+        slots, figures = self.programme.slots, self.curves.figures
+        floor, ceiling = np.full(slots, -np.inf), np.full(slots, np.inf)
+        # Each slot's bands begin with one that no step has reached.
+        steps, limits = [(np.arange(slots), floor.copy(), np.zeros(slots))], [(0.0, 0)]
+        for depth, side in enumerate(path):
+            if len(side.slots) == 1 and side.at_most == 0:
+                ends, tighter = (floor, max) if side.is_above else (ceiling, min)
+                ends[side.slots[0]] = tighter(ends[side.slots[0]], side.levels[0])
+            elif (price := (leaf.multipliers or {}).get(named("split", depth), 0)) > 0:
+                price = -price if side.is_above else price
+                steps.append((side.slots, side.levels, np.full(len(side.slots), price)))
+                limits.append((-price, side.at_most + side.is_above))
+        slot, level, added = map(np.concatenate, zip(*steps, strict=True))
+        order = np.lexsort((level, slot))
+        slot, level, totals = slot[order], level[order], exact(added[order]).running_totals()
+        counted = (totals - totals.take(np.searchsorted(slot, slot))).low
+        top = np.where(np.diff(slot, append=-1) == 0, np.roll(level, -1), np.inf)
+        # A band holds its lower end but not its upper. Being off lies below every level.
+        band, position = spread(self.sizes[slot])
+        segment = (np.cumsum(self.sizes) - self.sizes)[slot[band]] + position
+        low, high = np.maximum(level, floor[slot])[band], np.minimum(top, ceiling[slot])[band]
+        lower, upper = figures["lower"][segment], figures["upper"][segment]
+        runs = figures["on"][segment] > 0
+        kept = np.where(runs, np.maximum(lower, low) < high, np.isneginf(low))
+        kept &= ~runs | (low <= upper)
+        lower, upper = np.maximum(lower, low), np.where(runs, np.minimum(upper, high), 0.0)
+        prices, numbers = map(exact, zip(*limits, strict=True))
+        return Cells(segment, lower, upper, counted[band]).take(kept), (prices * numbers).total()
+
+
+def _padded(values: Sequence[float] | None, size: int) -> Array:
+    """Any figures give a valid bound, so those that are missing may as well be 0."""
+    stated = np.array((values or ())[:size], dtype=float)
+    return np.pad(stated, (0, size - len(stated)))

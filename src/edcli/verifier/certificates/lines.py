@@ -1,0 +1,143 @@
+"""The rows of a network. Its angles and ties get finite ranges, which some optimum lies in."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components, dijkstra
+
+from edcli.case.network import Line, Network
+from edcli.case.schema import Case
+from edcli.verifier.certificates.programme import COST, Programme, Term, named, require_room
+
+Lines = dict[int, Line]
+
+
+def add_lines(
+    programme: Programme, case: Case, outages: Sequence[int], largest_flow: float | None
+) -> None:
+    """Where no flow can be bounded, the buses are left as one."""
+    network = case.network
+    assert network
+    graph = Graph(network)
+    ties = {k: x for k, x in enumerate(network.lines) if x.available and x.is_tie}
+    lines = {k: x for k, x in enumerate(network.lines) if x.available and not x.is_tie}
+    require_room(4 * programme.periods * len(lines) * (1 + 2 * len(outages)))
+    limits = {k: line.limits for k, line in (ties | lines).items()}
+    most = largest_flow or graph.largest_flow(ties | lines, limits, _supply(case))
+    if most == math.inf:
+        return
+    programme.buses.update(graph.place)
+    for t in range(programme.periods):
+        for number, tie in ties.items():
+            low, high = max(limits[number][0], -most), min(limits[number][1], most)
+            for sign, ends in ((1, (low, high)), (-1, (-high, -low))):
+                flow = programme.variable(max(ends[0], 0), max(ends[1], 0))
+                programme.add(programme.balance(t, tie.from_), (-sign, flow))
+                programme.add(programme.balance(t, tie.to), (sign, flow))
+                programme.add(COST, (case.period_weight * tie.cost, flow))
+    inflows = _add_flows(programme, graph, lines, limits, most, ())
+    for (t, bus), terms in inflows.items():
+        programme.add(named("balance", t, bus), *terms)
+    for lost in set(outages) & set(lines) if network.secure else ():
+        left = {k: line for k, line in lines.items() if k != lost}
+        limits = {k: line.emergency_limits for k, line in left.items()}
+        after = graph.largest_flow(left, limits, 2 * most * len(lines))
+        if graph.rank(left.values()) == graph.rank(lines.values()) and after < math.inf:
+            # Each bus takes from the lines what it took before.
+            for place, terms in _add_flows(programme, graph, left, limits, after, (lost,)).items():
+                programme.add(named("outage", *place, lost), *terms)
+            for place, terms in inflows.items():
+                programme.add(named("outage", *place, lost), *((-a, b) for a, b in terms))
+
+
+def _add_flows(
+    programme: Programme,
+    graph: "Graph",
+    lines: Lines,
+    limits: dict[int, tuple[float, float]],
+    most: float,
+    lost: tuple[int, ...],
+) -> dict[tuple[int, int], list[Term]]:
+    """Adds the angles and the limits, and gives by period and bus the terms of what flows in."""
+    spans = [
+        abs(math.radians(line.shift))
+        + min(max(map(abs, limits[k])), most) / abs(graph.susceptance(line))
+        for k, line in lines.items()
+    ]
+    widest = graph.widest_angles(lines.values(), spans)
+    inflows: dict[tuple[int, int], list[Term]] = {}
+    for t in range(programme.periods if lines else 0):
+        angles = [programme.variable(-angle, angle) for angle in widest]
+        programme.angles += [] if lost else [angles]
+        for number, line in lines.items():
+            tail, head, b = graph.place[line.from_], graph.place[line.to], graph.susceptance(line)
+            shift = -b * math.radians(line.shift), programme.one
+            flow = [(b, angles[tail]), (-b, angles[head]), shift]
+            back, (low, high) = [(-a, column) for a, column in flow], limits[number]
+            inflows.setdefault((t, head), []).extend(flow)
+            inflows.setdefault((t, tail), []).extend(back)
+            if high < math.inf:
+                programme.add(named("line_max", t, number, *lost), (high, programme.one), *back)
+                programme.add(named("line_min", t, number, *lost), (-low, programme.one), *flow)
+    return inflows
+
+
+def _supply(case: Case) -> float:
+    """At least the sum of the sizes of all that enters or leaves the buses in a period."""
+    network = case.network
+    assert network
+    output = sum(unit.count * max(-unit.p_min, unit.p_max) for unit in case.units)
+    stored = sum(store.charge_max + store.discharge_max for store in case.storage)
+    demand = max(
+        sum(abs(network.scaling(t, total) * bus.demand_in(t)) for bus in network.buses)
+        for t, total in enumerate(case.demands)
+    )
+    loss = sum(
+        np.abs(x.B).sum() * output**2 / x.base_mva
+        + np.abs(x.B0 or 0).sum() * output
+        + abs(x.B00) * x.base_mva
+        for x in (bus.losses for bus in network.buses)
+        if x
+    )
+    return float(output + stored + demand + loss)
+
+
+class Graph:
+    def __init__(self, network: Network) -> None:
+        self.place = {bus.name: index for index, bus in enumerate(network.buses)}
+        self.base = network.base_mva
+
+    def susceptance(self, line: Line) -> float:
+        return self.base / (line.reactance or math.inf)
+
+    def _matrix(self, lines: Iterable[Line], lengths: Sequence[float] | None = None) -> coo_array:
+        pairs = [(self.place[line.from_], self.place[line.to]) for line in lines]
+        ends = tuple(np.array(pairs, dtype=np.int32).reshape(-1, 2).T)
+        return coo_array((np.add(lengths or [1] * len(pairs), 1e-30), ends), [len(self.place)] * 2)
+
+    def rank(self, lines: Iterable[Line]) -> int:
+        """The most of these lines that make no loop."""
+        return len(self.place) - int(connected_components(self._matrix(lines), directed=False)[0])
+
+    def largest_flow(
+        self, lines: Lines, limits: dict[int, tuple[float, float]], supply: float
+    ) -> float:
+        """Among lines without limits, power need not go round in circles unless a loop of them
+        has a negative reactance, or both a tie and a reactance."""
+        free = [line for k, line in lines.items() if limits[k][1] == math.inf]
+        ties = [line for line in free if line.is_tie]
+        positive = [line for line in free if self.susceptance(line) > 0]
+        negative = len(free) - len(ties) - len(positive)
+        if self.rank(free) < self.rank(ties) + self.rank(positive) + negative:
+            return math.inf
+        limited = sum(max(-low, high) for low, high in limits.values() if high < math.inf)
+        shifted = sum(abs(self.susceptance(line) * math.radians(line.shift)) for line in free)
+        return 2 * (supply + limited + 2 * shifted)
+
+    def widest_angles(self, lines: Iterable[Line], spans: Sequence[float]) -> list[float]:
+        """With the first bus of each island at 0: twice the length of a path from there."""
+        matrix = self._matrix(lines, spans).tocsr()
+        first = np.unique(connected_components(matrix, directed=False)[1], return_index=True)[1]
+        return list(map(float, 2 * dijkstra(matrix, False, first, min_only=True)))

@@ -1,0 +1,47 @@
+"""A separable function under the priced quadratic part of the loss."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from edcli.verifier.certificates.intervals import EPSILON, TINY, Array, Interval, about, exact
+from edcli.verifier.certificates.programme import Area, Programme, named
+
+
+class LossBound:
+    """For any anchor z and d = P - z, P'BP = 2 z'BP - z'Bz + d'Bd. Two diagonals bound d'Bd."""
+
+    def __init__(self, programme: Programme, area: Area, below: Array, above: Array) -> None:
+        size, periods = len(area.units), np.arange(programme.periods)
+        half = about(np.reshape(area.losses.B, (size, size)) / area.losses.base_mva / 2)
+        self.matrix = half + Interval(half.low.T, half.high.T)
+        self.below = proven_diagonal(self.matrix, below[area.units])
+        self.above = -proven_diagonal(exact(0) - self.matrix, -above[area.units])
+        self.rows = [programme.rows[named("balance", t, area.bus)] for t in periods.tolist()]
+        self.slots = periods[:, None] * programme.units + np.array(area.units, dtype=np.intp)
+
+    def priced(self, multipliers: Array, anchor: Array) -> tuple[Interval, Interval, Interval]:
+        """By period and unit: the constant, and the weights of P and of its square."""
+        price, z = exact(multipliers[self.rows, None]), exact(anchor[self.slots])
+        diagonal = exact(np.where(price.low >= 0, self.below, self.above))
+        pull = price * (product(z.low, self.matrix) - diagonal * z)
+        return exact(-1) * pull * z, exact(2) * pull, price * diagonal
+
+
+def product(left: Array, right: Interval) -> Interval:
+    """The matrix product, whatever the order of its sums."""
+    doubt = (right.high - right.low) * 2 + (len(right.low) + 2) * EPSILON * right.magnitude
+    error = np.abs(left) @ doubt + TINY
+    return exact(left @ right.low) + Interval(-error, error)
+
+
+def proven_diagonal(matrix: Interval, stated: Sequence[float] | Array) -> Array:
+    """The stated diagonal, lowered until the matrix less it is surely positive semidefinite.
+
+    For any L, the rest is LL' plus a remainder that Gershgorin's circles bound.
+    """
+    rest = matrix - exact(np.diag(stated))
+    values, vectors = np.linalg.eigh(rest.low)
+    root = vectors * np.sqrt(np.maximum(values, 0))
+    remainder = exact((rest - product(root, exact(root.T))).magnitude)
+    return (exact(stated) - product(np.ones((1, len(values))), remainder).take(0)).low

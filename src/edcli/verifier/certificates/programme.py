@@ -1,0 +1,103 @@
+"""A separable programme: rows that are sums of terms, each in one variable."""
+
+from array import array
+from typing import NamedTuple
+
+from edcli import limits
+from edcli.case.losses import Losses
+from edcli.errors import InputError
+
+# A slot is a unit in a period. It has a column for each of these functions of what it does.
+FEATURES = CURVE, ON, POWER, SQUARE, OFFER, EMISSION = range(6)
+# The row that is minimised. Every other must be 0 if it is an equation, and else at least 0.
+COST = "cost"
+_EQUATIONS = "balance", "outage", "switch", "store"
+
+# A coefficient and a column.
+Term = tuple[float, int]
+
+
+class Segment(NamedTuple):
+    """A range that a slot may run in. With `on` 0 it is off, and all its features are 0."""
+
+    slot: int
+    on: float = 0.0
+    lower: float = 0.0
+    upper: float = 0.0
+    # The curve is a polynomial in P - shift, plus amplitude |sin(frequency (P - origin))|.
+    quadratic: float = 0.0
+    linear: float = 0.0
+    constant: float = 0.0
+    shift: float = 0.0
+    amplitude: float = 0.0
+    frequency: float = 0.0
+    origin: float = 0.0
+    # The reserve offered is at most offer - offer_slope P.
+    offer: float = 0.0
+    offer_slope: float = 0.0
+    emission_quadratic: float = 0.0
+    emission_linear: float = 0.0
+    emission_constant: float = 0.0
+    emission_amplitude: float = 0.0
+    emission_rate: float = 0.0
+
+
+class Area(NamedTuple):
+    """Units that share a loss formula. Their balance in each period also has the term -P'BP."""
+
+    bus: int
+    units: list[int]
+    losses: Losses
+
+
+class Programme:
+    def __init__(self, periods: int, units: int) -> None:
+        self.periods, self.units, self.slots = periods, units, periods * units
+        self.segments: list[Segment] = []
+        self.areas: list[Area] = []
+        self.rows = {COST: 0}
+        self.row, self.column, self.coefficient = array("q"), array("q"), array("d")
+        # The variables that are not slots, whose columns follow the slots'.
+        self.ranges: list[tuple[float, float]] = []
+        self.one = self.variable(1.0, 1.0)
+        # By bus of the case, the number in the name of its balance.
+        self.buses: dict[str | None, int] = {}
+        # By period and bus, the column of its angle.
+        self.angles: list[list[int]] = []
+
+    def feature(self, feature: int, period: int, unit: int) -> int:
+        return feature * self.slots + period * self.units + unit
+
+    def variable(self, least: float, most: float) -> int:
+        self.ranges.append((least, most))
+        return len(FEATURES) * self.slots + len(self.ranges) - 1
+
+    def add(self, name: str, *terms: Term) -> None:
+        """Terms of one column stay apart, since a sum that cancels would lose its digits."""
+        row = self.rows.setdefault(name, len(self.rows))
+        for coefficient, column in terms:
+            if coefficient:
+                self.row.append(row)
+                self.column.append(column)
+                self.coefficient.append(coefficient)
+        require_room(len(self.row))
+
+    def balance(self, period: int, bus: str | None) -> str:
+        return named("balance", period, self.buses.get(bus, 0))
+
+
+def named(kind: str, *places: int) -> str:
+    """A row's name counts from 1."""
+    return " ".join([kind, *(str(place + 1) for place in places)])
+
+
+def is_equation(name: str) -> bool:
+    return name.partition(" ")[0] in _EQUATIONS
+
+
+def require_room(terms: float) -> None:
+    if terms > limits.CERTIFIED_TERMS:
+        raise InputError(
+            "certificate: the case is too large to check; its rows pass the limit of "
+            f"{limits.CERTIFIED_TERMS:,} terms"
+        )
