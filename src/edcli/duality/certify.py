@@ -36,6 +36,7 @@ def certify(result: Result, budget: Budget) -> Certificate | None:
     if result.status == "infeasible":
         certificate = replace(certificate, infeasible=True)
         return certificate if bound > 0 and not check(case, certificate, programme).flaw else None
+    bound = min(bound, 1e50 if result.cost is None else result.cost)
     for _ in range(4):
         claim = bound - _MARGIN * (abs(bound) + search.model.money / 100)
         if not abs(claim) < 1e100:

@@ -43,6 +43,8 @@ class TreeSearch:
         self.counts: dict[Count, int] = {}
         # The size of the certificate, and the cells that its splits add to the checker's work.
         self.leaves, self.bytes, self.cells = 1, 0, 0
+        # The least bound of the leaves that reach the target.
+        self._closed = math.inf
         self._waiting: list[tuple[float, int, Branch]] = []
         self._segments = np.diff(whole.starts)
         self._order = itertools.count()
@@ -50,7 +52,7 @@ class TreeSearch:
 
     @property
     def bound(self) -> float:
-        return min(self._waiting[0][0], self.target) if self._waiting else self.target
+        return self._waiting[0][0] if self._waiting else self._closed
 
     @property
     def weakest(self) -> Mixture | None:
@@ -97,6 +99,8 @@ class TreeSearch:
                 branch.split = split
                 branch.region = replace(region, hint=mean_outputs(region, mixture))
             heapq.heappush(self._waiting, (best.dual.bound, next(self._order), branch))
+        else:
+            self._closed = min(self._closed, best.dual.bound)
         return branch
 
     def _bytes(self, leaf: Branch) -> int:

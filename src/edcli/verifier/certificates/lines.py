@@ -17,7 +17,6 @@ Lines = dict[int, Line]
 def add_lines(
     programme: Programme, case: Case, outages: Sequence[int], largest_flow: float | None
 ) -> None:
-    """Where no flow can be bounded, the buses are left as one."""
     network = case.network
     assert network
     graph = Graph(network)
@@ -27,7 +26,12 @@ def add_lines(
     limits = {k: line.limits for k, line in (ties | lines).items()}
     most = largest_flow or graph.largest_flow(ties | lines, limits, _supply(case))
     if most == math.inf:
-        return
+        # As ties they obey less, and need carry nothing round in circles.
+        free = {
+            k: x.model_copy(update={"reactance": None}) for k, x in lines.items() if x.limit is None
+        }
+        ties, lines, outages = ties | free, {k: x for k, x in lines.items() if k not in free}, ()
+        most = graph.largest_flow(ties | lines, limits, _supply(case))
     programme.buses.update(graph.place)
     for t in range(programme.periods):
         for number, tie in ties.items():
