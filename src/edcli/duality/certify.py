@@ -5,6 +5,7 @@ import time
 from dataclasses import replace
 
 from edcli import limits
+from edcli.duality.cutting_planes import by_cutting_planes, suits
 from edcli.duality.relaxation import Relaxation
 from edcli.duality.search import TreeSearch
 from edcli.result import Certificate, Result, relative_gap
@@ -66,7 +67,10 @@ def _search(relaxation: Relaxation, budget: Budget) -> tuple[TreeSearch, Relaxat
     work = work_per_leaf(relaxation.programme)
     began = time.monotonic()
     budget = replace(budget, deadline=max(budget.deadline - work * _SECONDS_PER_CELL, began))
-    search = TreeSearch(relaxation.whole, relaxation.start, target, budget)
+    start = relaxation.start
+    if start.bound < target and suits(model):
+        start = by_cutting_planes(relaxation.whole, start, budget.share(0.5))[0].dual
+    search = TreeSearch(relaxation.whole, start, target, budget)
     if tighter := relaxation.tightened(search.weakest):
         return search, tighter
     checkpoint, before = _FEW_LEAVES, -math.inf

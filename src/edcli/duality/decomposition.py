@@ -103,7 +103,9 @@ class ScheduleMaster:
 
     def __init__(self, market: Market, start: Dual) -> None:
         self.units, self.mixing = market.units, Mixing(market.model)
-        self.mixing.begin(np.zeros(0), np.ones(len(self.units)), start.rows, start.anchor)
+        self.mixing.begin(
+            np.zeros(0), np.ones(len(self.units)), start.rows, start.anchor, supple=True
+        )
         self.known: set[tuple[int, bytes]] = set()
 
     def add(self, features: Sequence[Floats]) -> bool:

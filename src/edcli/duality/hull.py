@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from edcli.case.schema import Case
-from edcli.duality.master import Master, Mixture, Response
+from edcli.duality.cutting_planes import by_cutting_planes, suits
+from edcli.duality.master import Master, Mixture, Response, respond
 from edcli.duality.relaxation import Relaxation
-from edcli.duality.separable import Separable
 from edcli.problem.arrays import Floats
 from edcli.result import PeriodResult, Result
 from edcli.solvers.interface import Budget
@@ -18,6 +18,8 @@ from edcli.verifier.certificates.programme import named
 _ZOOM = 1e3
 # A gap that is only the linear solver's rounding.
 _EXACT = 1e-9
+# Tied periods whose relaxation comes this near to the cost have no uplift to speak of.
+_CONVEX = 1e-7
 # Slots beyond which a fleet's own decomposition is far quicker than one linear programme.
 _LARGE_FLEET = 3000
 _OWN_ROWS = "ramp_up", "ramp_down", "switch", "offer", "energy"
@@ -63,17 +65,23 @@ def _hull_prices(result: Result, budget: Budget) -> HullPrices:
             return HullPrices(*found)
     is_tied = any(name.partition(" ")[0] in _OWN_ROWS for name in relaxation.programme.rows)
     share = budget.share(0.5 if is_tied else 1.0)
-    while True:
-        best, mixture = _maximise(relaxation, share)
-        if share.spent() or not (tighter := relaxation.tightened(mixture)):
+    best, ceiling, mixture = _maximise(relaxation, is_tied, share)
+    while not share.spent() and (tighter := relaxation.tightened(mixture)):
+        again = _maximise(tighter, is_tied, share)
+        ceiling, mixture = again[1:]
+        if (
+            again[0].dual.bound * tighter.model.money < best.dual.bound * relaxation.model.money
+            and share.spent()
+        ):
             break
-        relaxation = tighter
+        relaxation, best = tighter, again[0]
+    if relaxation.tightened(mixture):
+        ceiling = math.inf
     model = relaxation.model
     bound, multipliers = best.dual.bound * model.money, model.named(best.dual.rows)
     if not is_tied:
-        ceiling = mixture.cost * model.money if mixture and mixture.is_feasible else math.inf
         return HullPrices(multipliers, _forgone(relaxation, best), bound, ceiling)
-    if result.cost - bound <= 1e-7 * abs(result.cost):
+    if result.cost - bound <= 1.01 * _CONVEX * abs(result.cost):
         # The uplifts together are less than that.
         return HullPrices(
             multipliers, np.zeros((len(case.demands), model.programme.units)), bound, math.inf
@@ -83,15 +91,29 @@ def _hull_prices(result: Result, budget: Budget) -> HullPrices:
     return HullPrices(*by_unit_decomposition(relaxation, best.dual, budget))
 
 
-def _maximise(relaxation: Relaxation, budget: Budget) -> tuple[Response, Mixture | None]:
-    """Where several prices are best, those nearest to the marginal costs."""
-    model: Separable = relaxation.model
-    balances = np.flatnonzero([name.startswith("balance") for name in model.names])
+def _maximise(
+    relaxation: Relaxation, is_tied: bool, budget: Budget
+) -> tuple[Response, float, Mixture | None]:
+    """With the most that its bound could be. Of the best prices, the nearest to the marginal."""
+    model, whole, start = relaxation.model, relaxation.whole, relaxation.start
     cost = (relaxation.result.cost or 0) / model.money
-    start, target = relaxation.start, cost - 1e-11 * abs(cost)
-    if start.bound < target:
-        start, target = relaxation.marginal_prices(by_bus=True), math.inf
-    return Master(model, _ZOOM).maximise(relaxation.whole, start, budget, target, leaning=balances)
+    target = cost - (_CONVEX if is_tied else 1e-11) * abs(cost)
+    if start.bound >= target:
+        return respond(whole, start), math.inf, None
+    marginal = relaxation.marginal_prices(by_bus=True)
+    if suits(model):
+        best, ceiling = by_cutting_planes(whole, marginal, budget)
+        return best, ceiling * model.money, None
+    master = Master(model, 1.0 if is_tied else _ZOOM)
+    best, mixture = master.maximise(
+        whole, marginal, budget, target if is_tied else math.inf, leaning=model.balances
+    )
+    ceiling = mixture.cost * model.money if mixture and mixture.is_feasible else math.inf
+    return (
+        best if mixture or best.dual.bound > start.bound else respond(whole, start),
+        ceiling,
+        mixture,
+    )
 
 
 def _forgone(relaxation: Relaxation, best: Response) -> Floats:

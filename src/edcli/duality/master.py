@@ -18,7 +18,7 @@ _NEARBY = np.array([0, -1e-4, 1e-4, -1e-2, 1e-2])
 # A point must gain this much.
 _SLIGHT = 2e-9
 # So much of a typical output may be traded at the price that a row leans to.
-_LEAN = 1e-7
+LEAN = 1e-7
 
 
 class Dual(NamedTuple):
@@ -89,7 +89,7 @@ class Master:
             return best, None
         mixing.begin(region.least, self.model.copies, start.rows, start.anchor)
         if leaning is not None:
-            mixing.add_slacks(leaning, 0.0 * leaning + 1, start.rows[leaning], (-_LEAN, _LEAN))
+            mixing.add_slacks(leaning, 0.0 * leaning + 1, start.rows[leaning], (-LEAN, LEAN))
         cells, powers = np.zeros(0, dtype=np.intp), np.zeros(0)
         cell, power = self._first_points(region, best)
         for _ in range(_MOST_ROUNDS):

@@ -13,6 +13,7 @@ from edcli.verifier.certificates.programme import POWER, SQUARE
 
 # What missing a row by 1 costs, at first and at most, in what the dearest variable costs.
 _PENALTY, _MOST_PENALTY = 1e3, 1e10
+_MANY_ROWS, _SUPPLE = 2000, ("balance", "reserve", "emission")
 # A row is met within this.
 MET = 2e-9
 
@@ -39,7 +40,14 @@ class Mixing:
         self.model, self.programme = model, ColumnProgramme(zoom)
         self.is_costless = not (model.cost.any() or model.linear_cost.any())
 
-    def begin(self, least: Floats, copies: Floats | Indices, rows: Floats, anchor: Floats) -> None:
+    def begin(
+        self,
+        least: Floats,
+        copies: Floats | Indices,
+        rows: Floats,
+        anchor: Floats,
+        supple: bool = False,
+    ) -> None:
         """With counts of at least `least`, and blocks whose weights add up to `copies`."""
         model, programme = self.model, self.programme
         self.height, self.blocks = len(model.need) + len(least), len(copies)
@@ -58,6 +66,14 @@ class Mixing:
         dearest = float(np.abs(model.linear_cost).max(initial=1.0))
         self.penalty = 1.0 if self.is_costless else _PENALTY * dearest
         self.slacks = self.add_slacks(missed, signs, self.penalty + 0 * signs, (0, np.inf))
+        self._rigid = np.zeros(0, dtype=np.intp)
+        if self.height > _MANY_ROWS and not supple:
+            # HiGHS is several times as quick if only the system's own rows may be missed.
+            kinds = [name.partition(" ")[0] in _SUPPLE for name in model.names] + [True] * len(
+                least
+            )
+            self._rigid = self.slacks.start + np.flatnonzero(~np.array(kinds)[missed])
+            programme.limit_columns(self._rigid, 0.0)
         self.losses = [
             self.add_slacks(x.rows, 0.0 * x.rows - 1, 0.0 * x.rows, (-np.inf, np.inf))
             for x in model.formulas
@@ -146,6 +162,9 @@ class Mixing:
     def solve(self, budget: Budget) -> Mixed | None:
         """Then adds the planes that this mixture breaks."""
         model, solution = self.model, self.programme.solve(budget)
+        if solution.values is None and len(self._rigid):
+            self.programme.limit_columns(self._rigid, np.inf)
+            self._rigid, solution = self._rigid[:0], self.programme.solve(budget)
         if solution.values is None or solution.duals is None:
             return None
         values, cost = solution.values, solution.objective + model.offset

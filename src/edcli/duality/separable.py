@@ -44,6 +44,7 @@ class Separable:
         featured = whole[:, np.arange(_WIDTH * slots).reshape(_WIDTH, -1).T.ravel()]
         self.formulas = formulas(programme, self.power, _softness(table, schedule, reach), plain)
         self.names = list(programme.rows)
+        self.balances = np.flatnonzero([name.startswith("balance") for name in self.names])
         self.is_equation = np.array([is_equation(name) for name in self.names])
         is_merged = programme.periods == 1 and not programme.areas and len(set(slot)) == slots
         self.members, saved = _equal(featured, table) if is_merged else _apart(featured)

@@ -266,6 +266,13 @@ class ColumnProgramme:
             status = self._highs.addRows(len(lower), lower, lower + math.inf, *entries)
             self._usable = status != highspy.HighsStatus.kError
 
+    def limit_columns(self, columns: Indices, upper: float) -> None:
+        if self._usable:
+            lower = np.zeros(len(columns))
+            self._highs.changeColsBounds(
+                len(columns), columns.astype(np.int32), lower, lower + upper
+            )
+
     def price_columns(self, which: slice, cost: Numbers) -> None:
         columns = np.arange(which.start, which.stop, dtype=np.int32)
         if self._usable:
