@@ -14,6 +14,7 @@ from pathlib import Path
 import click
 
 from benchmarks import generators
+from benchmarks.certificates import certificates, days_priced
 from benchmarks.commitment import commitment, egret, fleets
 from benchmarks.energy import emissions, year
 from benchmarks.network import networks, pglib, power_flow
@@ -195,6 +196,7 @@ PARTS = {
     for part in (
         *(solvers, large, process, days, hard, planted),
         *(commitment, fleets, egret, pglib, power_flow, networks, emissions, year),
+        *(certificates, days_priced),
     )
 }
 

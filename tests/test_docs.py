@@ -119,3 +119,13 @@ def test_the_energy_examples(root, write, shell):
     assert shell("".join(blocks(page, "sh"))).stdout.count("optimal") == 5
     assert Path("front.png").stat().st_size and Path("microgrid.png").stat().st_size
     assert solve(load_case(write("case.yaml", *blocks(page, "yaml")))).status == "optimal"
+
+
+def test_the_certificate_examples(root, shell, cli):
+    page = root / "docs" / "certificates.md"
+    assert "Certified: no dispatch costs less than 17963.82" in shell(*blocks(page, "sh")).stdout
+    result = cli("solve", "lee4", "--json").json | {
+        "certificate": json.loads(*blocks(page, "json"))
+    }
+    verdict = cli("verify", "-", "--json", stdin=json.dumps(result)).json
+    assert (verdict["ok"], verdict["certified_bound"]) == (True, 16223.21)

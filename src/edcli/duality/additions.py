@@ -4,7 +4,7 @@ import time
 from dataclasses import replace
 
 from edcli.errors import InputError
-from edcli.result import Result
+from edcli.result import Result, relative_gap
 from edcli.solvers.interface import Budget
 
 # Of the time limit; the additions have the rest, and all that the solver leaves.
@@ -27,7 +27,7 @@ def with_additions(result: Result, prices: bool, certify: bool, budget: Budget) 
         if certify:
             from edcli.duality.certify import certify as write
 
-            result = replace(result, certificate=write(result, _at_least(budget)))
+            result = _strengthened(replace(result, certificate=write(result, _at_least(budget))))
             if result.certificate is None:
                 remarks.append("No certificate of this was found.")
     except InputError as error:
@@ -38,6 +38,23 @@ def with_additions(result: Result, prices: bool, certify: bool, budget: Budget) 
         remarks.append(f"It has no {' and no '.join(lacking)}: {reason}.")
     message = " ".join(filter(None, [result.message, *remarks])) or None
     return replace(result, message=message)
+
+
+def _strengthened(result: Result) -> Result:
+    """A certified bound that beats the solver's takes its place."""
+    certificate, cost, known = result.certificate, result.cost, result.lower_bound
+    if not certificate or certificate.bound is None or cost is None or result.status == "optimal":
+        return result
+    if known is not None and known >= certificate.bound:
+        return result
+    gap = relative_gap(cost, certificate.bound)
+    certificate = replace(certificate, behind_solver=0.0)
+    result = replace(result, lower_bound=certificate.bound, gap=gap, certificate=certificate)
+    # The gap has a floor under the cost, which must not pass a case in tiny money.
+    is_optimal = result.solver and cost - (certificate.bound or 0) <= result.solver.gap_limit * abs(
+        cost
+    )
+    return replace(result, status="optimal", message=None) if is_optimal else result
 
 
 def _at_least(budget: Budget) -> Budget:

@@ -131,7 +131,7 @@ def _forgone(relaxation: Relaxation, best: Response) -> Floats:
     values = best.priced.at(nearest, cell)
     order = np.lexsort((values, distance, slot))
     own = values[order[slot.searchsorted(np.arange(len(rows)))]] - best.least[group]
-    return np.where(own > 1e-12, own * model.money, 0.0).reshape(model.programme.periods, -1)
+    return np.where(own > 1e-11, own * model.money, 0.0).reshape(model.programme.periods, -1)
 
 
 def _priced(

@@ -16,6 +16,8 @@ from edcli.readers.documents import Document, read_document
 from edcli.readers.source import Source, open_binary, origin_of, read_rest
 from edcli.result import VERSION, Result
 
+_MOST_ERRORS = 20_000
+
 
 def read_results(path: str) -> Iterator[Result]:
     """JSON Lines are read one at a time, so a batch of any length takes little memory."""
@@ -80,6 +82,10 @@ def _validate(document: Document, locate: Locator) -> Result:
     except ValidationError as error:
         # A certificate's nodes have numbers, and finding its lines would take long.
         is_certified = data.get("certificate") is not None
+        if is_certified and (count := error.error_count()) > _MOST_ERRORS:
+            raise InputError(
+                f"{origin}: has {count:,} errors, too many to list; write it again with --certify"
+            ) from None
         raise explain(error, data, named(origin) if is_certified else locate) from None
 
 

@@ -86,6 +86,8 @@ class Angles:
                 abs(share) > 1e-6 or not self._splits(line)
                 for line, share in zip(lost.tolist(), elsewhere.tolist(), strict=True)
             ]
+            if (np.abs(elsewhere[kept]) < 1e-12).any():
+                raise InputError("network: the reactances around a loop cancel after an outage")
             if any(kept):
                 yield lost[kept], shares[:, kept] / elsewhere[kept]
 

@@ -15,7 +15,7 @@ def store_breaches(
 ) -> Iterator[tuple[int, Finding]]:
     """With each one's period, from 0. An unstated energy is any that spilling allows."""
     least = most = store.energy_initial
-    step = tolerance * max(hours / store.discharge_efficiency, 1) + 1e-12 * store.energy_max
+    peak = store.energy_initial
     for index, row in enumerate(rows):
         power, found = row.power, []
         for key, limit, size in (
@@ -28,6 +28,9 @@ def store_breaches(
             -power / store.discharge_efficiency if power > 0 else -power * store.charge_efficiency
         )
         least, most = least + hours * gain, most + hours * (gain + store.inflow_in(index))
+        # Rounding grows with what it has held, however much more it could hold.
+        peak = max(peak, min(most, store.energy_max))
+        step = tolerance * max(hours / store.discharge_efficiency, 1) + 1e-12 * peak
         if row.energy is None:
             least, most, allowed = least - step, most + step, 0.0
         else:

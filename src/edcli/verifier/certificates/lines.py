@@ -9,7 +9,14 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from edcli.case.network import Line, Network
 from edcli.case.schema import Case
-from edcli.verifier.certificates.programme import COST, Programme, Term, named, require_room
+from edcli.verifier.certificates.programme import (
+    COST,
+    TERMS_PER_VARIABLE,
+    Programme,
+    Term,
+    named,
+    require_room,
+)
 
 Lines = dict[int, Line]
 
@@ -22,7 +29,8 @@ def add_lines(
     graph = Graph(network)
     ties = {k: x for k, x in enumerate(network.lines) if x.available and x.is_tie}
     lines = {k: x for k, x in enumerate(network.lines) if x.available and not x.is_tie}
-    require_room(4 * programme.periods * len(lines) * (1 + 2 * len(outages)))
+    each = 8 * len(lines) + TERMS_PER_VARIABLE * len(network.buses)
+    require_room(programme.periods * each * (1 + len(outages)))
     limits = {k: line.limits for k, line in (ties | lines).items()}
     most = largest_flow or graph.largest_flow(ties | lines, limits, _supply(case))
     if most == math.inf:

@@ -13,6 +13,9 @@ FEATURES = CURVE, ON, POWER, SQUARE, OFFER, EMISSION = range(6)
 COST = "cost"
 _EQUATIONS = "balance", "outage", "switch", "store"
 
+# A variable takes about as much to make as so many terms, and so does a segment.
+TERMS_PER_VARIABLE = 6
+
 # A coefficient and a column.
 Term = tuple[float, int]
 
@@ -70,6 +73,7 @@ class Programme:
 
     def variable(self, least: float, most: float) -> int:
         self.ranges.append((least, most))
+        require_room(TERMS_PER_VARIABLE * len(self.ranges))
         return len(FEATURES) * self.slots + len(self.ranges) - 1
 
     def add(self, name: str, *terms: Term) -> None:

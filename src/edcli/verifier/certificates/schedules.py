@@ -112,18 +112,24 @@ def _add_switches(
 
 def add_store(programme: Programme, case: Case, store: Store, index: int) -> None:
     hours, held = case.period_minutes / 60, (store.energy_initial, programme.one)
+    reach = store.energy_initial
     for t in range(programme.periods):
+        # A range far wider than it can fill would only magnify the rounding.
+        reach += hours * (store.charge_max + store.inflow_in(t))
         least = store.least_final if t == programme.periods - 1 else store.energy_min
         charge, discharge, inflow = (
             programme.variable(0, most)
             for most in (store.charge_max, store.discharge_max, store.inflow_in(t))
         )
-        energy, gain = programme.variable(least, store.energy_max), hours * store.charge_efficiency
+        energy, gain = (
+            programme.variable(least, min(store.energy_max, max(2 * reach, least))),
+            hours * store.charge_efficiency,
+        )
         changes = (gain, charge), (-hours / store.discharge_efficiency, discharge), (hours, inflow)
         programme.add(named("store", t, index), held, *changes, (-1, energy))
         # It cannot discharge to make room while it charges.
         room = (store.energy_max, programme.one), (-held[0], held[1]), (-gain, charge)
-        programme.add(named("room", t, index), *room)
+        programme.add(named("room", t, index), *room * (store.energy_max < 2 * reach))
         programme.add(programme.balance(t, store.bus), (1, discharge), (-1, charge))
         programme.add(COST, (case.period_weight * store.cost, discharge))
         held = 1.0, energy

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 from itertools import pairwise
 
-from edcli.case.ranges import REACH
 from edcli.case.schema import Case
 from edcli.case.units import Curve, Unit
 from edcli.verifier.certificates.intervals import SLACK
@@ -13,8 +12,8 @@ from edcli.verifier.commitment import hours_before
 from edcli.verifier.profiles import is_out, period_limits
 from edcli.verifier.units import prohibited_spans
 
-# A time that falls short by less is long enough.
-SLIGHT_HOURS = 2e-9
+# A time that falls short by less is long enough, and a ramp that does so reaches its edge.
+SLIGHT_HOURS, REACH = 2e-9, 1e-9
 
 
 def segments(case: Case, unit: Unit, period: int, slot: int, reserve: float) -> Iterator[Segment]:

@@ -8,6 +8,7 @@ from edcli.verifier.certificates.programme import (
     CURVE,
     EMISSION,
     POWER,
+    TERMS_PER_VARIABLE,
     Area,
     Programme,
     named,
@@ -17,15 +18,12 @@ from edcli.verifier.certificates.schedules import add_schedule, add_store
 from edcli.verifier.certificates.segments import segments
 from edcli.verifier.units import tariff
 
-# A segment takes about as long to make as so many terms.
-TERMS_PER_SEGMENT = 6
-
 
 def state(case: Case, outages: Sequence[int] = (), largest_flow: float | None = None) -> Programme:
     """`outages` are lines, from 0. A `largest_flow` is assumed, so no proof may rest on one."""
     units, weight = [unit for _, unit in case.fleet()], case.period_weight
     programme = Programme(len(case.demands), len(units))
-    require_room(2 * TERMS_PER_SEGMENT * programme.slots)
+    require_room(2 * TERMS_PER_VARIABLE * programme.slots)
     if case.network:
         from edcli.verifier.certificates.lines import add_lines
 
@@ -40,7 +38,7 @@ def state(case: Case, outages: Sequence[int] = (), largest_flow: float | None = 
             programme.add(named("reserve", period), (-reserve, programme.one))
         for index, unit in enumerate(units):
             programme.segments += segments(case, unit, period, period * len(units) + index, reserve)
-            require_room(TERMS_PER_SEGMENT * len(programme.segments) + len(programme.row))
+            require_room(TERMS_PER_VARIABLE * len(programme.segments) + len(programme.row))
             curve, power, emission = (
                 programme.feature(kind, period, index) for kind in (CURVE, POWER, EMISSION)
             )

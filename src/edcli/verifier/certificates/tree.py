@@ -15,8 +15,8 @@ from edcli.verifier.certificates.lagrangian import Lagrangian, Side
 from edcli.verifier.certificates.programme import Programme
 from edcli.verifier.certificates.statement import state
 
-# A leaf takes about as long to check as so many cells more, and a cell as so many terms.
-_CELLS_PER_LEAF, _TERMS_PER_CELL = 1000, 10
+# A leaf and a loss formula take about as long as so many cells, and a cell as so many terms.
+_CELLS_PER_LEAF, _CELLS_PER_AREA, _TERMS_PER_CELL = 1000, 200, 10
 
 
 class Proof(NamedTuple):
@@ -94,7 +94,9 @@ def _require_form(certificate: Certificate) -> None:
 def work_per_leaf(programme: Programme) -> float:
     """In cells, without those that its splits add."""
     terms = len(programme.row) + programme.periods * sum(len(x.units) ** 2 for x in programme.areas)
-    return _CELLS_PER_LEAF + len(programme.segments) + terms / _TERMS_PER_CELL
+    terms += len(programme.ranges) + len(programme.rows)
+    fixed = _CELLS_PER_LEAF + _CELLS_PER_AREA * len(programme.areas)
+    return fixed + len(programme.segments) + terms / _TERMS_PER_CELL
 
 
 def _require_little_work(
