@@ -211,7 +211,7 @@ def _period(period: PeriodResult) -> dict[str, Any]:
         data["storage"] = [dict(vars(store)) for store in period.storage]
     if period.buses is not None:
         data["buses"] = [dict(vars(bus)) for bus in period.buses]
-        for bus in (bus for bus in data["buses"] if bus["hull_price"] is None):
+        for bus in data["buses"] if period.hull_price is None else ():
             del bus["hull_price"]
     if period.lines is not None:
         data["lines"] = list(map(_given, period.lines))

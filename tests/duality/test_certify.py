@@ -200,6 +200,7 @@ def test_the_table_and_the_verdict(cli):
 @pytest.mark.parametrize("command", [("batch", "lee4", "valve3"), ("front", "ieee30-emission")])
 def test_each_result_of_a_batch_or_front(cli, command):
     lines = cli(*command, "--certify", "--prices", "--json").out
+    assert "Certificates that hold: " in cli("verify", "-", stdin=lines).out
     verdicts = list(map(json.loads, cli("verify", "-", "--json", stdin=lines).out.splitlines()))
     for result, verdict in zip(map(json.loads, lines.splitlines()), verdicts, strict=True):
         assert verdict["certified_bound"] == approx(result["cost"], rel=1e-5)
@@ -235,3 +236,10 @@ def test_an_audit_proves_a_claim_beyond_the_front(cli, write):
     (claim,) = cli("audit", case, table, "--certify", "--json").json["claims"]
     verdict = cli("verify", "-", "--json", stdin=json.dumps(claim["proof"])).json
     assert claim["certified_impossible"] and verdict["certified_bound"] == approx(2600, abs=0.1)
+
+
+def test_a_cost_of_nothing_has_no_gap(cli, write):
+    case = write("case.json", {"demand": 30, "units": [{"p_min": 0, "p_max": 50, "cost": {}}]})
+    done = cli("solve", case, "--certify", "--json")
+    assert "gap" not in done.json["certificate"]
+    assert "gap" not in cli("verify", "-", stdin=done.out).out

@@ -15,7 +15,7 @@ from random_cases import random_case
 
 from benchmarks import generators
 from edcli import load_case, solve
-from edcli.duality import hull
+from edcli.duality import hull, self_scheduling
 from edcli.duality.paths import Paths
 from edcli.verifier.commitment import duties
 from edcli.verifier.constraints import duty_breaches
@@ -171,3 +171,18 @@ def test_nothing_is_added_unasked(cli):
     for form in ((), ("--json",), ("--csv",)):
         shown = cli("solve", "pjm5", *form).out.lower()
         assert not any(word in shown for word in ("hull", "uplift", "certif"))
+
+
+def test_a_bus_that_nothing_supplies_has_no_price():
+    unit = {"bus": "A", "p_min": 0, "p_max": 50, "cost": {"linear": 5}}
+    network = {"buses": [{"name": name} for name in "ABC"], "lines": [{"from": "A", "to": "B"}]}
+    result = solve(load_case({"units": [unit], "network": network}), prices=True)
+    assert [bus["hull_price"] for bus in result.to_dict()["buses"]] == [5, 5, None]
+
+
+@pytest.mark.parametrize("states", [10, 300])
+def test_a_series_too_long_for_a_fine_search_stays_honest(monkeypatch, states):
+    monkeypatch.setattr(self_scheduling, "_MOST_STATES", states)
+    result = solve(load_case("wood4"), prices=True)
+    assert result.hull_bound == approx(72827.1439)
+    assert uplift(result) == approx(result.cost - result.hull_bound)

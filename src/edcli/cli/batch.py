@@ -57,6 +57,7 @@ def command(
     counts: Counter[str] = Counter()
     with Target(output, options.input_files(given, scenarios, *cases), rescue=True) as target:
         form, settings = target.form(_FORMS, flagged, "table"), options.solve_options(given)
+        options.note_json_only(given, form)
         if scenarios:
             tasks, total = _scenario_tasks(cases, scenarios, given)
         else:

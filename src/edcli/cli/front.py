@@ -60,6 +60,7 @@ def command(
     flagged = flagged_form(json=as_json, csv=as_csv)
     with Target(output, options.input_files(given, case), rescue=True) as target:
         form, settings = target.form(_FORMS, flagged, "table"), options.solve_options(given)
+        options.note_json_only(given, form)
         if form in _PICTURES.values():
             require_pictures("a picture")
         if settings.rolling:

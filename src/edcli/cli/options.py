@@ -207,6 +207,11 @@ def solve_options(given: Solving) -> "Options":
     )
 
 
+def note_json_only(given: Solving, form: str) -> None:
+    if form != "json" and (given["prices"] or given["certify"]):
+        console.note(["here prices and certificates are kept only in JSON; add --json"])
+
+
 def load(name: str, given: Reading) -> "Case":
     """The case, with the `reading` options applied and its notes and doubts told."""
     _tell_doubts(name, (loaded := _read(name, given, None)).case)

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from edcli.result import Result
 
 _FORMS = {".json": "json", ".csv": "csv", ".txt": "table"}
+_ROUGH_PRICES = 1e-3
 
 
 @click.command("solve")
@@ -69,6 +70,11 @@ def command(
         is_priced = result.hull_bound is not None or not settings.prices
         if result.schedule and not (is_priced and (result.certificate or not settings.certify)):
             doubts.append(result.message)
+        if (result.hull_gap or 0) > _ROUGH_PRICES:
+            doubts.append(
+                f"the hull prices are rough, with a gap of {result.hull_gap:.1e}; "
+                "a longer --time-limit may improve them"
+            )
         if result.certificate and "json" not in (form, flagged):
             console.note(["the certificate is kept only in JSON; add -o result.json or --json"])
         if file:

@@ -48,12 +48,13 @@ def command(result: str, case: str | None, tolerance: float, as_json: bool) -> i
     reading = ReadOptions(fallback_demand=head[0].demand, network=has_network)
     against = read_file(case, reading, notices).case if case else None
     console.tell(notices)
-    codes, scope = dict.fromkeys(range(5), 0), CERTIFIED_SCOPE
+    codes, scope, proofs = dict.fromkeys(range(5), 0), CERTIFIED_SCOPE, 0
     for number, stored in enumerate(chain(head, results), 1):
         verdict = verify(stored, against, tolerance=tolerance)
         empty = {finding.kind for finding in verdict.findings} == {"no_dispatch"}
         scope = scope if verdict.scope == scope else SCOPE
         codes[options.EXIT_CODES[stored.status] if empty else int(not verdict.ok)] += 1
+        proofs += (verdict.ok or empty) and verdict.scope == CERTIFIED_SCOPE
         if as_json:
             emit((jsontext.one_line if many else jsontext.indented)(verdict.to_dict()) + "\n")
             continue
@@ -63,7 +64,7 @@ def command(result: str, case: str | None, tolerance: float, as_json: bool) -> i
         lines += [] if many else _certified(stored, verdict)
         emit("".join(f"result {number}: " * many + printable(line) + "\n" for line in lines))
     if not as_json:
-        emit(f"{_conclusion(codes, many, scope != SCOPE)}\n{scope}\n")
+        emit(f"{_conclusion(codes, many, proofs)}\n{scope}\n")
     # A violation outranks a result that merely has nothing to check.
     return 1 if codes[1] else max(code for code, count in codes.items() if count)
 
@@ -74,7 +75,7 @@ def _certified(result: "Result", verdict: "Verdict") -> list[str]:
     if (bound := verdict.certified_bound) is None:
         return ["Certified: the case has no dispatch."] * verdict.certified_infeasible
     lines = [f"Certified: no dispatch costs less than {bound:.12g}."]
-    if (cost := result.cost) is not None and verdict.ok:
+    if (cost := result.cost) and verdict.ok:
         lines[0] += f" The gap is {relative_gap(cost, bound):.1e}."
         behind = relative_gap(cost, bound) - relative_gap(cost, result.lower_bound or bound)
         if behind > (result.solver.gap_limit if result.solver else 0):
@@ -84,11 +85,13 @@ def _certified(result: "Result", verdict: "Verdict") -> list[str]:
     return lines
 
 
-def _conclusion(codes: dict[int, int], many: bool, certified: bool) -> str:
+def _conclusion(codes: dict[int, int], many: bool, certified: int) -> str:
     total = sum(codes.values())
     if many:
         empty = total - codes[0] - codes[1]
-        return f"{plural(total, 'result')}: {codes[0]} passed, {codes[1]} failed, {empty} empty."
+        tally = f"{codes[0]} passed, {codes[1]} failed, {empty} empty."
+        proofs = f" Certificates that hold: {certified}." * bool(certified)
+        return f"{plural(total, 'result')}: {tally}{proofs}"
     if codes[0]:
         return "OK: limits, zones, ramps, reserve, balance and the stated figures all hold."
     if codes[1]:

@@ -30,11 +30,17 @@ def with_additions(result: Result, prices: bool, certify: bool, budget: Budget) 
             result = _strengthened(replace(result, certificate=write(result, _at_least(budget))))
             if result.certificate is None:
                 remarks.append("No certificate of this was found.")
-    except InputError as error:
+        if (prices or certify) and budget.stop.is_set():
+            remarks.append("Stopped early, so the prices or the certificate may be weak.")
+    except (InputError, MemoryError) as error:
         lacking = ["hull prices"] * (prices and result.hull_bound is None) + [
             "certificate"
         ] * certify
-        reason = str(error).removeprefix("certificate: ")
+        reason = (
+            str(error).removeprefix("certificate: ")
+            if isinstance(error, InputError)
+            else "memory ran out"
+        )
         remarks.append(f"It has no {' and no '.join(lacking)}: {reason}.")
     message = " ".join(filter(None, [result.message, *remarks])) or None
     return replace(result, message=message)
@@ -43,12 +49,14 @@ def with_additions(result: Result, prices: bool, certify: bool, budget: Budget) 
 def _strengthened(result: Result) -> Result:
     """A certified bound that beats the solver's takes its place."""
     certificate, cost, known = result.certificate, result.cost, result.lower_bound
-    if not certificate or certificate.bound is None or cost is None or result.status == "optimal":
+    if not certificate or certificate.bound is None or result.status == "optimal":
         return result
     if known is not None and known >= certificate.bound:
         return result
-    gap = relative_gap(cost, certificate.bound)
     certificate = replace(certificate, behind_solver=0.0)
+    if cost is None:
+        return replace(result, lower_bound=certificate.bound, certificate=certificate)
+    gap = relative_gap(cost, certificate.bound or 0)
     result = replace(result, lower_bound=certificate.bound, gap=gap, certificate=certificate)
     # The gap has a floor under the cost, which must not pass a case in tiny money.
     is_optimal = result.solver and cost - (certificate.bound or 0) <= result.solver.gap_limit * abs(

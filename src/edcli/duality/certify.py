@@ -50,6 +50,9 @@ def certify(result: Result, budget: Budget) -> Certificate | None:
 
 def _with_distances(certificate: Certificate, result: Result, bound: float) -> Certificate:
     cost, solver = result.cost, result.lower_bound
+    if cost == 0:
+        # Nothing has no shares.
+        return certificate
     gap = None if cost is None else relative_gap(cost, bound)
     scale = max(abs(bound if cost is None else cost), 1e-9)
     behind = None if solver is None else max(solver - bound, 0.0) / scale

@@ -59,7 +59,7 @@ class Market:
         weights, value, schedules, features = response.priced.weights, response.rest, [], []
         for unit, before in zip(self.units, known, strict=True):
             if (key := (id(unit.unit), weights[unit.slots].tobytes())) not in seen:
-                found = unit.best(response, before, budget.share(1 / len(self.units)))
+                found = unit.best(response, before, budget.share(min(4 / len(self.units), 0.5)))
                 seen[key] = found, unit.features(found)
             schedules.append(seen[key][0])
             features.append(seen[key][1])
@@ -133,7 +133,7 @@ def by_unit_decomposition(relaxation: Relaxation, relaxed: Dual, budget: Budget)
     first = relaxed._replace(rows=model.scaled(prices))
     master = ScheduleMaster(market, first)
     master.add([unit.features(x) for unit, x in zip(market.units, market.dispatch, strict=True)])
-    best, schedules, features = market.respond(first, market.dispatch, searching)
+    best, schedules, features = market.respond(first, market.dispatch, budget)
     opening, box, ceiling = schedules, _FIRST_BOX, math.inf
     master.add(features)
     for _ in range(_MOST_ROUNDS):
@@ -148,6 +148,9 @@ def by_unit_decomposition(relaxation: Relaxation, relaxed: Dual, budget: Budget)
             Dual(mixed.rows, mixed.counts, mixed.anchor), schedules, searching
         )
         kept = (latest.bound - best.bound) / max(promised, 1e-12)
+        # With no time left, the units have not answered.
+        if searching.spent():
+            break
         if kept > 0:
             best, schedules = latest, found
         is_new = master.add(features) or mixed.gained_planes
@@ -161,7 +164,8 @@ def by_unit_decomposition(relaxation: Relaxation, relaxed: Dual, budget: Budget)
         ceiling = min(ceiling, mixed.cost)
     unknown, floor = [-math.inf] * len(schedules), relaxed.bound * relaxation.model.money
     uplifts, bound = market.settle(best, schedules, unknown, budget)
-    if bound >= floor - _GAP * abs(floor):
+    if bound >= floor - _GAP * abs(floor) or schedules is opening:
+        bound = max(bound, floor) if schedules is opening else bound
         return model.named(best.rows), uplifts, bound, ceiling * model.money
     # Time ran out before the better prices were shown to be so.
     uplifts, bound = market.settle(first, opening, unknown, budget)

@@ -1,6 +1,7 @@
 """Convex-hull prices: the multipliers of the best Lagrangian bound, and each unit's uplift."""
 
 import math
+from collections import defaultdict
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -40,8 +41,9 @@ def with_hull_prices(result: Result, budget: Budget) -> Result:
     assert result.case and result.cost is not None
     case, weight = result.case, result.case.period_weight
     found = _hull_prices(result, budget)
+    supplied = _supplied_buses(case)
     periods = [
-        _priced(case, period, index, found.multipliers, found.uplifts[index] / weight)
+        _priced(case, period, index, found.multipliers, found.uplifts[index] / weight, supplied)
         for index, period in enumerate(result.schedule)
     ]
     bound, ceiling = min(found.bound, result.cost), min(found.ceiling, result.cost)
@@ -98,9 +100,10 @@ def _maximise(
     model, whole, start = relaxation.model, relaxation.whole, relaxation.start
     cost = (relaxation.result.cost or 0) / model.money
     target = cost - (_CONVEX if is_tied else 1e-11) * abs(cost)
-    if start.bound >= target:
-        return respond(whole, start), math.inf, None
     marginal = relaxation.marginal_prices(by_bus=True)
+    if start.bound >= target:
+        own = respond(whole, marginal)
+        return own if own.dual.bound >= target else respond(whole, start), math.inf, None
     if suits(model):
         best, ceiling = by_cutting_planes(whole, marginal, budget)
         return best, ceiling * model.money, None
@@ -134,8 +137,28 @@ def _forgone(relaxation: Relaxation, best: Response) -> Floats:
     return np.where(own > 1e-11, own * model.money, 0.0).reshape(model.programme.periods, -1)
 
 
+def _supplied_buses(case: Case) -> set[str | None]:
+    """Those that a unit or a store can reach. Elsewhere any price is as good as another."""
+    neighbours = defaultdict[str | None, list[str]](list)
+    for line in (x for x in (case.network.lines if case.network else ()) if x.available):
+        neighbours[line.from_].append(line.to)
+        neighbours[line.to].append(line.from_)
+    reached = {unit.bus for unit in case.units if unit.available} | {x.bus for x in case.storage}
+    pending = list(reached)
+    while pending:
+        new = set(neighbours[pending.pop()]) - reached
+        reached |= new
+        pending += new
+    return reached
+
+
 def _priced(
-    case: Case, period: PeriodResult, index: int, multipliers: dict[str, float], uplifts: Floats
+    case: Case,
+    period: PeriodResult,
+    index: int,
+    multipliers: dict[str, float],
+    uplifts: Floats,
+    supplied: set[str | None],
 ) -> PeriodResult:
     def price(kind: str, *bus: int) -> float:
         return multipliers.get(named(kind, index, *bus), 0.0) / case.period_weight + 0.0
@@ -143,7 +166,10 @@ def _priced(
     mean, buses = price("balance", 0), period.buses
     if case.network and buses:
         prices = [price("balance", number) for number in range(len(buses))]
-        buses = [replace(bus, hull_price=own) for bus, own in zip(buses, prices, strict=True)]
+        buses = [
+            replace(bus, hull_price=own if bus.name in supplied or bus.unserved else None)
+            for bus, own in zip(buses, prices, strict=True)
+        ]
         demands = np.array([bus.demand_in(index) for bus in case.network.buses])
         mean = float(np.average(prices, weights=demands if demands.sum() else None))
     return replace(

@@ -36,6 +36,7 @@ class Paths:
             min(max(math.ceil((x - _SLIGHT) / hours), 1), length + 1)
             for x in (self.rules.min_up_hours, longest)
         )
+        self.states = self.ages_on + ages_off
         self.restarts = [self._start(age * hours) for age in range(1, ages_off + 1)]
 
     def _start(self, hours_off: float) -> float:

@@ -14,7 +14,8 @@ from edcli.duality.regions import Priced, Region
 from edcli.problem.arrays import Floats
 from edcli.solvers.interface import Budget
 
-_MOST_ROUNDS, _MOST_CELLS = 16, 1500
+# Cells are limited in each period, and in all.
+_MOST_ROUNDS, _MOST_CELLS, _MOST_IN_ALL = 16, 1500, 100_000
 _REACH = 1e-9
 
 
@@ -25,6 +26,8 @@ def ramped_bound(
     up, down = (math.inf if x is None else x + _REACH for x in (unit.ramp_up, unit.ramp_down))
     bound = -math.inf
     for _ in range(_MOST_ROUNDS):
+        if len(region.lower) > _MOST_IN_ALL:
+            break
         region = region.quartered()
         priced = Priced(region, weights)
         costs = priced.at(priced.minimisers()).min(axis=0)

@@ -20,7 +20,9 @@ from edcli.verifier.emissions import unit_emission
 from edcli.verifier.reserve import offer_on_duty
 from edcli.verifier.units import unit_cost
 
-_MOST_ANCHORS, _RAMPS_AWAY, _GRID = 60, np.arange(1, 4), 33
+_MOST_ANCHORS, _RAMPS_AWAY, _GRID = 100, np.arange(1, 4), 33
+# Over all the periods, which keeps a long series within some tens of megabytes.
+_MOST_STATES = 2_000_000
 
 
 class SelfScheduler:
@@ -61,6 +63,8 @@ class SelfScheduler:
 
     def best(self, response: Response, known: Schedule, budget: Budget) -> Schedule:
         """The best that is found, and always one that the unit may follow."""
+        if budget.spent():
+            return known
         found, weights = (
             self._through_likely_outputs(response, known),
             response.priced.weights[self.slots],
@@ -79,6 +83,8 @@ class SelfScheduler:
         """No schedule is worth less: the cheapest with no tie between outputs."""
         running = np.full(len(self.slots), np.inf)
         np.minimum.at(running, self.period, response.values[:, self.cell].min(axis=0))
+        if len(self.slots) * self.paths.states > _MOST_STATES:
+            return float(np.minimum(running, self.resting).sum())
         return self.paths.cheapest(np.zeros(1), running[:, None], self.resting, ramped=False)[0]
 
     def ramped_floor(
@@ -93,7 +99,7 @@ class SelfScheduler:
     def _through_likely_outputs(self, response: Response, known: Schedule) -> Schedule:
         """This ignores its energy limit, and what its ramps take from its offers."""
         region, cell, unit = self.region, self.cell, self.unit
-        if not len(cell):
+        if not len(cell) or len(self.slots) * self.paths.states > _MOST_STATES:
             return known
         values, minimisers = response.values[:, cell], response.power[:, cell]
         order = np.argsort(values - response.least[self.slots][self.period], axis=None)
@@ -103,14 +109,14 @@ class SelfScheduler:
         limits = [
             x for x in (rules.start_limit, rules.stop_limit, unit.p_previous) if x is not None
         ]
-        anchors = np.concatenate(
-            [anchors[: _MOST_ANCHORS + len(self.slots)], limits, [unit.p_min, unit.p_max]]
-        )
+        anchors = np.concatenate([anchors[:_MOST_ANCHORS], limits, [unit.p_min, unit.p_max]])
         ramps = {x for x in (unit.ramp_up, unit.ramp_down) if x and x < unit.p_max - unit.p_min}
         away = np.outer([*ramps, *(-x for x in ramps)], _RAMPS_AWAY).ravel()
         grid = np.linspace(unit.p_min, unit.p_max, _GRID * bool(ramps))
         outputs = np.concatenate([anchors, np.add.outer(anchors, away).ravel(), known.power, grid])
         outputs = np.unique(outputs.clip(unit.p_min, unit.p_max))
+        if (most := _MOST_STATES // (len(self.slots) * self.paths.ages_on)) < len(outputs):
+            outputs = outputs[np.linspace(0, len(outputs) - 1, max(most, 2)).astype(np.intp)]
         first = outputs.searchsorted(region.lower[cell] - 1e-9)
         place, position = spread(outputs.searchsorted(region.upper[cell] + 1e-9, "right") - first)
         running, output = np.full((len(self.slots), len(outputs)), np.inf), first[place] + position

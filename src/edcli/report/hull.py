@@ -34,6 +34,9 @@ def price_rows(result: Result) -> list[tuple[str, str, str]]:
             "" if result.periods else "per hour",
         ),
     ]
+    rest = (result.cost or 0) - result.hull_bound - math.fsum(uplifts(result).values())
+    if rest >= max(0.005, 1e-6 * abs(result.cost or 0)):
+        rows.append(("Others' share", fixed(rest), "of the cost less the hull bound"))
     if result.periods:
         rows[2] = "Emission's hull price", rows[2][1], ""
     quality = f"within {result.hull_gap:.1e} of the best" if result.hull_gap else "the best"

@@ -39,4 +39,4 @@ def prices_and_uplifts(part: SubFigure, result: Result) -> None:
     for axes in (*left, right):
         axes.margins(x=0.15)
         axes.grid(axis="y", visible=False)
-    part.suptitle("What the units give up at the hull prices", x=0.01, ha="left")
+    part.suptitle("Hull prices and uplifts", x=0.01, ha="left")

@@ -90,6 +90,8 @@ def _day_panels(result: Result) -> list[Panel]:
 def picture(result: Result, verdict: Verdict, form: str) -> bytes:
     name = charts.label(result.case.name, 70) + "\n" if result.case and result.case.name else ""
     checked = "verified" if verdict.ok else "FAILS VERIFICATION"
+    if verdict.ok and verdict.certified_bound is not None:
+        checked += f", certified above {fixed(verdict.certified_bound)}"
     return render(
         panels(result), form, f"{name}Cost {fixed(result.cost)}, {result.status}, {checked}"
     )
