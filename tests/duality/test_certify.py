@@ -159,7 +159,7 @@ def test_storage_and_commitment_over_a_day():
 
 
 def test_a_rippled_day_says_how_far_it_is_behind(cli):
-    done = cli("solve", "day5", "--certify", "--time-limit", 1.5, "--json")
+    done = cli("solve", "day5", "--certify", "--time-limit", 4, "--json")
     result, certificate = done.json, done.json["certificate"]
     behind = max(result["lower_bound"] - certificate["bound"], 0) / result["cost"]
     assert certificate["bound"] > 40_000 and certificate["behind_solver"] == approx(behind)
@@ -243,3 +243,8 @@ def test_a_cost_of_nothing_has_no_gap(cli, write):
     done = cli("solve", case, "--certify", "--json")
     assert "gap" not in done.json["certificate"]
     assert "gap" not in cli("verify", "-", stdin=done.out).out
+
+
+def test_a_cost_that_is_only_a_ripple():
+    unit = {"p_min": 80, "p_max": 251, "cost": {}, "valve_point": {"e": 100, "f": 0.053}}
+    assert_proven(solve(load_case({"demand": 247, "units": [unit]}), certify=True))

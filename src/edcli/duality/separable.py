@@ -88,9 +88,12 @@ class Separable:
             np.arange(len(self.group)),
         )
         weights = self._featured[[row]].toarray().reshape(-1, _WIDTH)[self.group]
-        ends = [(self.features(every, x) * weights).sum(axis=1) for x in (lower, upper)]
+        # A ripple is 0 at both ends of its arch.
+        values = [
+            (self.features(every, x) * weights).sum(axis=1) for x in np.linspace(lower, upper, 3)
+        ]
         reach = np.maximum(np.maximum(-lower, upper), 1e-9 * self.power)
-        slopes = np.maximum(np.abs(ends[0]), np.abs(ends[1])) / np.maximum(reach, self.power / 100)
+        slopes = np.abs(values).max(axis=0) / np.maximum(reach, self.power / 100)
         return float(np.median(slopes[slopes > 0])) * self.power if slopes.any() else self.power
 
     def _measures(self) -> Floats:
