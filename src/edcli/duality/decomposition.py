@@ -16,6 +16,7 @@ from edcli.problem.arrays import Floats
 from edcli.problem.statement import cut
 from edcli.problem.units import QUADRATIC
 from edcli.solvers.interface import Budget
+from edcli.solvers.native.methods import decomposes
 from edcli.verifier.certificates.programme import named
 from edcli.verifier.certificates.statement import state
 
@@ -176,9 +177,7 @@ def by_fleet_decomposition(relaxation: Relaxation, budget: Budget) -> Found | No
     """By the solver's own column generation, where that is exact: for convex, straight costs."""
     problem = cut(relaxation.case).normalised()
     is_straight = problem.functions.convex and not problem.functions.table[QUADRATIC].any()
-    if not (
-        problem.has_plain_sums and is_straight and not problem.auxiliaries and problem.length <= 400
-    ):
+    if not (decomposes(problem) and is_straight and not problem.auxiliaries):
         return None
     from edcli.solvers.native.fleet.generation import ColumnGeneration
     from edcli.solvers.native.fleet.pricing import Pricing

@@ -72,7 +72,7 @@ def _with_commitment(problem: Problem, budget: Budget) -> Outcome:
     known = _by_counting(problem, budget.turn(0.7))
     if known.settled(budget.gap):
         return known
-    if switches <= _FEW_SWITCHES or not _decomposes(problem) or known.power is not None:
+    if switches <= _FEW_SWITCHES or not decomposes(problem) or known.power is not None:
         return commit(problem, budget, known)
     from edcli.solvers.native.fleet.search import FleetSearch
 
@@ -91,7 +91,7 @@ def _by_counting(problem: Problem, budget: Budget) -> Outcome:
     from edcli.problem.equal_units import EqualUnits
 
     assert problem.limits
-    if not (_decomposes(problem) and problem.functions.convex and problem.periods_part):
+    if not (decomposes(problem) and problem.functions.convex and problem.periods_part):
         return Outcome()
     units, switches = EqualUnits(problem), problem.limits.may_switch.sum(axis=0)
     if switches[units.first].sum() >= min(_FEW_SWITCHES, 0.8 * switches.sum()):
@@ -101,7 +101,7 @@ def _by_counting(problem: Problem, budget: Budget) -> Outcome:
     return CountingSearch(units).run(budget)
 
 
-def _decomposes(problem: Problem) -> bool:
+def decomposes(problem: Problem) -> bool:
     return problem.has_plain_sums and 1 < problem.length <= _MOST_PERIODS and problem.has_room
 
 
