@@ -137,3 +137,22 @@ def test_stored_files_of_version_1_still_open_whole(data, name):
     assert stored.to_dict() == json.loads((folder / f"{name}.json").read_text())
     assert verify(stored).ok
     assert solve(case, gap=1e-6).cost == approx(stored.cost, rel=2e-6)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["site", "site-rolling", "site-certified", "hour-certified", "day-certified", "gap-certified"],
+)
+def test_stored_results_and_certificates_of_version_1_still_hold(data, name):
+    path = data / "version1" / f"{name}.json"
+    stored = read_result(str(path))
+    assert stored.case == load_case(path.with_name(f"{name.split('-')[0]}.yaml"))
+    assert stored.to_dict() == json.loads(path.read_text())
+    verdict = verify(stored)
+    if stored.status == "infeasible":
+        assert verdict.certified_infeasible
+        return
+    assert verdict.ok
+    if stored.certificate:
+        assert verdict.certified_bound == approx(stored.certificate.bound, rel=1e-9)
+    assert solve(stored.case).cost == approx(stored.cost, rel=0.05 if "rolling" in name else 2e-6)
