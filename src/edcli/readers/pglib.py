@@ -8,7 +8,7 @@ from edcli.case.commitment import LONG_HOURS
 from edcli.case.consistency import Place
 from edcli.errors import InputError
 from edcli.readers.source import Source
-from edcli.text import listing, quote
+from edcli.text import figure, listing, quote
 
 _CASE_KEYS = {"time_periods", "demand", "reserves", "thermal_generators", "renewable_generators"}
 _RENEWABLE_KEYS = {"name", "power_output_minimum", "power_output_maximum"}
@@ -52,6 +52,8 @@ class PglibCase:
         if len(given["demand"]) != given["time_periods"]:
             raise InputError(f"{self.place}: demand has not as many values as time_periods says")
         data = {"demand": given["demand"], "reserve": given.get("reserves"), "period_minutes": 60}
+        # No unit stops after the last period.
+        self.has_reserve = any((given.get("reserves") or ())[:-1])
         units = []
         for kind, read in (("thermal", self._thermal), ("renewable", self._renewable)):
             for name, generator in given.get(f"{kind}_generators", {}).items():
@@ -84,6 +86,13 @@ class PglibCase:
                 unit["p_previous"] = None
                 self.source.warn("a must-run generator begins off; its start is left out")
             return unit
+        if self.has_reserve and p_min + down < min(given["ramp_shutdown_limit"], p_max) - _ROUNDING:
+            raise InputError(
+                f"{self.place}: before a stop, ramp_down_limit holds its output to "
+                f"{figure(p_min + down)} MW while its reserve may reach ramp_shutdown_limit, but "
+                "edcli has one limit for both; lower ramp_shutdown_limit to that figure, "
+                "or raise ramp_down_limit"
+            )
         hours = given["time_up_t0"] if was_on else given["time_down_t0"]
         unit["commitment"] = {
             "min_up_hours": given["time_up_minimum"],
