@@ -1,16 +1,22 @@
-"""Which units run when, and what their starts cost; how much of a profile goes unused."""
+"""Which units run when, and what their starts cost; how much wind and solar is curtailed."""
 
 import math
+import statistics
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from edcli.case.schema import Case
+from edcli.case.units import Unit
 from edcli.report.sheet import Sheet, fixed
 from edcli.result import Result
 from edcli.text import listing, plural
 from edcli.verifier.constraints import schedule_duties
 from edcli.verifier.duty import Duty
+from edcli.verifier.units import unit_cost
 
 _MOST_MARKS = 48
+# The variable O&M of wind or solar is at most this share of a typical unit's cost per MWh.
+_NEARLY_FREE = 0.25
 
 
 class Runs(NamedTuple):
@@ -68,11 +74,9 @@ def _switching_costs(runs: Runs) -> tuple[float, float]:
 
 
 def curtailment(result: Result) -> list[tuple[float, float]]:
-    """Per period, the MW that units with a `p_max_profile` give, and what they leave unused."""
+    """Per period, the MW that variable renewables give, and what they leave unused."""
     assert result.case
-    units = {
-        name: unit for name, unit in result.case.fleet() if unit.p_max_profile and unit.available
-    }
+    units = _variable_renewables(result.case)
     found = []
     for index, period in enumerate(result.schedule):
         own = [(units[row.name], row.power) for row in period.units if row.name in units]
@@ -82,3 +86,28 @@ def curtailment(result: Result) -> list[tuple[float, float]]:
         unused = math.fsum(top - power for unit, top, power in tops if top >= unit.p_min)
         found.append((math.fsum(power for _, power in own), max(unused, 0.0)))
     return found if units else []
+
+
+def _variable_renewables(case: Case) -> dict[str, Unit]:
+    """The units with a `p_max_profile` whose energy is free, or nearly so.
+
+    A thermal unit may have a profile too, for an outage or a derating. Its headroom is unburnt
+    fuel, and so not curtailed.
+    """
+    fleet = {name: unit for name, unit in case.fleet() if unit.available and unit.p_max > 0}
+    costs = {name: _cost_per_mwh(unit) for name, unit in fleet.items()}
+    steady = [cost for name, cost in costs.items() if cost > 0 and not fleet[name].p_max_profile]
+    slight = _NEARLY_FREE * statistics.median_low(steady or [0.0])
+    return {
+        name: unit
+        for name, unit in fleet.items()
+        if unit.p_max_profile and costs[name] <= (slight if unit.p_min <= 0 else 0.0)
+    }
+
+
+def _cost_per_mwh(unit: Unit) -> float:
+    """From its least output to its most, at its mean tariff."""
+    span = unit.p_max - unit.p_min
+    rise = unit_cost(unit, unit.p_max) - unit_cost(unit, unit.p_min)
+    own = rise / span if span else unit_cost(unit, unit.p_max) / unit.p_max
+    return own + statistics.fmean(unit.price_profile or [0.0])

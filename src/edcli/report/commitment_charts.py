@@ -47,4 +47,4 @@ def curtailed(part: SubFigure, result: Result) -> None:
     axes.set(ylabel="Output (MW)")
     time_axis(axes, result)
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    part.suptitle("Units with a profile", x=0.01, ha="left")
+    part.suptitle("Variable renewables", x=0.01, ha="left")
