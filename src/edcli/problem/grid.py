@@ -9,20 +9,20 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
+from edcli.case.cancelling import MOST_LOOP_FLOW, cancelling_error
 from edcli.case.network import Network
 from edcli.case.topology import bridges
-from edcli.errors import InputError
 from edcli.problem.arrays import Floats, Indices
 
 # The figures in one dense block of factors, and in all the blocks that are kept.
 _BLOCK, _KEPT = 2_000_000, 30_000_000
-_CANCELLING = "network: the reactances around a loop cancel{}, so the flows are undefined"
 
 
 class Grid:
     """The lines with a reactance that are in service. Each island's first bus is its reference."""
 
     def __init__(self, network: Network) -> None:
+        self._network = network
         self.buses = {bus.name: index for index, bus in enumerate(network.buses)}
         live = [
             (index, self.buses[line.from_], self.buses[line.to], line.reactance, line.shift)
@@ -45,6 +45,11 @@ class Grid:
         self.outages: Indices = np.zeros(0, dtype=np.intp)
         if network.secure:
             self.outages = np.flatnonzero(~np.isin(self.numbers, list(bridges(network))))
+        if (negative := self.susceptance < 0).any():
+            # Unequal transfers across them, lest two effects hide each other.
+            transfers = self.incidence.T @ (np.cos(np.arange(count)) * negative)
+            if not np.abs(self._carried(transfers[:, None])).max() <= MOST_LOOP_FLOW:
+                raise cancelling_error(network)
 
     def __getstate__(self) -> dict[str, Any]:
         return {k: v for k, v in vars(self).items() if k not in ("_factors", "_kept_outages")}
@@ -60,7 +65,7 @@ class Grid:
                 options={"SymmetricMode": True},
             )
         except RuntimeError:
-            raise InputError(_CANCELLING.format("")) from None
+            raise cancelling_error(self._network) from None
 
     def _angles(self, injections: Floats) -> Floats:
         """By bus and column."""
@@ -102,8 +107,10 @@ class Grid:
             lost = outages[first : first + width]
             shares = self._carried(self.incidence[lost].T.toarray())
             own = lost, np.arange(len(lost))
-            if (np.abs(around := 1 - shares[own]) < 1e-12).any():
-                raise InputError(_CANCELLING.format(" after an outage"))
+            around, shares[own] = 1 - shares[own], 0
+            for column in np.flatnonzero(np.abs(around) < 1e-3):
+                if np.abs(shares[:, column]).max() >= MOST_LOOP_FLOW * abs(around[column]):
+                    raise cancelling_error(self._network, self.numbers[lost[column]])
             shares /= around
             shares[own] = -1
             yield lost, shares

@@ -10,8 +10,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
+from edcli.case.cancelling import MOST_LOOP_FLOW, cancelling_error
 from edcli.case.network import Network
-from edcli.errors import InputError
 
 Array = NDArray[Any]
 
@@ -22,6 +22,7 @@ class Angles:
     """Arrays are by the case's buses and lines. A tie, or a line that is out, carries nothing."""
 
     def __init__(self, network: Network) -> None:
+        self.network = network
         self.place = {bus.name: index for index, bus in enumerate(network.buses)}
         lines, self.size = network.lines, len(self.place)
         self.tail = np.array([self.place[line.from_] for line in lines], dtype=int)
@@ -46,8 +47,11 @@ class Angles:
                 matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True}
             ).solve
         except RuntimeError:
-            message = "network: the reactances around a loop cancel, so the flows are undefined"
-            raise InputError(message) from None
+            raise cancelling_error(network) from None
+        if (negative := self.stiffness < 0).any():
+            transfers = self.outflow(np.sin(1 + np.arange(len(lines))) * negative)
+            if not np.abs(self.stiffness * self._differences(transfers)).max() <= MOST_LOOP_FLOW:
+                raise cancelling_error(network)
 
     def _islands(self, joining: Array) -> Array:
         ends = self.tail[joining], self.head[joining]
@@ -86,8 +90,9 @@ class Angles:
                 abs(share) > 1e-6 or not self._splits(line)
                 for line, share in zip(lost.tolist(), elsewhere.tolist(), strict=True)
             ]
-            if (np.abs(elsewhere[kept]) < 1e-12).any():
-                raise InputError("network: the reactances around a loop cancel after an outage")
+            for column in np.flatnonzero((np.abs(elsewhere) < 1e-3) & kept):
+                if np.abs(shares[:, column]).max() >= MOST_LOOP_FLOW * abs(elsewhere[column]):
+                    raise cancelling_error(self.network, lost[column])
             if any(kept):
                 yield lost[kept], shares[:, kept] / elsewhere[kept]
 
