@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from edcli.explain.prices import BINDING, MOST_WORK, TangentCone
+from edcli.explain.prices import BINDING, MOST_WORK, TangentCone, has_free_unit
 from edcli.problem.arrays import Floats, Indices
 from edcli.problem.network import LINE, OUTAGE, PERIOD, Network
 from edcli.problem.statement import Problem
@@ -32,13 +32,19 @@ def network_prices(problem: Problem, outcome: Outcome, budget: Budget) -> Networ
     assert network and schedule is not None
     binding, size = network.overloads(schedule, -BINDING, every=True)[0], network.bus_demands.size
     is_small = size <= _MOST_SOLVES and size * schedule.size <= MOST_WORK
-    if known and not is_small:
+    is_free = has_free_unit(problem, schedule)
+    # An island without units or ties has no price, and so none to settle.
+    is_empty = abs(network.island_injection).sum(axis=1) == 0
+    if known and not is_small and (is_free | is_empty).all():
+        known = known._replace(balances=np.where(is_empty, np.nan, known.balances))
         return _from_multipliers(network, known, binding)
     cone = TangentCone(problem.watching(binding), schedule)
     balances, limits = cone.rows.numbers["balance"], cone.rows.numbers["line"]
     duals, runs = np.full(len(cone.rows.lower) + 1, np.nan), []
     for run in cone.runs():
         runs.append((run, prices := cone.prices(run, budget)))
+        if not is_small:
+            prices.lean_up(balances[run][~is_free[run]])
         duals = np.where(np.isnan(prices.duals), duals, prices.duals)
     known = Multipliers(duals[balances], binding, np.nan_to_num(duals[limits]))
     found, grid = _from_multipliers(network, known, binding), network.grid

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from edcli.problem.arrays import Floats, Indices
+from edcli.problem.arrays import Floats, Indices, Mask
 from edcli.problem.period import Period
 from edcli.problem.statement import Problem
 from edcli.problem.units import NEAR
@@ -47,12 +47,13 @@ def marginal_costs(
     problem: Problem, schedule: Floats, budget: Budget, known: Multipliers | None = None
 ) -> list[float | None]:
     """Per period, with what one more MW does to other periods through the rows that bind."""
-    if known and problem.storage and problem.length * schedule.size > MOST_WORK:
+    is_long = problem.storage and problem.length * schedule.size > MOST_WORK
+    if known and is_long and has_free_unit(problem, schedule).all():
         return [None if np.isnan(price) else price for price in known.balances[:, 0].tolist()]
     plain = not problem.beyond(SPECIALISED)
     if plain and not (problem.ramps.excess(np.diff(schedule, axis=0)) >= -BINDING).any():
         return list(map(marginal_cost, problem.periods, schedule))
-    cone = TangentCone(problem, schedule)
+    cone, is_free = TangentCone(problem, schedule), has_free_unit(problem, schedule)
     costs: list[float | None] = []
     for run in cone.runs():
         if plain and len(run) == 1:
@@ -60,9 +61,28 @@ def marginal_costs(
             continue
         prices = cone.prices(run, budget)
         is_exact = len(run) ** 2 * problem.shape[1] <= MOST_WORK
-        for row in cone.rows.numbers["balance"][run, None]:
+        balances = cone.rows.numbers["balance"][run]
+        if not is_exact:
+            prices.lean_up(balances[~is_free[run, 0]])
+        for row in balances[:, None]:
             costs.append(prices.one_more(row, np.ones(1), is_exact))
     return costs
+
+
+def has_free_unit(problem: Problem, schedule: Floats) -> Mask:
+    """By period and island, whether some unit there is clear of both its limits.
+
+    If none is, a balance's multiplier may lie arbitrarily far below the cost of the next MW.
+    """
+    floor, ceiling = (
+        x.reshape(problem.shape) for x in (problem.slots.floor, problem.slots.ceiling)
+    )
+    free = (schedule > floor + BINDING) & (schedule < ceiling - BINDING)
+    if not problem.network:
+        return np.asarray(free.any(axis=1, keepdims=True))
+    # A tie supplies nothing, and its entries add up to 0.
+    supplies = problem.network.injection.sum(axis=0) > 0
+    return np.asarray((problem.network.island_injection @ (free * supplies).T).T > 0)
 
 
 def marginal_emission_cost(problem: Problem, schedule: Floats, budget: Budget) -> float | None:
@@ -134,12 +154,40 @@ class RunPrices:
         self.programme, self.limits, self.budget = Programme(), cone.limits, budget
         self.columns = columns = self.programme.add_columns(moves.cost, 0.0, moves.most)
         written, numbers = cone.rows.write(self.programme, moves, columns, cone.limits, cone.slopes)
-        self.base = self.programme.solve(replace(budget, deadline=budget.deadline + _EXTRA_SECONDS))
+        self._cone, self._moves, self._written = cone, moves, written
+        self.base = self.programme.solve(_a_little_longer(budget))
         # By row, with one more place for row -1. A row in which nothing can move has no price.
         self.numbers = np.full(cone.limits.shape[1] + 1, -1)
         self.duals = np.full(len(self.numbers), np.nan)
         if self.base.duals is not None:
             self.numbers[written], self.duals[written] = numbers, self.base.duals[numbers]
+
+    def lean_up(self, balances: Indices) -> None:
+        """Take the multipliers that hold with one more MW in each of these balances.
+
+        A balance in which nothing can supply that MW is left without a price.
+        """
+        from edcli.solvers.native.milp.highs import Programme
+
+        balances = balances[self.numbers[balances] >= 0]
+        cone, moves, unmet = self._cone, self._moves, balances[:0]
+        dearest = _LEVERAGE * (1 + float(np.abs(moves.cost).max(initial=0)))
+        while len(balances):
+            programme, limits = Programme(), self.limits.copy()
+            limits[:, balances] += 1
+            columns = programme.add_columns(moves.cost, 0.0, moves.most)
+            numbers = cone.rows.write(programme, moves, columns, limits, cone.slopes)[1]
+            own = numbers[self._written.searchsorted(balances)]
+            slacks = programme.add_slacks(own, np.ones(len(own)), dearest)
+            found = programme.solve(_a_little_longer(self.budget))
+            if found.values is None or found.duals is None:
+                unmet = np.append(unmet, balances)
+                break
+            if not (short := found.values[slacks] > NEAR).any():
+                self.duals[self._written] = found.duals[numbers]
+                break
+            unmet, balances = np.append(unmet, balances[short]), balances[~short]
+        self.duals[unmet] = np.nan
 
     def one_more(self, rows: Indices, by: Floats, is_exact: bool) -> float | None:
         """The cost of raising these rows' limits; at a kink, the multipliers may give less."""
@@ -153,7 +201,12 @@ class RunPrices:
                 return more.objective - self.base.objective
             if not self.budget.spent():
                 return None
-        return float(self.duals[rows] @ by)
+        price = float(self.duals[rows] @ by)
+        return None if np.isnan(price) else price
+
+
+def _a_little_longer(budget: Budget) -> Budget:
+    return replace(budget, deadline=budget.deadline + _EXTRA_SECONDS)
 
 
 def _offer_changes(power: Floats, knee: Floats) -> Floats:

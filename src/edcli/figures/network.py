@@ -74,6 +74,9 @@ def with_prices(
             if gains:
                 lines[number] = replace(lines[number], shadow_price=float(max(*gains, 0.0)))
         demands = held.network.bus_demands[index]
+        if case.unserved_cost is not None:
+            # The next MW of load can always be shed, even where all the present load already is.
+            at_buses = np.where(demands >= 0, np.fmin(at_buses, case.unserved_cost), at_buses)
         mean = math.nan
         if total := demands.sum():
             mean = float(at_buses[demands != 0] @ demands[demands != 0] / total)
