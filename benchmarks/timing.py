@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 from edcli import Case, InputError, Result, SolverError, load_case
 from edcli.engine import Options, run
+from edcli.problem.presolve import presolve
 from edcli.problem.statement import Problem, cut
 from edcli.result import DEFAULT_GAP
 from edcli.solvers.choice import run_solver
@@ -88,7 +89,7 @@ def _solve(case: Case, solver: str, formulation: str, limit: float) -> Timing:
     from edcli.solvers.algebraic import drivers
 
     started = time.monotonic()
-    problem, budget = cut(case).normalised(), Budget(DEFAULT_GAP, started + limit)
+    problem, budget = presolve(cut(case)).problem, Budget(DEFAULT_GAP, started + limit)
     if solver == "native":
         outcome = run_solver(problem, solver, formulation, budget)[1]
         return Timing(time.monotonic() - started, _unscaled(outcome, problem))

@@ -3,8 +3,9 @@
 import math
 import threading
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from edcli.explain.causes import day_cause, dead_end_cause, period_cause
 from edcli.explain.prices import marginal_cost, marginal_costs, marginal_emission_cost
 from edcli.explain.units import stuck_units
 from edcli.figures.units import describe
+from edcli.problem.presolve import normalised, presolve
 from edcli.problem.statement import Problem, cut
 from edcli.result import (
     DEFAULT_GAP,
@@ -25,6 +27,7 @@ from edcli.result import (
 from edcli.solvers.algebraic.catalogue import FORMULATIONS
 from edcli.solvers.choice import NATIVE, run_rolling, run_solver
 from edcli.solvers.interface import Budget, Outcome
+from edcli.solvers.magnitudes import solve_to_scale
 from edcli.solvers.native.methods import SPECIALISED
 from edcli.text import quote
 from edcli.verifier.figures import verify
@@ -101,20 +104,19 @@ def run(
     started: float | None = None,
     stop: threading.Event | None = None,
     progress: Progress | None = None,
-    kept_on: Collection[str] = (),
     fallback: Result | None = None,
 ) -> Result:
     """`solve`, with the time limit counted from `started` and an event that ends it early.
 
-    The units in `kept_on` may not stop in the first period. `fallback` holds a feasible schedule.
+    `fallback` holds a feasible schedule.
     """
     if not (options.prices or options.certify):
-        return _run(case, options, started, stop, progress, kept_on, fallback)
+        return _run(case, options, started, stop, progress, fallback)
     from edcli.duality.additions import SOLVER_SHARE, with_additions
 
     deadline = (started or time.monotonic()) + min(options.time_limit, 1e9)
     shorter = replace(options, time_limit=SOLVER_SHARE * options.time_limit)
-    result = _run(case, shorter, started, stop, progress, kept_on, fallback)
+    result = _run(case, shorter, started, stop, progress, fallback)
     budget = Budget(options.gap, deadline, stop or threading.Event())
     return with_additions(result, options.prices, options.certify, budget)
 
@@ -125,13 +127,11 @@ def _run(
     started: float | None,
     stop: threading.Event | None,
     progress: Progress | None,
-    kept_on: Collection[str],
     fallback: Result | None,
 ) -> Result:
     began = time.monotonic()
-    problem = cut(case).normalised()
-    if kept_on:
-        problem = problem.keeping_on(np.array([name in kept_on for name, _ in case.fleet()]))
+    whole = cut(case)
+    problem = (presolved := presolve(whole)).problem
     aftermath = problem.length * (_SECONDS_PER_PERIOD + _SECONDS_PER_ROW * problem.functions.size)
     seconds = min(options.time_limit, 1e9)
     pricing = min(_SECONDS_PER_PRICED_ROW * math.prod(problem.shape), seconds / 10) * case.is_series
@@ -139,28 +139,16 @@ def _run(
     budget = Budget(options.gap, deadline, stop or threading.Event())
     rolling = options.rolling and problem.length > 1
     has_state = not case.is_plain or case.has_budgets or problem.auxiliaries or case.network
-    windowed = rolling and bool(options.horizon != (1, 1) or has_state)
+    windowed = rolling and bool(options.horizon != (1, 1) or has_state or presolved.is_wide)
     settled = None
     if windowed:
+        problem = whole.scaled(problem.scale)
         name, outcome, settled = _in_windows(case, problem, options, budget)
     else:
-        name, outcome = _solve(case, problem, options, budget, progress)
-    if (
-        not windowed
-        and outcome.power is not None
-        and (suited := problem.renormalised(outcome.power))
-    ):
-        # The guess at the prices was far out. If too high, the bound rests on loose tolerances.
-        ratio = problem.scale.money / suited.scale.money
-        bound = outcome.bound * ratio if ratio < 1 else -math.inf
-        problem, first = (
-            suited,
-            replace(outcome, cost=outcome.cost * ratio, bound=bound, multipliers=None),
-        )
-        name, outcome = _solve(case, problem, options, budget, progress)
-        outcome = outcome.merged(first)
+        solve = partial(_solve, case, options, progress)
+        name, problem, outcome = solve_to_scale(whole, presolved, solve, budget)
     if fallback and fallback.schedule:
-        outcome = outcome.merged(_as_outcome(case, problem, fallback.schedule))
+        outcome = outcome.merged(_as_outcome(case, whole.scaled(problem.scale), fallback.schedule))
     formulation = "linked" if options.solver.lower() == "auto" else options.formulation
     ran = SolverRun(
         name=name,
@@ -170,9 +158,11 @@ def _run(
         rolling=rolling,
     )
     if outcome.power is None:
-        return _without_dispatch(case, problem, outcome, ran, budget)
+        return _without_dispatch(case, whole.scaled(problem.scale), outcome, ran, budget)
     budget = replace(budget, deadline=deadline + pricing)
-    result = _with_dispatch(case, problem, outcome, ran, budget, settled)
+    # The presolve leaves the prices as they are, but not the reserve or the state of charge.
+    whole = whole.scaled(problem.scale) if presolved.is_narrowed or presolved.is_wide else problem
+    result = _with_dispatch(case, whole, problem, outcome, ran, budget, settled)
     verdict = verify(result)
     if not verdict.ok:
         raise SolverError(
@@ -182,9 +172,14 @@ def _run(
 
 
 def _solve(
-    case: Case, problem: Problem, options: Options, budget: Budget, progress: Progress | None
+    case: Case,
+    options: Options,
+    progress: Progress | None,
+    problem: Problem,
+    budget: Budget,
+    reports: bool,
 ) -> tuple[str, Outcome]:
-    if progress:
+    if progress and reports:
         weight = _weight(case, problem)
         budget = replace(
             budget, progress=lambda cost, bound: progress(cost * weight, bound * weight)
@@ -201,12 +196,12 @@ def _in_windows(
     """With each period as the window that settled it gave it, for its prices."""
     from edcli.rolling import roll
 
-    def solve_window(part: Case, kept_on: Collection[str], share: Budget) -> Result:
+    def solve_window(part: Case, share: Budget) -> Result:
         # Half the gap for the schedule leaves the other half for the bound.
         own = Options(
             options.solver, options.formulation, share.remaining() or 1e-9, options.gap / 2
         )
-        return run(part, own, stop=share.stop, kept_on=kept_on)
+        return run(part, own, stop=share.stop)
 
     rolled = roll(case, *options.horizon, solve_window, budget)
     name, periods = max(rolled.solvers, key=len), rolled.periods
@@ -233,8 +228,7 @@ def _as_outcome(case: Case, problem: Problem, periods: list[PeriodResult]) -> Ou
     power = np.array([[row.power for row in p.units] + more for p, more in outputs])
     others, power = [True] * problem.auxiliaries, power / problem.scale.power
     on = np.array([[row.zone is not None for row in period.units] + others for period in periods])
-    cost = float(problem.held(on).snap(power)[1].sum()) + problem.switching_cost(on)
-    return Outcome(power, cost, on=on)
+    return Outcome(power, problem.cost(power, on), on=on)
 
 
 def _weight(case: Case, problem: Problem) -> float:
@@ -276,7 +270,7 @@ def _overtime(budget: Budget, most: float) -> Budget:
 
 def _cause(case: Case, problem: Problem, outcome: Outcome, budget: Budget) -> str:
     def simpler(other: Case, share: Budget) -> str:
-        return _cause(other, cut(other).normalised(), outcome, share)
+        return _cause(other, normalised(cut(other)), outcome, share)
 
     if case.has_budgets or case.unserved_cost is not None:
         from edcli.explain.energy import energy_cause
@@ -302,6 +296,7 @@ def _cause(case: Case, problem: Problem, outcome: Outcome, budget: Budget) -> st
 
 def _with_dispatch(
     case: Case,
+    whole: Problem,
     problem: Problem,
     outcome: Outcome,
     ran: SolverRun,
@@ -311,18 +306,26 @@ def _with_dispatch(
     assert outcome.power is not None
     schedule, held = outcome.power, problem.held(outcome.on)
     marginals: list[float | None] = [None] * problem.length
+    stated = held if whole is problem else whole.held(outcome.on)
     if settled or case.network:
-        cuts = held.periods
+        cuts = stated.periods
     elif ran.rolling:
-        cuts = list(map(problem.period, range(problem.length), [None, *schedule[:-1]]))
+        cuts = list(map(whole.period, range(whole.length), [None, *schedule[:-1]]))
         marginals = list(map(marginal_cost, cuts, schedule))
     else:
-        cuts = held.periods
+        cuts = stated.periods
         marginals = marginal_costs(held, schedule, _overtime(budget, 15.0), outcome.multipliers)
+        if case.unserved_cost is not None:
+            # The next MW of load can always be shed, even where all the present load already is.
+            shed = case.unserved_cost / problem.scale.price
+            marginals = [
+                price if demand < 0 else shed if price is None else min(price, shed)
+                for price, demand in zip(marginals, case.demands, strict=True)
+            ]
     if case.emission_price:
         unpriced = cut(case.model_copy(update={"emission_price": None})).scaled(problem.scale)
         cuts = unpriced.held(outcome.on).periods
-    periods, costs = describe(case, problem, held, outcome, cuts, marginals)
+    periods, costs = describe(case, whole, stated, outcome, cuts, marginals)
     if settled:
         periods = [
             replace(period, marginal_cost=own.marginal_cost, buses=own.buses, lines=own.lines)

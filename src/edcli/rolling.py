@@ -2,28 +2,20 @@
 
 import math
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from edcli.case.overrides import (
-    during,
-    with_endless_stores,
-    with_energy_limits,
-    with_previous,
-    with_stored,
-)
+from edcli.case.overrides import during, with_endless_stores, with_energy_limits
 from edcli.case.schema import Case
 from edcli.case.units import Unit
 from edcli.rationing import Rations
 from edcli.result import PeriodResult, Result
 from edcli.solvers.interface import Budget
 from edcli.solvers.native.horizon.rolling import fair_share
-from edcli.state import duties_in, final_energies, final_states
+from edcli.state import continued
 from edcli.text import listing
-from edcli.verifier.reserve import offer_on_duty
 
-# Solves a case in which the units with these names may not stop in the first period.
-WindowSolver = Callable[[Case, Collection[str], Budget], Result]
+WindowSolver = Callable[[Case, Budget], Result]
 
 _ORIGIN = "--rolling"
 
@@ -43,16 +35,14 @@ def roll(case: Case, window: int, step: int, solve: WindowSolver, budget: Budget
     earlier: Result | None = None
     starts, rations, overdrawn = range(0, length, step), Rations(case), []
     for count, start in enumerate(starts):
-        part, kept_on = during(case, start, start + window), set()
+        part = during(case, start, start + window)
         if earlier:
-            part = with_previous(part, final_states(earlier, _ORIGIN, step), _ORIGIN)
-            part = with_stored(part, final_energies(earlier, step), _ORIGIN)
-            kept_on = _needed_for_reserve(earlier, step)
+            part = continued(part, earlier, _ORIGIN, step)
         for tries, offer in enumerate(rations.offers(part, start)):
             overdrawn += [str(start + 1)] * (tries == 1)
-            result = solve(offer, kept_on, fair_share(budget, len(starts) - count))
+            result = solve(offer, fair_share(budget, len(starts) - count))
             if result.status == "no_solution" and not budget.spent():
-                result = solve(offer, kept_on, budget.share(0.5))
+                result = solve(offer, budget.share(0.5))
             if result.status != "infeasible":
                 break
         rolled.solvers.add(result.solver.name or "" if result.solver else "")
@@ -76,30 +66,6 @@ def roll(case: Case, window: int, step: int, solve: WindowSolver, budget: Budget
     return rolled
 
 
-def _needed_for_reserve(result: Result, period: int) -> set[str]:
-    """The units whose stop would cut the reserve of a period that is already settled."""
-    case = result.case
-    if not (case and case.reserve_within_ramp and case.commits):
-        return set()
-    duties, units, settled = (
-        duties_in(result, _ORIGIN, period),
-        dict(case.fleet()),
-        result.schedule[period - 1],
-    )
-    losses = {}
-    for row in settled.units:
-        unit, duty = units[row.name], duties[row.name]
-        if unit.commitment:
-            stopping = duty._replace(stop_limit=unit.commitment.stop_limit)
-            now, then = (offer_on_duty(unit, each, row.power, True) for each in (duty, stopping))
-            losses[row.name] = now - then
-    spare, needed = max((settled.reserve or 0) - case.reserves[period - 1], 0), set()
-    for name in sorted(losses, key=losses.__getitem__):
-        if (spare := spare - losses[name]) < 0:
-            needed.add(name)
-    return needed
-
-
 def _bound(case: Case, size: int, solve: WindowSolver, budget: Budget) -> float:
     """The sum over blocks of periods, each but the first free of what came before it."""
     if case.has_budgets:
@@ -109,7 +75,7 @@ def _bound(case: Case, size: int, solve: WindowSolver, budget: Budget) -> float:
     starts, bounds = range(0, len(case.demands), size), []
     for count, start in enumerate(starts):
         part = during(free if start else case, start, start + size)
-        bound = solve(part, (), fair_share(budget, len(starts) - count)).lower_bound
+        bound = solve(part, fair_share(budget, len(starts) - count)).lower_bound
         if bound is None:
             return -math.inf
         bounds.append(bound)

@@ -2,11 +2,40 @@
 
 import math
 
-from edcli.case.overrides import UnitState
+from edcli.case.overrides import UnitState, with_first_period_on, with_previous, with_stored
+from edcli.case.schema import Case
 from edcli.errors import InputError
 from edcli.result import Result
 from edcli.verifier.commitment import duties
 from edcli.verifier.duty import Duty
+from edcli.verifier.reserve import offer_on_duty
+
+
+def continued(case: Case, result: Result, origin: str, periods: int | None = None) -> Case:
+    """The case, starting where the result stands after its first `periods`, or after all."""
+    case = with_previous(case, final_states(result, origin, periods), origin)
+    case = with_stored(case, final_energies(result, periods), origin)
+    return with_first_period_on(case, needed_for_reserve(result, origin, periods))
+
+
+def needed_for_reserve(result: Result, origin: str, periods: int | None = None) -> list[str]:
+    """The units that may not stop next: their `stop_limit` would cut the reserve already held."""
+    case = result.case
+    if not (case and case.reserve_within_ramp and case.commits):
+        return []
+    found, units = duties_in(result, origin, periods), dict(case.fleet())
+    rows = [row for row in result.schedule[:periods][-1].units if row.name in found]
+    spare, losses = -case.reserves[:periods][-1], {}
+    for row in rows:
+        unit, duty = units[row.name], found[row.name]
+        stopping = duty._replace(stop_limit=unit.commitment.stop_limit if unit.commitment else None)
+        now, then = (offer_on_duty(unit, each, row.power, True) for each in (duty, stopping))
+        spare, losses[row.name] = spare + now, now - then
+    spare, needed = max(spare, 0), []
+    for name in sorted(losses, key=losses.__getitem__):
+        if (spare := spare - losses[name]) < 0:
+            needed.append(name)
+    return needed
 
 
 def final_states(result: Result, origin: str, periods: int | None = None) -> dict[str, UnitState]:

@@ -141,10 +141,10 @@ def optimum(data):
             costs.append((data["unserved_cost"] or 0) * shed)
             net[name] = quicksum(own + stored) + shed - load
             if losses := bus.get("losses"):
-                pairs = itertools.product(enumerate(own), repeat=2)
+                pairs, base = itertools.product(enumerate(own), repeat=2), losses["base_mva"]
                 net[name] -= (
-                    quicksum(losses["B"][i][j] * a * b / 100 for (i, a), (j, b) in pairs)
-                    + 100 * losses["B00"]
+                    quicksum(losses["B"][i][j] * a * b / base for (i, a), (j, b) in pairs)
+                    + base * losses["B00"]
                 )
         _flows(model, network, net, costs)
     total = model.addVar(lb=None, obj=weight)

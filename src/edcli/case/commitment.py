@@ -21,6 +21,10 @@ class Commitment(Part):
     stop_cost: Amount = 0.0
     start_limit: Power | None = None
     stop_limit: Power | None = None
+    must_run: bool | tuple[bool, ...] = False
+
+    def must_run_in(self, period: int) -> bool:
+        return self.must_run[period] if isinstance(self.must_run, tuple) else self.must_run
 
     @property
     def start_costs(self) -> tuple[tuple[float, float], ...]:

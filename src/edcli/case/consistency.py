@@ -106,6 +106,11 @@ def _periods(
         **{(key,): _items(data.get(key)) for key in ("reserve", "period_labels")},
         **{("network", "buses", index, "demand"): own for index, own in lists.items()},
         **{("storage", i, "inflow"): _items(own.get("inflow")) for i, own in enumerate(stores)},
+        **{
+            ("units", i, "commitment", "must_run"): _items(_fields(rules).get("must_run"))
+            for i, unit in enumerate(units)
+            if (rules := unit.get("commitment"))
+        },
     }
     for place, values in series.items():
         if values is not None and demands is None:

@@ -47,7 +47,7 @@ _HOW_TO_GIVE = {
     "base_mva": "; give 1 when the coefficients are per MW",
     "energy_initial": "; give the MWh that it holds before the first period",
 }
-_NUMBER_OR_LIST = ("demand", "reserve", "limit", "emergency_limit", "start_cost", "inflow")
+_ONE_OR_LIST = {"demand", "reserve", "limit", "emergency_limit", "start_cost", "inflow", "must_run"}
 # What a message calls an item of these lists, and the start of its default name.
 _NAMED = {"units": ("unit", "G"), "buses": ("bus", "number "), "lines": ("line", "L")}
 _NAMED["storage"] = "store", "S"
@@ -111,7 +111,7 @@ def _problems(errors: list[ErrorDetails]) -> Iterator[tuple[Place, str]]:
 
 
 def _is_union_tag(place: Place, index: int) -> bool:
-    return index > 0 and place[index - 1] in _NUMBER_OR_LIST and isinstance(place[index], str)
+    return index > 0 and place[index - 1] in _ONE_OR_LIST and isinstance(place[index], str)
 
 
 def _message(error: ErrorDetails, place: Place) -> str:

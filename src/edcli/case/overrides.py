@@ -92,6 +92,18 @@ def _after(unit: Unit, state: UnitState) -> dict[str, Any]:
     }
 
 
+def with_first_period_on(case: Case, names: Collection[str]) -> Case:
+    """These units must run in the first period, unless they are out then."""
+    changes = {}
+    for name, unit in case.fleet():
+        is_out = unit.p_max_profile and unit.p_max_profile[0] < unit.p_min
+        if name in names and (rules := unit.commitment) and not is_out:
+            later = map(rules.must_run_in, range(1, len(case.demands)))
+            must_run = (True, *later) if case.is_series else True
+            changes[name] = {"commitment": rules.model_copy(update={"must_run": must_run})}
+    return with_changes(case, changes) if changes else case
+
+
 def with_stored(case: Case, energies: Mapping[str, float], origin: str) -> Case:
     """Each store starts from this energy, and must still end where the case says."""
     for name in sorted(energies.keys() ^ dict(case.stores()).keys()):
@@ -131,12 +143,13 @@ def during(case: Case, start: int, stop: int) -> Case:
         values = ((key, getattr(part, key)) for key in keys)
         return {key: value[start:stop] for key, value in values if isinstance(value, tuple)}
 
-    units = tuple(
-        unit.model_copy(update=own)
-        if (own := cut(unit, "p_max_profile", "p_min_profile", "price_profile"))
-        else unit
-        for unit in case.units
-    )
+    def cut_unit(unit: Unit) -> Unit:
+        own = cut(unit, "p_max_profile", "p_min_profile", "price_profile")
+        if (rules := unit.commitment) and (series := cut(rules, "must_run")):
+            own["commitment"] = rules.model_copy(update=series)
+        return unit.model_copy(update=own) if own else unit
+
+    units = tuple(map(cut_unit, case.units))
     changes = cut(case, "demand", "reserve", "period_labels") | {"units": units}
     changes["storage"] = tuple(x.model_copy(update=cut(x, "inflow")) for x in case.storage)
     if case.network:

@@ -108,7 +108,7 @@ def run() -> NoReturn:
     # Whatever could not be written must not raise again while Python shuts down.
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     code = signals.exit_code() or code
-    if any(thread.name in ("HiGHS", "Numba") for thread in threading.enumerate()):
+    if any(thread.name in ("HiGHS", "SCIP", "Numba") for thread in threading.enumerate()):
         # It overran its time and was left behind. An orderly exit would wait for it.
         with contextlib.suppress(AttributeError, OSError):
             sys.stderr.flush()

@@ -10,7 +10,7 @@ import click
 from edcli.cli import console
 from edcli.cli.environment import Option
 from edcli.errors import InputError
-from edcli.text import plural, quote
+from edcli.text import listing, plural, quote
 
 if TYPE_CHECKING:
     from edcli.case.schema import Case
@@ -329,9 +329,8 @@ def _fuel_price(text: str) -> tuple[str, float]:
 def _after(case: "Case", path: str) -> "Case":
     from os.path import exists
 
-    from edcli.case.overrides import with_previous, with_stored
     from edcli.readers.results import read_result
-    from edcli.state import final_energies, final_states
+    from edcli.state import continued, needed_for_reserve
 
     if path != "-" and not exists(path):
         raise InputError(
@@ -340,5 +339,9 @@ def _after(case: "Case", path: str) -> "Case":
     result = read_result(path)
     if not result.schedule:
         raise InputError(f"{path}: is {result.status}, so it has no outputs to start from")
-    case = with_previous(case, final_states(result, path), path)
-    return with_stored(case, final_energies(result), path)
+    case = continued(case, result, path)
+    if needed := needed_for_reserve(result, path):
+        console.note(
+            [f"{path}: its last reserve rests on {listing(needed)}, so must_run forbids a stop now"]
+        )
+    return case

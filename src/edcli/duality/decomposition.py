@@ -13,6 +13,7 @@ from edcli.duality.relaxation import Relaxation
 from edcli.duality.self_scheduling import SelfScheduler
 from edcli.duality.separable import Separable
 from edcli.problem.arrays import Floats
+from edcli.problem.presolve import normalised
 from edcli.problem.statement import cut
 from edcli.problem.units import QUADRATIC
 from edcli.solvers.interface import Budget
@@ -175,7 +176,7 @@ def by_unit_decomposition(relaxation: Relaxation, relaxed: Dual, budget: Budget)
 
 def by_fleet_decomposition(relaxation: Relaxation, budget: Budget) -> Found | None:
     """By the solver's own column generation, where that is exact: for convex, straight costs."""
-    problem = cut(relaxation.case).normalised()
+    problem = normalised(cut(relaxation.case))
     is_straight = problem.functions.convex and not problem.functions.table[QUADRATIC].any()
     if not (decomposes(problem) and is_straight and not problem.auxiliaries):
         return None

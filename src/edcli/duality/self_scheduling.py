@@ -12,6 +12,7 @@ from edcli.duality.paths import Paths, Schedule
 from edcli.duality.ramped_bound import ramped_bound
 from edcli.duality.regions import Region
 from edcli.problem.arrays import Floats, spread
+from edcli.problem.presolve import normalised
 from edcli.problem.statement import cut
 from edcli.solvers.interface import Budget
 from edcli.verifier.certificates.programme import CURVE, EMISSION, OFFER, POWER, SQUARE
@@ -161,7 +162,7 @@ class SelfScheduler:
             period_minutes=self.case.period_minutes,
             emission_price=weights[0, EMISSION] / per_hour,
         )
-        problem = cut(market).normalised()
+        problem = normalised(cut(market))
         found = (commit if problem.commitment else solve_generally)(
             problem, replace(budget, gap=1e-8)
         )

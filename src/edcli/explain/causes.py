@@ -8,6 +8,7 @@ from edcli.explain.balance import balance_cause
 from edcli.explain.reserve import reserve_cause
 from edcli.explain.units import stuck_units
 from edcli.problem.period import Period
+from edcli.problem.presolve import normalised
 from edcli.problem.statement import Problem, cut
 from edcli.solvers.interface import Budget, DeadEnd
 from edcli.solvers.native.period.search import solve_period
@@ -28,12 +29,12 @@ def plain_cause(case: Case) -> str | None:
 
         budget = Budget(0, time.monotonic() + 5)
         single = plain_cause(at_one_bus(case))
-        return single or network.evident_cause(case, cut(case).normalised(), budget)
+        return single or network.evident_cause(case, normalised(cut(case)), budget)
     if not case.is_plain:
         from edcli.explain.commitment import evident_cause
 
         return evident_cause(case)
-    problem = cut(case).normalised()
+    problem = normalised(cut(case))
     ramped = problem.ramps.limit_the_first_period
     for index in range(problem.length):
         period = problem.period(index)

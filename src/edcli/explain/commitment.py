@@ -9,6 +9,7 @@ from edcli.case.overrides import during
 from edcli.case.schema import Case
 from edcli.case.units import Unit
 from edcli.explain.wording import megawatts
+from edcli.problem.presolve import presolve
 from edcli.problem.statement import Problem, cut
 from edcli.solvers.interface import Budget, Outcome
 from edcli.text import figure, listing, shorten
@@ -17,6 +18,7 @@ from edcli.text import figure, listing, shorten
 _RULES: tuple[tuple[str, str, dict[str, Any]], ...] = (
     ("reserve_within_ramp", "case", {"reserve_within_ramp": False}),
     ("the reserve", "case", {"reserve": None}),
+    ("must_run", "commitment", {"must_run": False}),
     ("min_up_hours", "commitment", {"min_up_hours": 0.0}),
     ("min_down_hours", "commitment", {"min_down_hours": 0.0}),
     ("start_limit", "commitment", {"start_limit": None}),
@@ -90,7 +92,9 @@ def _first_evident(case: Case, problem: Problem) -> tuple[int, str] | None:
                 f"{megawatts(demand - short)}.{kept_off} Lower the demand or add capacity."
             )
         if (over := -period.shortfall(floors[index])) > slack:
-            kept_on = f" min_up_hours or stop_limit keeps {listing(running)} on." * bool(running)
+            units = dict(fleet)
+            keys = " or ".join(dict.fromkeys(_keeps_on(units[name], index) for name in running))
+            kept_on = f" {keys} keeps {listing(running)} on." if running else ""
             remedy = (
                 "" if all(u.commitment for u in case.units) else ", or let units stop with --commit"
             )
@@ -113,7 +117,16 @@ def _why_stuck(unit: Unit, period: int) -> str:
     if unit.commitment is None:
         return f"{lacks}. Widen one of them, or let it stop with --commit."
     cause = "its p_max_profile takes it out" if is_out else f"it {lacks}"
+    if unit.commitment.must_run_in(period):
+        cause = cause if is_out else f"its min_down_hours keeps it off, or {cause}"
+        return f"must be on, by its must_run, but {cause}. Ease one of them."
     return f"may not stop yet, by its min_up_hours or stop_limit, but {cause}. Ease one of them."
+
+
+def _keeps_on(unit: Unit, period: int) -> str:
+    """The keys that may forbid a unit to be off in this period."""
+    must_run = unit.commitment and unit.commitment.must_run_in(period)
+    return "must_run" if must_run else "min_up_hours or stop_limit"
 
 
 def _by_lifting(case: Case, demand: str, budget: Budget) -> str:
@@ -164,5 +177,5 @@ def _any_schedule(case: Case, budget: Budget) -> Outcome:
 
     if budget.spent():
         return Outcome()
-    problem = cut(case).normalised()
+    problem = presolve(cut(case)).problem
     return (any_commitment if problem.commitment else any_schedule)(problem, budget)

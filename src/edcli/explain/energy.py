@@ -6,6 +6,7 @@ from edcli.case.cleanest import cleanest
 from edcli.case.overrides import during, with_endless_stores, with_energy_limits
 from edcli.case.schema import Case
 from edcli.problem.auxiliaries import as_units
+from edcli.problem.presolve import presolve
 from edcli.problem.statement import cut
 from edcli.solvers.interface import Budget, Outcome
 from edcli.solvers.native.methods import any_dispatch, solve_natively
@@ -33,12 +34,12 @@ def energy_cause(case: Case, budget: Budget, simpler: Callable[[Case, Budget], s
 
 
 def _any(case: Case, budget: Budget) -> Outcome:
-    return any_dispatch(cut(case).normalised(), budget.share(0.4))
+    return any_dispatch(presolve(cut(case)).problem, budget.share(0.4))
 
 
 def _cap_cause(case: Case, budget: Budget) -> str | None:
     shedding = {"unserved_cost": None if case.unserved_cost is None else 0.0}
-    problem = cut(cleanest(case).model_copy(update=shedding)).normalised()
+    problem = presolve(cut(cleanest(case).model_copy(update=shedding))).problem
     least = solve_natively(problem, budget) if problem.has_room else None
     if least is None or least.infeasible:
         return None

@@ -10,6 +10,7 @@ from edcli.explain.wording import megawatts
 from edcli.problem.arrays import Floats
 from edcli.problem.auxiliaries import ties
 from edcli.problem.network import Network
+from edcli.problem.presolve import normalised, presolve
 from edcli.problem.statement import Problem, cut
 from edcli.solvers.interface import Budget, Outcome
 from edcli.solvers.native.methods import any_dispatch
@@ -24,7 +25,7 @@ _EASE = "Raise those limits, or move demand or capacity across them."
 
 def network_cause(case: Case, budget: Budget, at_a_bus: Callable[[Case, Budget], str]) -> str:
     """For a case known to be infeasible. `at_a_bus` explains one that has no network."""
-    problem, single = cut(case).normalised(), at_one_bus(case)
+    problem, single = normalised(cut(case)), at_one_bus(case)
     is_whole = bool(problem.network and problem.network.grid.islands == 1)
     if not is_whole and (cause := evident_cause(case, problem, budget.share(0.3))):
         return cause
@@ -81,7 +82,7 @@ def _never_gains(case: Case) -> bool:
 
 
 def _any(case: Case, budget: Budget) -> Outcome:
-    return any_dispatch(cut(case).normalised(), budget)
+    return any_dispatch(presolve(cut(case)).problem, budget)
 
 
 def _islands(case: Case, problem: Problem, network: Network, power: Floats) -> str | None:
@@ -134,7 +135,7 @@ def _with_other_rules(case: Case, budget: Budget) -> str:
             for line in network.lines
         )
         eased = case.model_copy(update={"network": network.changed(lines=tuple(lines))})
-        problem = cut(case).normalised()
+        problem = normalised(cut(case))
         found = any_dispatch(cut(eased).scaled(problem.scale), budget.share(0.5))
         if found.power is not None and problem.network:
             passed = [_overloads(case, problem, problem.network, found.power)]

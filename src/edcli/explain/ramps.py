@@ -9,6 +9,7 @@ from edcli.case.schema import Case
 from edcli.case.units import Cost, Unit
 from edcli.explain.balance import beyond_reach
 from edcli.problem.constraint import Constraint, Model
+from edcli.problem.presolve import normalised
 from edcli.problem.scaling import Scale
 from edcli.problem.statement import Problem, cut
 from edcli.problem.units import LINEAR
@@ -64,7 +65,7 @@ def _with_slack_unit(case: Case, length: int) -> Problem:
         matrix = np.pad(losses.B, (0, 1)).tolist()
         losses = losses.model_copy(update={"B": matrix, "B0": losses.B0 and (*losses.B0, 0.0)})
     widened = case.model_copy(update={"units": (*case.units, slack), "losses": losses})
-    problem = cut(widened).scaled(cut(case).normalised().scale).during(0, length)
+    problem = cut(widened).scaled(normalised(cut(case)).scale).during(0, length)
     functions = problem.functions.ranges.take(np.arange(len(problem.functions.ranges) - 1))
     halves = problem.functions.take(np.arange(-2, 0))
     halves.table[LINEAR] = -1.0, 1.0

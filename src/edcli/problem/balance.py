@@ -7,7 +7,7 @@ import numpy as np
 
 from edcli.case.schema import Case
 from edcli.problem.arrays import Floats
-from edcli.problem.constraint import Constraint, Model
+from edcli.problem.constraint import Constraint, Model, Ranges
 from edcli.problem.losses import Loss, cut_losses
 from edcli.problem.scaling import Scale
 
@@ -32,8 +32,41 @@ class Balance(Constraint):
     def scaled(self, scale: Scale) -> Self:
         return type(self)(self.demands / scale.power, self.loss and self.loss.scaled(scale))
 
+    @property
+    def peak(self) -> float:
+        """The most that is taken out, or put in, in any period."""
+        return float(np.abs(self.demands).max())
+
+    @property
+    def supplies(self) -> Floats | float:
+        """By unit, what one of its MW adds to the balance of the whole system."""
+        return 1.0
+
+    def implied(self, reach: Ranges, in_one_period: bool = False) -> Ranges:
+        """With `in_one_period`, the ranges need hold only in the period that is asked about."""
+        gain, constant = np.ones(len(reach.floor)) * self.supplies, 0.0
+        below: Floats = np.zeros(len(gain))
+        above = below
+        if loss := self.loss:
+            gain, constant, (below, above) = gain - loss.linear, loss.constant, loss.diagonal_bounds
+        reach = _delivering(reach, gain, below, float(self.demands.min()) + constant)
+        return _delivering(reach, -gain, -above, -float(self.demands.max()) - constant)
+
     def during(self, periods: slice, previous: Floats | None) -> Self:
         return replace(self, demands=self.demands[periods])
 
     def delivery(self, schedule: Floats) -> Floats:
         return self.loss.delivery(schedule) if self.loss else np.ones(schedule.shape)
+
+
+def _delivering(reach: Ranges, gain: Floats, bend: Floats, needed: float) -> Ranges:
+    """The outputs P with which the sum of gain P - bend P^2 can still reach what is `needed`."""
+    apex = np.clip(gain / np.where(bend > 0, 2 * bend, np.inf), *reach)
+    best = np.max([(gain - bend * power) * power for power in (*reach, apex)], axis=0)
+    # What each unit must give with all the others at their best, less the sum's rounding.
+    least = np.minimum(needed - (best.sum() - best) - 1e-14 * best.sum(), 0)
+    # The roots of a concave parabola, in the form that does not cancel. A line has one far away.
+    pivot = (np.abs(gain) + np.sqrt(gain**2 - 4 * np.maximum(bend, 0) * least)) / 2
+    near = np.where((bend >= 0) & (pivot > 0), least / np.maximum(pivot, 1e-100), -np.inf)
+    far = np.where(bend > 0, pivot / np.maximum(bend, 1e-100), np.inf)
+    return reach.cut(np.where(gain >= 0, near, -far), np.where(gain >= 0, far, -near))

@@ -13,9 +13,9 @@ import numpy as np
 from edcli.case.schema import Case
 from edcli.case.units import Unit
 from edcli.problem.arrays import Floats, Indices, Mask
-from edcli.problem.constraint import Constraint, Model, Terms
+from edcli.problem.constraint import Constraint, Model, Ranges, Terms
 from edcli.problem.scaling import Scale
-from edcli.problem.units import per_unit
+from edcli.problem.units import SubFunctions, per_unit
 
 # A time that misses a whole number of periods by less than this is that number.
 SLIGHT = 1e-9
@@ -49,6 +49,10 @@ class Commitment(Constraint):
         committed, up, down, initial, stop_cost, start_limit, stop_limit, too_high = figures[:8]
         period, committed = np.arange(length)[:, None], committed > 0
         must_run = (initial > 0) & ((period < up - initial - SLIGHT) | (period < too_high))
+        asked = np.zeros((length, len(case.units)), dtype=bool)
+        for index, unit in enumerate(case.units):
+            asked[:, index] = unit.commitment.must_run if unit.commitment else False
+        must_run |= asked.repeat([unit.count for unit in case.units], axis=1) & committed
         must_rest = (initial < 0) & (period < down + initial - SLIGHT)
         up, down = (np.clip(np.ceil(t - SLIGHT), 1, length).astype(np.intp) for t in (up, down))
         return cls(
@@ -96,6 +100,11 @@ class Commitment(Constraint):
             warm = chosen if warm is None else warm + chosen
         if warm is not None:
             model.require("one_kind_of_start", warm - start, at_most=np.where(some, 0.0, np.inf))
+
+    def narrowed(self, ranges: Ranges, functions: SubFunctions) -> Self:
+        """A unit whose least output is more than the system can take stays off."""
+        too_large = (functions.floor > ranges.ceiling) | (functions.ceiling < ranges.floor)
+        return replace(self, must_rest=self.must_rest | (too_large & self.committed))
 
     def scaled(self, scale: Scale) -> Self:
         return replace(

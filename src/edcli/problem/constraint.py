@@ -3,7 +3,9 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, Self
+
+import numpy as np
 
 from edcli.errors import InputError
 from edcli.problem.arrays import Floats, Indices, Mask
@@ -16,6 +18,24 @@ if TYPE_CHECKING:
 
 # An array of expressions. It can be indexed, added, multiplied by numbers and summed on an axis.
 Terms = Any
+
+
+class Ranges(NamedTuple):
+    """By unit, limits on its output in every period. They always include 0."""
+
+    floor: Floats
+    ceiling: Floats
+
+    @property
+    def size(self) -> Floats:
+        return np.maximum(-self.floor, self.ceiling)
+
+    @property
+    def widest(self) -> float:
+        return float(self.size.max())
+
+    def cut(self, floor: Floats | float, ceiling: Floats | float) -> "Ranges":
+        return Ranges(np.clip(floor, self.floor, 0), np.clip(ceiling, 0, self.ceiling))
 
 
 class Model(Protocol):
@@ -75,6 +95,14 @@ class Constraint(ABC):
 
     @abstractmethod
     def scaled(self, scale: Scale) -> Self: ...
+
+    def implied(self, reach: Ranges) -> Ranges:
+        """For the presolve: tighter ranges that still hold an optimal schedule."""
+        return reach
+
+    def narrowed(self, ranges: Ranges, functions: SubFunctions) -> Self:
+        """For the presolve: the same rule for units cut to these ranges, without vast figures."""
+        return self
 
     def during(self, periods: slice, previous: Floats | None) -> Self:
         """In these periods alone, after the outputs `previous` or else any that can be reached."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from edcli.case.schema import Case
 from edcli.problem.arrays import Mask
-from edcli.problem.constraint import Constraint, Model
+from edcli.problem.constraint import Constraint, Model, Ranges
 from edcli.problem.scaling import Scale
 from edcli.problem.units import EXPONENTIAL, FUEL, LOWER, QUADRATIC, RATE, SubFunctions, per_unit
 
@@ -25,24 +25,36 @@ class EmissionCap(Constraint):
     limit: float
     # The case's emission in one of these.
     measure: float
+    length: int
 
     @classmethod
     def of(cls, case: Case) -> Self:
         assert case.emission_cap is not None
-        curves = emission_curves(case)
+        limit = case.emission_cap / case.period_weight
+        return cls(emission_curves(case), limit, 1.0, len(case.demands))._remeasured()
+
+    def _remeasured(self) -> Self:
+        curves = self.curves
         middle = (curves.lower + curves.upper) / 2
         slopes = curves.steepness(middle) + np.abs(curves.cost(middle)) / (curves.magnitude + 1e-9)
         slopes = slopes[(slopes > 0) & (curves.magnitude > 0)]
         measure = float(np.median(slopes)) if len(slopes) else 1.0
-        limit = case.emission_cap / case.period_weight / measure
-        return cls(curves.scaled(Scale(1.0, measure)), limit, measure)
+        curves, limit = curves.scaled(Scale(1.0, measure)), self.limit / measure
+        return replace(self, curves=curves, limit=limit, measure=self.measure * measure)
 
     def state(self, model: Model) -> None:
         model.total("emission", self.curves, self.limit)
 
+    def narrowed(self, ranges: Ranges, functions: SubFunctions) -> Self:
+        curves = self.curves.repeated(1)
+        curves.lower[:], curves.upper[:] = functions.floor, functions.ceiling
+        sizes = SubFunctions(curves.unit, np.abs(curves.table), curves.size)
+        most = self.length * float(sizes.cost(curves.magnitude).sum())
+        return replace(self, curves=curves, limit=min(self.limit, 2 * most + 1))._remeasured()
+
     def scaled(self, scale: Scale) -> Self:
         curves = self.curves.scaled(Scale(scale.power, scale.power))
-        return type(self)(curves, self.limit / scale.power, self.measure * scale.power)
+        return type(self)(curves, self.limit / scale.power, self.measure * scale.power, self.length)
 
     def only(self, running: Mask) -> Self:
         curves = self.curves.repeated(1)

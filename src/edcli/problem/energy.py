@@ -1,15 +1,17 @@
 """A unit gives no more than so much energy over all the periods."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
+
+import numpy as np
 
 from edcli.case.schema import Case
 from edcli.case.units import Unit
 from edcli.problem.arrays import Floats
-from edcli.problem.constraint import Constraint, Model
+from edcli.problem.constraint import Constraint, Model, Ranges
 from edcli.problem.scaling import Scale
-from edcli.problem.units import per_unit
+from edcli.problem.units import SubFunctions, per_unit
 
 
 @dataclass(frozen=True)
@@ -19,17 +21,25 @@ class EnergyLimits(Constraint):
 
     # By unit, on the sum of its outputs.
     most: Floats
+    length: int
 
     @classmethod
     def of(cls, case: Case) -> Self:
-        return cls(per_unit(case, _limit)[0] * 60 / case.period_minutes)
+        return cls(per_unit(case, _limit)[0] * 60 / case.period_minutes, len(case.demands))
 
     def state(self, model: Model) -> None:
         limited = (self.most < math.inf).nonzero()[0]
         model.require("energy", model.power[:, limited].sum(axis=0), at_most=self.most[limited])
 
+    def implied(self, reach: Ranges) -> Ranges:
+        return reach.cut(reach.floor, self.most - (self.length - 1) * reach.floor)
+
+    def narrowed(self, ranges: Ranges, functions: SubFunctions) -> Self:
+        is_idle = self.most > 2 * self.length * functions.magnitude
+        return replace(self, most=np.where(is_idle, np.inf, self.most))
+
     def scaled(self, scale: Scale) -> Self:
-        return type(self)(self.most / scale.power)
+        return replace(self, most=self.most / scale.power)
 
 
 def _limit(unit: Unit) -> tuple[float]:

@@ -9,10 +9,11 @@ from scipy import sparse
 from edcli.case.overrides import at_one_bus
 from edcli.case.schema import Case
 from edcli.errors import InputError
+from edcli.limits import MEGAWATTS
 from edcli.problem.arrays import Floats, Indices, spread
-from edcli.problem.auxiliaries import ties
+from edcli.problem.auxiliaries import LOOP_FLOW, ties
 from edcli.problem.balance import Balance
-from edcli.problem.constraint import Model, Terms
+from edcli.problem.constraint import Model, Ranges, Terms
 from edcli.problem.grid import Grid
 from edcli.problem.losses import cut_losses
 from edcli.problem.scaling import Scale
@@ -23,6 +24,8 @@ NO_LIMITS: Indices = np.zeros((0, 3), dtype=np.intp)
 
 _MOST_FACTORS = 20_000_000
 _ROUNDING = 1e-12
+# Turns sizes into pairs of least and most.
+_SIDES = np.array([[-1.0], [1.0]])
 
 
 class LineRows(NamedTuple):
@@ -50,6 +53,8 @@ class Network(Balance):
     driven: Floats
     # By normal or emergency, least or most, and line.
     limits: Floats
+    # By least or most, and tie.
+    tie_limits: Floats
     # The only line limits that are stated, in a relaxation. None is all of them.
     watched: Indices | None = None
 
@@ -87,6 +92,7 @@ class Network(Balance):
             demands,
             np.array([index for index, _ in lossy if loss], dtype=np.intp),
             *(grid.driven, np.array([limits, emergency])),
+            np.array([tie.limits for tie in chosen]).reshape(-1, 2).T,
         )
 
     def state(self, model: Model) -> None:
@@ -104,9 +110,45 @@ class Network(Balance):
         model.require("line", flows, at_least=rows.least, at_most=rows.most)
 
     def scaled(self, scale: Scale) -> Self:
-        powers = "demands", "bus_demands", "driven", "limits"
+        powers = "demands", "bus_demands", "driven", "limits", "tie_limits"
         changes = {key: getattr(self, key) / scale.power for key in powers}
         return replace(self, loss=self.loss and self.loss.scaled(scale), **changes)
+
+    @property
+    def peak(self) -> float:
+        return float(np.maximum(self.bus_demands, 0).sum(axis=1).max(initial=super().peak))
+
+    @property
+    def supplies(self) -> Floats:
+        return np.asarray(self.injection.sum(axis=0))
+
+    def implied(self, reach: Ranges, in_one_period: bool = False) -> Ranges:
+        """By the whole balance, and by what the lines can carry to and from each bus and island."""
+        reach = super().implied(reach)
+        demands = np.array([self.bus_demands.min(axis=0), self.bus_demands.max(axis=0)])
+        if self.loss:
+            lost = self.loss.magnitudes.by_area(reach.size[None])
+            demands[:, self.loss_buses] += _SIDES * lost
+        carried = np.abs(self.grid.incidence).T @ np.abs(self.limits[0]).max(axis=0)
+        reach = _balancing(reach, self.injection, demands + _SIDES * carried)
+        reach = _balancing(reach, self.island_injection, (self._by_island @ demands.T).T)
+        if in_one_period or not self.tie_limits.size:
+            return reach
+        return self._without_loops(reach, float(np.maximum(demands[1], 0).sum()))
+
+    def _without_loops(self, reach: Ranges, demand: float) -> Ranges:
+        """Unless it goes round a loop, no flow is more than all that is taken out."""
+        is_tie, (least, most) = self.supplies == 0, self.tie_limits
+        # A tie that must carry some power may send it round through the others.
+        enough = demand - float(reach.floor[~is_tie].sum() - np.maximum(least, -most).clip(0).sum())
+        # A loop flow is of use only to relieve a line with a reactance.
+        flow = (1 + len(most)) * enough + float(np.abs(self.driven).sum())
+        is_roomy = (self.limits * _SIDES >= 2 * flow).all() and (self.grid.susceptance > 0).all()
+        is_unlimited = np.abs(self.tie_limits) >= MEGAWATTS
+        widest = np.where(is_unlimited, LOOP_FLOW * (enough + np.abs(self.driven).sum()), np.inf)
+        floor, ceiling = reach.floor.copy(), reach.ceiling.copy()
+        floor[is_tie], ceiling[is_tie] = (-enough, enough) if is_roomy else (-widest[0], widest[1])
+        return reach.cut(floor, ceiling)
 
     def during(self, periods: slice, previous: Floats | None) -> Self:
         assert self.watched is None
@@ -212,6 +254,20 @@ class Network(Balance):
         limits, sizes = map(np.concatenate, zip(*found, _listed(worst, cause, beyond), strict=True))
         order = np.argsort(-sizes, kind="stable")
         return limits[order], sizes[order]
+
+
+def _balancing(reach: Ranges, matrix: Any, limits: Floats) -> Ranges:
+    """The outputs with which each row of a matrix of 1 and -1 can stay within its two limits."""
+    matrix = sparse.coo_array(matrix)
+    row, unit, sign = (x[matrix.data != 0] for x in (matrix.row, matrix.col, matrix.data))
+    ends = np.sort(np.array(reach)[:, unit] * sign, axis=0)
+    # What the other units of its row can add, at the least and at the most.
+    others = np.array([np.bincount(row, end, matrix.shape[0])[row] * (1 + 1e-14) for end in ends])
+    least, most = np.sort((limits[:, row] - (others - ends)[::-1]) * sign, axis=0)
+    floor, ceiling = reach.floor.copy(), reach.ceiling.copy()
+    np.maximum.at(floor, unit, least)
+    np.minimum.at(ceiling, unit, most)
+    return reach.cut(floor, ceiling)
 
 
 def _listed(excess: Floats, outages: Indices, beyond: float) -> tuple[Indices, Floats]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from edcli.case.schema import Case
 from edcli.problem.arrays import Floats, Mask
-from edcli.problem.constraint import Constraint, Model
+from edcli.problem.constraint import Constraint, Model, Ranges
 from edcli.problem.scaling import Scale
 
 
@@ -43,6 +43,9 @@ class Profiles(Constraint):
 
     def state(self, model: Model) -> None:
         pass
+
+    def implied(self, reach: Ranges) -> Ranges:
+        return reach.cut(self.floor.min(axis=0), np.where(self.out, 0, self.ceiling).max(axis=0))
 
     def scaled(self, scale: Scale) -> Self:
         floor, ceiling, limit = (mw / scale.power for mw in (self.floor, self.ceiling, self.limit))

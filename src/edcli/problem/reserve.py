@@ -8,9 +8,9 @@ import numpy as np
 from edcli.case.schema import Case
 from edcli.case.units import Unit
 from edcli.problem.arrays import Floats, Mask
-from edcli.problem.constraint import Constraint, Model, Terms
+from edcli.problem.constraint import Constraint, Model, Ranges, Terms
 from edcli.problem.scaling import Scale
-from edcli.problem.units import per_unit
+from edcli.problem.units import SubFunctions, per_unit
 
 if TYPE_CHECKING:
     from edcli.problem.status import Limits
@@ -46,6 +46,13 @@ class Reserve(Constraint):
     def offers_within(self, limits: "Limits", schedule: Floats) -> Floats:
         limit, cap = self.by_period(limits)
         return np.minimum(limit - schedule, cap)
+
+    def narrowed(self, ranges: Ranges, functions: SubFunctions) -> Self:
+        """No unit need offer more than the whole requirement, so a wide one's offer is capped."""
+        span, enough = functions.ceiling - functions.floor, 2 * float(self.required.max())
+        is_vast = self.cap > 4 * np.maximum(span, enough)
+        cap = np.where(is_vast, enough, self.cap)
+        return replace(self, p_max=np.minimum(self.p_max, functions.ceiling + cap), cap=cap)
 
     def scaled(self, scale: Scale) -> Self:
         return type(self)(*(mw / scale.power for mw in (self.required, self.p_max, self.cap)))

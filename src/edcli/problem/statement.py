@@ -15,7 +15,7 @@ from edcli.problem.constraint import Constraint
 from edcli.problem.period import Period
 from edcli.problem.ramps import Ramps
 from edcli.problem.reserve import Reserve
-from edcli.problem.scaling import Scale, choose_scale, merit_order
+from edcli.problem.scaling import Scale
 from edcli.problem.units import SubFunctions, cut_units
 
 if TYPE_CHECKING:
@@ -87,9 +87,6 @@ CONSTRAINTS: list[Callable[[Case], Constraint | None]] = [
     _energy,
     _emissions,
 ]
-
-# How far prices may lie from the typical one before the tolerances stop fitting them.
-_MISJUDGED = 2000
 
 _Kind = TypeVar("_Kind", bound=Constraint)
 
@@ -299,13 +296,6 @@ class Problem:
         others = (each for each in self.constraints if each.key not in ("profiles", "commitment"))
         return replace(self, constraints=(*others, settled))
 
-    def keeping_on(self, units: Mask) -> "Problem":
-        """With these units on in the first period."""
-        assert self.commitment
-        must_run = self.commitment.must_run.copy()
-        must_run[0, : len(units)] |= units
-        return self.with_constraint(replace(self.commitment, must_run=must_run))
-
     def with_constraint(self, new: Constraint) -> "Problem":
         """In place of the one with its key."""
         constraints = (new if each.key == new.key else each for each in self.constraints)
@@ -316,29 +306,9 @@ class Problem:
             return 0.0
         return float(np.sum(self.commitment.switching_costs(on)))
 
-    def normalised(self) -> "Problem":
-        """In the measures that every solver is given. `scale` leads back to the case's."""
-        functions, peak = self.functions, float(self.balance.demands.max())
-        if not functions.complete:
-            return self
-        if self.auxiliaries:
-            own = functions.take(np.flatnonzero(functions.unit < self.fleet_size))
-            functions = SubFunctions(own.unit, own.table, self.fleet_size)
-        prices = functions.least(functions.steepness(np.minimum(functions.upper, abs(peak))))
-        if self.profiles:
-            prices += np.abs(self.profiles.prices).mean(axis=0)[: self.fleet_size]
-        outputs = np.abs(merit_order(functions.floor, functions.ceiling, prices, peak))
-        if not outputs @ prices:
-            # Free units could meet it all, so the cheapest of the others sets the price.
-            prices[:] = prices.min(where=prices > 0, initial=prices.max())
-        return self.scaled(choose_scale(outputs, prices))
-
-    def renormalised(self, schedule: Floats) -> "Problem | None":
-        """In measures that suit this schedule, if the present ones are far from doing so."""
-        power = schedule.ravel()
-        prices = self.slots.take(self.slots.locate(power)[0]).steepness(power)
-        scale = Scale(1.0, choose_scale(np.abs(power), prices).price)
-        return None if 1 / _MISJUDGED < scale.money < _MISJUDGED else self.scaled(scale)
+    def cost(self, schedule: Floats, on: Mask | None) -> float:
+        """With that of the starts and stops."""
+        return float(self.held(on).snap(schedule)[1].sum()) + self.switching_cost(on)
 
     def scaled(self, by: Scale) -> "Problem":
         if by == Scale():

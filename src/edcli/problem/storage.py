@@ -1,5 +1,6 @@
 """Each store's energy follows from its power, and stays within its limits."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -7,8 +8,9 @@ import numpy as np
 
 from edcli.case.schema import Case
 from edcli.problem.arrays import Floats, Indices
-from edcli.problem.constraint import Constraint, Model
+from edcli.problem.constraint import Constraint, Model, Ranges
 from edcli.problem.scaling import Scale
+from edcli.problem.units import SubFunctions
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class Storage(Constraint):
     final: Floats
     # By period and store.
     inflow: Floats
+    # The most that a negative demand or loss can add to the units' supply in a period.
+    surplus: float
 
     @classmethod
     def of(cls, case: Case) -> Self:
@@ -39,7 +43,9 @@ class Storage(Constraint):
         inflow = np.array([np.broadcast_to(x.inflow, len(case.demands)) for x in stores]).T
         (charge, discharge), (room, initial, final) = efficiencies, levels
         units = np.arange(size - len(stores), size)
-        return cls(units, size, charge, discharge, room, initial, final, inflow)
+        is_lossy = case.losses or (case.network and any(x.losses for x in case.network.buses))
+        surplus = math.inf if is_lossy else max(-min(case.demands), 0.0)
+        return cls(units, size, charge, discharge, room, initial, final, inflow, surplus)
 
     def state(self, model: Model) -> None:
         units, (length, _) = self.units, self.inflow.shape
@@ -77,6 +83,34 @@ class Storage(Constraint):
         every[:, self.units] = by_store
         return every
 
+    def implied(self, reach: Ranges) -> Ranges:
+        """No period can put in more than fits, or take out more than can be there."""
+        length, units, inflow = len(self.inflow), self.units, self.inflow
+        # Whatever the stores pass to each other, only inflow and the other units add energy.
+        supplied = length * (float(np.delete(reach.ceiling, units).sum()) + self.surplus)
+        in_all = float(self.initial.sum() + inflow.sum()) + supplied
+        charged = -length * reach.floor[units] * self.charge_efficiency
+        held = np.minimum(self.initial + inflow.sum(axis=0) + charged, in_all)
+        discharge = np.minimum(self.room + inflow.max(axis=0), held) * self.discharge_efficiency
+        floor, ceiling = reach.floor.copy(), reach.ceiling.copy()
+        floor[units] = -np.minimum(self.room, in_all) / self.charge_efficiency
+        ceiling[units] = discharge
+        return reach.cut(floor, ceiling)
+
+    def narrowed(self, ranges: Ranges, functions: SubFunctions) -> Self:
+        """Leave out the energy that a store can never use, and the room that it can never fill."""
+        drain = ranges.ceiling[self.units] / self.discharge_efficiency
+        swing = 2 * len(self.inflow) * (drain - ranges.floor[self.units]) + ranges.widest
+        unused = np.maximum(self.initial - swing, 0)
+        room = np.minimum(self.room, np.maximum(self.initial, self.final) + swing) - unused
+        return replace(
+            self,
+            room=room,
+            initial=self.initial - unused,
+            final=np.maximum(self.final - unused, 0),
+            inflow=np.minimum(self.inflow, 2 * (room + drain)),
+        )
+
     def scaled(self, scale: Scale) -> Self:
-        powers = "room", "initial", "final", "inflow"
+        powers = "room", "initial", "final", "inflow", "surplus"
         return replace(self, **{key: getattr(self, key) / scale.power for key in powers})

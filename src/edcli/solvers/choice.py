@@ -48,8 +48,7 @@ def _automatically(problem: Problem, budget: Budget) -> tuple[str, Outcome]:
         return NATIVE, replace(first, message=str(error))
     if second.infeasible and first.power is None:
         # Both are on the edge of their tolerances here, and nobody asked for SCIP's word.
-        message = "No dispatch was found. SCIP says that none exists, but that is not confirmed."
-        return BOTH, replace(first, message=message)
+        return BOTH, replace(first, message=_unconfirmed("SCIP"))
     return BOTH, first.merged(second)
 
 
@@ -61,12 +60,18 @@ def _checked(problem: Problem, name: str, formulation: str, budget: Budget) -> t
     check = solve_natively(problem, budget.share(share))
     claimed = _pyomo(problem, name, formulation, budget)
     if claimed.infeasible and check.power is None and not check.infeasible:
-        check = solve_natively(problem, replace(budget.share(0.5), gap=1.0))
+        check = solve_natively(problem, replace(budget.share(0.9), gap=1.0))
+        if check.power is None and not check.infeasible:
+            return name, replace(check, message=_unconfirmed(name))
     if not replace(check, bound=claimed.bound).contradicted:
         return name, claimed
     claim = "there is no dispatch" if claimed.infeasible else "a bound above a checked dispatch"
     message = f"{name} claimed {claim}, so the bound is the native solver's."
     return f"{NATIVE}+{name}", replace(check.merged(claimed), message=message)
+
+
+def _unconfirmed(name: str) -> str:
+    return f"No dispatch was found. {name} says that none exists, but that is not confirmed."
 
 
 def run_rolling(

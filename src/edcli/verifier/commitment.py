@@ -68,6 +68,8 @@ def commitment_breaches(
         least = figure(rules.min_up_hours)
         message = f"stops after {figure(duty.lasted)} h on, but min_up_hours is {least}"
         yield Finding("min_up", message, size, name)
+    if not duty.on and rules.must_run_in(period):
+        yield Finding("must_run", "is off, but must_run is true", None, name)
     stops_at_once = period == 0 and not duty.on and duty.previous is not None
     for kind, output, limit in (
         ("start_limit", power, duty.start_limit),

@@ -12,6 +12,7 @@ from pytest import approx
 
 from benchmarks.generators import committed_fleet
 from edcli import load_case, solve
+from edcli.problem.presolve import presolve
 from edcli.problem.statement import cut
 from edcli.solvers.interface import Budget
 from edcli.solvers.native.fleet.pricing import Pricing
@@ -62,7 +63,7 @@ def test_a_large_fleet_around_a_known_schedule(power, money):
 
 
 def test_the_decomposition_and_the_general_method_bound_each_other():
-    problem = cut(load_case(committed_fleet(14, 16, 1))).normalised()
+    problem = presolve(cut(load_case(committed_fleet(14, 16, 1)))).problem
     general = commit(problem, replace(budget(), gap=1e-4))
     own = FleetSearch(problem).run(budget(), 1.0, 2)
     assert own.bound <= general.cost and general.bound <= own.cost < math.inf

@@ -12,6 +12,7 @@ from random_cases import random_case, similar_fleet
 
 from benchmarks.planted import planted_day
 from edcli import load_case, solve, verify
+from edcli.problem.presolve import presolve
 from edcli.problem.statement import cut
 from edcli.result import PeriodResult, Result, UnitResult
 from edcli.solvers.interface import Budget, Outcome
@@ -36,7 +37,7 @@ def budget(gap=1e-7):
     ],
 )
 def test_alone_it_agrees_with_the_one_period_search(generate, seed):
-    problem = cut(generate(seed)).normalised()
+    problem = presolve(cut(generate(seed))).problem
     general, special = solve_generally(problem, budget()), solve_period(problem.period(0), budget())
     assert general.settled(1e-7) and special.settled(1e-7)
     assert general.cost == approx(special.cost, rel=2e-7, abs=1e-7)

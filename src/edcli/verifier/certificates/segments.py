@@ -23,7 +23,7 @@ def segments(case: Case, unit: Unit, period: int, slot: int, reserve: float) -> 
     if rules and unit.available:
         lasted = abs(before) + period * case.period_minutes / 60 + SLIGHT_HOURS
         may_run = may_run and (before > 0 or lasted >= rules.min_down_hours)
-        may_rest = before < 0 or lasted >= rules.min_up_hours
+        may_rest = (before < 0 or lasted >= rules.min_up_hours) and not rules.must_run_in(period)
         if period == 0 and before > 0 and None not in (unit.p_previous, rules.stop_limit):
             may_rest = may_rest and (unit.p_previous or 0) <= (rules.stop_limit or 0) + REACH
     if may_rest:

@@ -93,10 +93,10 @@ class Programme:
         return slacks
 
     def _load(self) -> None:
-        self.cost, self.lower, self.upper, integer = np.concatenate(self._columns, axis=1)
+        self.cost, self.lower, self.upper, self.integer = np.concatenate(self._columns, axis=1)
         self.row_lower, self.row_upper = np.concatenate(self._rows, axis=1)
         self.row, self.column, self.value = map(np.concatenate, zip(*self._entries, strict=True))
-        self.is_mixed_integer = bool(integer.any())
+        self.is_mixed_integer = bool(self.integer.any())
         places, place = np.unique(self.column * max(self.height, 1) + self.row, return_inverse=True)
         self.value = np.bincount(place, self.value, len(places)).astype(float)
         self.column, self.row = np.divmod(places, max(self.height, 1))
@@ -108,7 +108,7 @@ class Programme:
             *(self.width, self.height, len(places), int(highspy.MatrixFormat.kColwise)),
             *(int(highspy.ObjSense.kMinimize), self.offset, self.cost, self.lower, self.upper),
             *(self.row_lower, self.row_upper, starts.astype(np.int32)),
-            *(self.row.astype(np.int32), self.value, integer.astype(np.int32)),
+            *(self.row.astype(np.int32), self.value, self.integer.astype(np.int32)),
         )
         self._usable = status != highspy.HighsStatus.kError
 
@@ -118,6 +118,24 @@ class Programme:
             self.row_lower[rows], self.row_upper[rows] = lower, upper
             for limits in zip(rows.tolist(), lower.tolist(), upper.tolist(), strict=True):
                 self._highs.changeRowBounds(*limits)
+
+    def cap_cost(self, most: float) -> None:
+        """After a solve: the cost becomes a row, so that `minimum` can take its place."""
+        columns = self.cost.nonzero()[0]
+        if self._usable:
+            values, most = self.cost[columns], most - self.offset
+            self._highs.addRow(-math.inf, most, len(columns), columns.astype(np.int32), values)
+            self.row = np.append(self.row, np.full(len(columns), self.height))
+            self.column, self.value = np.append(self.column, columns), np.append(self.value, values)
+            self.row_lower = np.append(self.row_lower, -math.inf)
+            self.row_upper, self.height = np.append(self.row_upper, most), self.height + 1
+
+    def minimum(self, columns: Indices, factors: Floats, budget: Budget) -> float:
+        """After a solve: a lower bound on this sum, which replaces the cost."""
+        self.cost, self.offset = np.bincount(columns, factors, self.width).astype(float), 0.0
+        if self._usable:
+            self._highs.changeColsCost(self.width, np.arange(self.width, dtype=np.int32), self.cost)
+        return self.solve(budget).bound
 
     def solve(
         self, budget: Budget, start: tuple[Indices, Floats] | None = None, **options: float | str
@@ -151,7 +169,8 @@ class Programme:
                 usable = found.dual_valid and np.isfinite(duals).all()
                 return Solution(bound=self._dual_bound(duals) if usable else -math.inf)
             objective = info.objective_function_value
-            return Solution(np.array(found.col_value), objective, self._dual_bound(duals), duals)
+            bound = self._dual_bound(duals)
+            return Solution(np.array(found.col_value), objective, bound, duals)
         stopped = _STATUS.kTimeLimit, _STATUS.kInterrupt, _STATUS.kSolutionLimit
         if status not in (_STATUS.kOptimal, *stopped):
             return Solution()
@@ -160,14 +179,29 @@ class Programme:
             return Solution(bound=bound)
         return Solution(np.array(found.col_value), info.objective_function_value, bound)
 
-    def _dual_bound(self, duals: Floats) -> float:
+    def has_farkas_proof(self, budget: Budget) -> bool:
+        """After a solve: whether multipliers show, by our own arithmetic, that no point fits."""
+        highs = self._highs
+        if self.is_mixed_integer or not highs.getDualRayExist()[1]:
+            highs.clearSolver()
+            highs.setOptionValue("solve_relaxation", True)
+            highs.setOptionValue("presolve", "off")
+            self._usable = _run(highs, budget, False, self.height)
+        if not (self._usable and highs.getDualRayExist()[1]):
+            return False
+        # With no cost, any positive bound is a contradiction.
+        ray = np.array(highs.getDualRay()[2])
+        return max(self._dual_bound(sign * ray, costless=True) for sign in (1, -1)) > 0
+
+    def _dual_bound(self, duals: Floats, costless: bool = False) -> float:
         """Neumaier and Shcherbina's bound, which holds however wrong the duals are."""
+        cost, offset = (0.0, 0.0) if costless else (self.cost, self.offset)
         limits = np.where(duals > 0, self.row_lower, self.row_upper)
         duals = np.where(np.isfinite(limits), duals, 0)
-        reduced = self.cost - np.bincount(self.column, self.value * duals[self.row], self.width)
+        reduced = cost - np.bincount(self.column, self.value * duals[self.row], self.width)
         ends = np.where(reduced > 0, self.lower, np.where(reduced < 0, self.upper, 0))
         terms = np.concatenate([duals * np.where(duals == 0, 0, limits), reduced * ends])
-        return self.offset + float(terms.sum() - 1e-14 * np.abs(terms).sum())
+        return offset + float(terms.sum() - 1e-14 * np.abs(terms).sum())
 
 
 class GrowingProgramme:
@@ -352,8 +386,8 @@ def _run(highs: Any, budget: Budget, is_mixed_integer: bool, height: int) -> boo
     halt = threading.Event()
 
     def watch(event: Any) -> None:
-        if halt.is_set():
-            event.interrupt()
+        # HiGHS keeps this flag from one solve to the next, so it must be cleared as well as set.
+        event.interrupt(halt.is_set())
 
     highs.clearCallbacks()
     if is_mixed_integer:

@@ -23,6 +23,7 @@ from edcli.solvers.interface import Budget, Outcome
 from edcli.solvers.native.milp.estimate import Polylines, convex_envelope, polylines, subdivided
 from edcli.solvers.native.milp.highs import Programme, Solution
 from edcli.solvers.native.milp.rows import Rows
+from edcli.solvers.native.milp.second_opinion import second_opinion
 from edcli.solvers.native.pieces import Pieces, cut_at_valve_points, cut_for_growth
 
 # The first tangents miss a convex cost by this much, in normalised money, or number this many.
@@ -157,6 +158,8 @@ class Relaxation:
         # Stores chain the periods, and their long updates soon cost more than a new factorisation.
         options = self.options | ({"simplex_update_limit": 500} if self.problem.storage else {})
         solution = programme.solve(budget, hint, **options, mip_rel_gap=gap)
+        if loose and solution.bound == math.inf:
+            solution = second_opinion(programme, budget)
         relaxed = self._read(solution, lines, columns, losses)
         return relaxed._replace(duals=None if solution.duals is None else solution.duals[numbers])
 

@@ -1,0 +1,162 @@
+"""Tighten the ranges that are far wider than what can flow, and choose the scale.
+
+People write 999999 for "unlimited". Beside units of 1 MW, such a range would swamp every
+tolerance of a solver.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from edcli.problem.arrays import Floats
+from edcli.problem.constraint import Ranges
+from edcli.problem.scaling import Scale, choose_scale, merit_order
+from edcli.problem.statement import Problem
+from edcli.problem.units import SubFunctions
+
+# A range is left as it is unless it is this many times wider than what can flow.
+_FAR = 8
+_MOST_ROUNDS = 12
+# Flows above this many times the case's detail are worth ruling out by their cost.
+_WIDE = 300
+# A demand below the verifier's tolerance, in MW, is none.
+_NO_DEMAND = 1e-6
+# A larger unit may be "unlimited", and so is no measure of the case's detail.
+_LARGEST_REAL_UNIT = 1e3
+# Beyond this ratio of the largest flow to the case's detail, no solver's own bound is used.
+MOST_SPREAD = 5e4
+# How far prices may lie from the typical one before the tolerances stop fitting them.
+_MISJUDGED = 2000
+
+
+class Presolved(NamedTuple):
+    """`problem` is tightened and normalised. The other figures are in the case's MW."""
+
+    problem: Problem
+    # What each unit can give in some optimal schedule.
+    reach: Ranges
+    # The peak demand, or without one, the size of the smallest unit.
+    base: float
+    # The larger of those two: the flows that a solver must at least tell apart.
+    detail: float
+    is_narrowed: bool = False
+
+    @property
+    def is_wide(self) -> bool:
+        return self.reach.widest > _WIDE * self.detail
+
+    @property
+    def is_badly_scaled(self) -> bool:
+        return self.reach.widest > MOST_SPREAD * self.detail
+
+
+def presolve(whole: Problem, within: Ranges | None = None, to_scale: bool = True) -> Presolved:
+    """`whole` is in the case's own measures. `within` may confine its units further."""
+    functions, peak = whole.functions, whole.balance.peak
+    if not functions.complete:
+        return Presolved(whole, Ranges(np.zeros(1), np.zeros(1)), 1.0, 1.0)
+    own = Ranges(np.minimum(functions.floor, 0), np.maximum(functions.ceiling, 0))
+    sizes = own.size[: whole.fleet_size]
+    smallest = float(sizes.min(where=sizes > 0, initial=_LARGEST_REAL_UNIT))
+    base, reach = peak if peak > _NO_DEMAND else smallest, own
+    if within or own.widest > _FAR * base or len(whole.constraints) > 3:
+        reach = _propagated(whole, own.cut(*within) if within else own)
+    if reach.widest > _WIDE * base:
+        from edcli.problem.trading import without_futile_trades
+
+        reach = _propagated(whole, without_futile_trades(whole, reach))
+    problem = whole if reach is own else _narrowed(whole, own, reach, base)
+    scaled = problem.scaled(_scale(problem, reach)) if to_scale else problem
+    return Presolved(scaled, reach, base, max(peak, smallest), _differs(problem, whole))
+
+
+def normalised(whole: Problem) -> Problem:
+    """At the presolve's scale but with its own limits, for messages that quote those."""
+    return whole.scaled(presolve(whole).problem.scale)
+
+
+def _differs(problem: Problem, whole: Problem) -> bool:
+    """In its units' ranges or reserves, or in the energy of its stores."""
+    if problem.storage and whole.storage and (problem.storage.room != whole.storage.room).any():
+        return True
+    is_capped = (problem.reserve.cap != whole.reserve.cap).any()
+    return bool(is_capped or problem.functions is not whole.functions)
+
+
+def _propagated(problem: Problem, reach: Ranges) -> Ranges:
+    """Each constraint tightens the ranges in turn, for as long as one of them halves."""
+    for _ in range(_MOST_ROUNDS):
+        before = reach
+        for constraint in problem.constraints:
+            reach = constraint.implied(reach)
+        if (2 * reach.floor <= before.floor).all() and (2 * reach.ceiling >= before.ceiling).all():
+            break
+    return reach
+
+
+def _narrowed(problem: Problem, own: Ranges, reach: Ranges, base: float) -> Problem:
+    """A new limit lies well outside the reach, so that it never binds and never sets a price."""
+    margin = np.maximum(reach.size, max(reach.widest, base) / 100)
+    if not reach.widest:
+        margin = np.full(len(margin), base)
+    ranges = Ranges(
+        np.where(own.floor < -_FAR * margin, reach.floor - margin, own.floor),
+        np.where(own.ceiling > _FAR * margin, reach.ceiling + margin, own.ceiling),
+    )
+    # Only a range that is wide for the whole case does harm.
+    is_harmless = own.size <= _FAR * np.where(_is_store(problem), margin, max(reach.widest, base))
+    ranges = Ranges(*np.where(is_harmless, own, ranges))
+    functions = problem.functions
+    if not is_harmless.all():
+        functions = _within(functions, ranges)
+    constraints = tuple(each.narrowed(ranges, functions) for each in problem.constraints)
+    return replace(problem, functions=functions, constraints=constraints)
+
+
+def _is_store(problem: Problem) -> Floats:
+    """A store's power limit also bounds what its relaxation may waste."""
+    stores = np.zeros(problem.functions.size)
+    stores[problem.storage.units if problem.storage else slice(0)] = 1
+    return stores
+
+
+def _within(functions: SubFunctions, ranges: Ranges) -> SubFunctions:
+    """A unit with no output in its range keeps its nearest one, which the balance rules out."""
+    nearest = functions.locate(np.zeros(functions.size))[1]
+    return functions.within(
+        np.minimum(ranges.floor, nearest), np.maximum(ranges.ceiling, nearest), 0
+    )
+
+
+def _scale(problem: Problem, reach: Ranges) -> Scale:
+    """From a merit-order dispatch that meets the peak and all that can be sold or stored."""
+    functions, size = problem.functions, problem.fleet_size
+    if problem.auxiliaries:
+        own = functions.take(np.flatnonzero(functions.unit < size))
+        functions = SubFunctions(own.unit, own.table, size)
+    taken = -reach.floor * problem.balance.supplies
+    load = max(float(problem.balance.demands.max()), 0.0) + float(taken.sum())
+    prices = functions.least(functions.steepness(np.minimum(functions.upper, load)))
+    if problem.profiles:
+        prices += np.abs(problem.profiles.prices).mean(axis=0)[:size]
+    ceiling = np.maximum(functions.ceiling, 0)
+    if len(problem.constraints) > 3:
+        # A unit that is out, or held down by its profile, counts for no more than it can give.
+        ceiling = np.minimum(ceiling, 2 * reach.ceiling[:size] if reach.widest else np.inf)
+    floor = np.clip(functions.floor, 0, ceiling)
+    outputs = np.maximum(merit_order(floor, ceiling, prices, load), taken[:size])
+    if not outputs @ prices:
+        # Free units could meet it all, so the cheapest of the others sets the price.
+        prices[:] = prices.min(where=prices > 0, initial=prices.max())
+    outputs = np.append(outputs, taken[size:])
+    mean = float(outputs[:size] @ prices / (outputs[:size].sum() or 1.0))
+    return choose_scale(outputs, np.append(prices, np.full(problem.auxiliaries, mean)))
+
+
+def repriced(problem: Problem, schedule: Floats) -> Problem | None:
+    """In money that suits this schedule, if the present measure is far from doing so."""
+    power, slots = schedule.ravel(), problem.slots
+    prices = slots.take(slots.locate(power)[0]).steepness(power)
+    scale = Scale(1.0, choose_scale(np.abs(power), prices).price)
+    return None if 1 / _MISJUDGED < scale.money < _MISJUDGED else problem.scaled(scale)

@@ -1,0 +1,61 @@
+"""What the linear relaxation proves: a bound on the cost, and on each unit's output.
+
+Both are recomputed from multipliers, and so hold however badly the problem is scaled.
+"""
+
+import math
+
+import numpy as np
+
+from edcli.problem.arrays import Indices
+from edcli.problem.statement import Problem
+from edcli.solvers.interface import Budget, Outcome
+from edcli.solvers.native.milp.estimate import Polylines
+from edcli.solvers.native.milp.highs import Programme
+from edcli.solvers.native.milp.relaxation import Relaxation, write_polylines
+from edcli.solvers.native.milp.rows import Rows
+from edcli.solvers.native.milp.search import pro_rata
+from edcli.solvers.native.pieces import Pieces
+
+# What the convex envelopes may lose to rounding in each period, in normalised money or MW.
+_ROUNDING = 1e-8
+
+
+class LinearRelaxation(Relaxation):
+    """`known` may hold a schedule. The outputs are then bounded for those that cost no more."""
+
+    def __init__(self, problem: Problem, known: Outcome, budget: Budget) -> None:
+        super().__init__(Rows(problem))
+        if known.power is None:
+            self.cut(pro_rata(problem))
+        else:
+            self.tighten_at(known.power)
+        self._rounding = _ROUNDING * problem.length
+        self.bound = self.solve(budget, 0.0, Outcome()).bound - self._rounding
+        if math.isfinite(self.bound) and known.power is not None:
+            self._programme.cap_cost(known.cost + self._rounding + 1e-9 * abs(known.cost))
+
+    def _write_choices(
+        self, programme: Programme, pieces: Pieces, lines: Polylines, known: Outcome
+    ) -> tuple[Indices, None]:
+        self._programme, self._lines = programme, lines
+        continuous = lines._replace(binary=np.zeros_like(lines.binary))
+        self._columns = write_polylines(programme, continuous)
+        return self._columns, None
+
+    def farthest(self, unit: int, side: int, is_one_sided: bool, budget: Budget) -> float:
+        """The most of `side` times the unit's output in any period: bound tightening by LP.
+
+        If that product is never negative, one solve for its sum does for all the periods.
+        """
+        lines, (length, size) = self._lines, self.problem.shape
+        slots, most = unit + size * np.arange(length), 0.0
+        for own in [slots] if is_one_sided else slots[:, None]:
+            edges = np.isin(lines.edges.slot, own)
+            factors = -side * lines.edges.power[edges]
+            least = self._programme.minimum(self._columns[edges], factors, budget)
+            # An infinite minimum would contradict the first solve, and so is not believed.
+            if not math.isfinite(least):
+                return math.inf
+            most = max(most, side * float(lines.start[own].sum()) - least)
+        return most + self._rounding
