@@ -40,6 +40,9 @@ DEFAULT_TIME_LIMIT = 60.0
 _SECONDS_PER_PERIOD, _SECONDS_PER_ROW = 4e-4, 4e-5
 # So do the marginal costs of many periods.
 _SECONDS_PER_PRICED_ROW = 1e-4
+_MOST_OVERRUN = 1.5
+# With more periods, a rolling horizon is worth suggesting.
+_LONG_HORIZON = 72
 
 
 @dataclass(frozen=True)
@@ -136,7 +139,9 @@ def _run(
     seconds = min(options.time_limit, 1e9)
     pricing = min(_SECONDS_PER_PRICED_ROW * math.prod(problem.shape), seconds / 10) * case.is_series
     deadline = (started or began) + max(seconds - aftermath - pricing, seconds / 2)
-    budget = Budget(options.gap, deadline, stop or threading.Event())
+    # A late schedule is better than none, but the whole command must still end near its limit.
+    latest = (started or began) + min(seconds, seconds + _MOST_OVERRUN - aftermath)
+    budget = Budget(options.gap, deadline, stop or threading.Event(), overtime=max(latest - deadline, 0))
     rolling = options.rolling and problem.length > 1
     has_state = not case.is_plain or case.has_budgets or problem.auxiliaries or case.network
     windowed = rolling and bool(options.horizon != (1, 1) or has_state or presolved.is_wide)
@@ -245,20 +250,34 @@ def _without_dispatch(
         message = "Stopped before any dispatch was found."
     elif budget.remaining() <= (ran.seconds or 0) / 8:
         # A search keeps a last share of the time for mending what it finds.
-        message = "No dispatch was found within the time limit. Raise --time-limit."
+        message = f"No dispatch was found within the time limit. {_remedies(case, ran)}"
     else:
-        message = outcome.message or "The solver ended without a dispatch or a proof."
+        message = outcome.message or (
+            f"The solver ended without a dispatch or a proof. {_remedies(case, ran)}"
+        )
+    # An interrupted linear programme may leave a bound far below that of the cheapest outputs.
+    is_telling = math.isfinite(outcome.bound) and outcome.bound >= problem.least_cost
     return Result(
         status="infeasible" if outcome.infeasible else "no_solution",
-        lower_bound=outcome.bound * _weight(case, problem)
-        if math.isfinite(outcome.bound)
-        else None,
+        lower_bound=outcome.bound * _weight(case, problem) if is_telling else None,
         demand=None if case.is_series else case.demands[0],
         message=message,
         periods=[] if case.is_series else None,
         solver=ran,
         case=case,
     )
+
+
+def _remedies(case: Case, ran: SolverRun) -> str:
+    """What might give a dispatch where none was found."""
+    remedies = ["Raise --time-limit"]
+    if not (ran.name or "").startswith(NATIVE):
+        remedies.append("use --solver native")
+    if case.unserved_cost is None:
+        remedies.append("allow load shedding with --unserved-cost")
+    if len(case.demands) > _LONG_HORIZON and not ran.rolling:
+        remedies.append("solve it in parts with --rolling --window 48 --step 24")
+    return f"{', or '.join(remedies)}."
 
 
 def _overtime(budget: Budget, most: float) -> Budget:

@@ -17,7 +17,7 @@ from edcli.problem.presolve import normalised
 from edcli.problem.statement import cut
 from edcli.problem.units import QUADRATIC
 from edcli.solvers.interface import Budget
-from edcli.solvers.native.methods import decomposes
+from edcli.solvers.native.commitment import decomposes
 from edcli.verifier.certificates.programme import named
 from edcli.verifier.certificates.statement import state
 

@@ -41,7 +41,7 @@ def network_prices(problem: Problem, outcome: Outcome, budget: Budget) -> Networ
     cone = TangentCone(problem.watching(binding), schedule)
     balances, limits = cone.rows.numbers["balance"], cone.rows.numbers["line"]
     duals, runs = np.full(len(cone.rows.lower) + 1, np.nan), []
-    for run in cone.runs():
+    for run in cone.runs(merged=not is_small):
         runs.append((run, prices := cone.prices(run, budget)))
         if not is_small:
             prices.lean_up(balances[run][~is_free[run]])

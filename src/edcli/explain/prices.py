@@ -23,6 +23,8 @@ _LEVERAGE = 1e3
 MOST_WORK = 200_000
 # So does any run once the time is up, for this much longer.
 _EXTRA_SECONDS = 0.4
+# Past so many periods, one linear programme takes runs of about so many unit-periods together.
+_MANY_PERIODS, _MERGED_SLOTS = 200, 2000
 
 
 def marginal_cost(period: Period, power: Floats) -> float | None:
@@ -50,14 +52,17 @@ def marginal_costs(
     is_long = problem.storage and problem.length * schedule.size > MOST_WORK
     if known and is_long and has_free_unit(problem, schedule).all():
         return [None if np.isnan(price) else price for price in known.balances[:, 0].tolist()]
-    plain = not problem.beyond(SPECIALISED)
+    plain = all(type(each) in SPECIALISED or each.key == "profiles" for each in problem.constraints)
     if plain and not (problem.ramps.excess(np.diff(schedule, axis=0)) >= -BINDING).any():
         return list(map(marginal_cost, problem.periods, schedule))
     cone, is_free = TangentCone(problem, schedule), has_free_unit(problem, schedule)
     costs: list[float | None] = []
-    for run in cone.runs():
+    for run in cone.runs(merged=not plain and problem.length > _MANY_PERIODS):
         if plain and len(run) == 1:
             costs.append(marginal_cost(problem.periods[run[0]], schedule[run[0]]))
+            continue
+        if _a_little_longer(budget).spent():
+            costs += [None] * len(run)
             continue
         prices = cone.prices(run, budget)
         is_exact = len(run) ** 2 * problem.shape[1] <= MOST_WORK
@@ -125,11 +130,18 @@ class TangentCone:
         self.moves = moves.take(moves.slot.argsort(kind="stable"))
         self.slopes = self.rows.loss_slopes(schedule)
 
-    def runs(self) -> list[Indices]:
-        """The periods, in groups that no binding row ties to each other."""
+    def runs(self, merged: bool = False) -> list[Indices]:
+        """The periods, in groups that no binding row ties to each other.
+
+        Short groups may be `merged`, since each costs a linear programme.
+        """
         binds, length = np.isfinite(self.limits).any(axis=0), self.rows.problem.length
         first, last = (np.bincount(end[binds], minlength=length) for end in self.rows.spans())
-        return np.split(np.arange(length), np.flatnonzero((first - last).cumsum()[:-1] == 0) + 1)
+        ends = np.flatnonzero((first - last).cumsum()[:-1] == 0) + 1
+        if merged:
+            periods = max(_MERGED_SLOTS // self.rows.problem.shape[1], 1)
+            ends = ends[np.unique(ends // periods, return_index=True)[1]]
+        return np.split(np.arange(length), ends)
 
     def prices(self, run: Indices, budget: Budget) -> "RunPrices":
         size = self.rows.problem.shape[1]

@@ -13,7 +13,8 @@ import numpy as np
 from edcli.case.schema import Case
 from edcli.case.units import Unit
 from edcli.problem.arrays import Floats, Indices, Mask
-from edcli.problem.constraint import Constraint, Model, Ranges, Terms
+from edcli.problem.constraint import Constraint, Model, Ranges, Terms, Window
+from edcli.problem.counts import Counts
 from edcli.problem.scaling import Scale
 from edcli.problem.units import SubFunctions, per_unit
 
@@ -65,22 +66,29 @@ class Commitment(Constraint):
         assert status
         on, start, stop = status.on, status.start, status.stop
         open_units = status.limits.may_switch.any(axis=0)
+        starts = Counts(
+            model, "starts_so_far", start, self.must_run.shape, self.min_up * self.committed
+        )
+        longest = np.maximum(self.min_down, self.start_lags[-1])
+        stops = Counts(model, "stops_so_far", stop, self.must_run.shape, longest * self.committed)
         for name, changes, times, sign in (
-            ("min_up", start, self.min_up, -1.0),
-            ("min_down", stop, self.min_down, 1.0),
+            ("min_up", starts, self.min_up, -1.0),
+            ("min_down", stops, self.min_down, 1.0),
         ):
             for time in np.unique(times[self.committed]).tolist():
                 units = (self.committed & (times == time)).nonzero()[0]
-                recent = _lagged(changes, units, len(self.must_run), np.zeros(1), np.full(1, time))
+                recent = changes.within(units, np.zeros(len(units)), times[units])
                 model.require(f"{name}_{time}", recent + on[:, units] * sign, at_most=max(sign, 0))
         model.pay(start * self.start_costs[-1] + stop * self.stop_cost)
-        self._state_warm_starts(model, start, stop, status.limits.may_start & open_units)
+        self._state_warm_starts(model, start, stops, status.limits.may_start & open_units)
         # Where the commitment is settled, so is the kind of each start.
         settled = self.switching_costs(status.limits.may_run)[0]
-        starts = self.changes(status.limits.may_run)[0]
-        model.pay(model.constant((settled - starts * self.start_costs[-1]) * ~open_units))
+        begins = self.changes(status.limits.may_run)[0]
+        model.pay(model.constant((settled - begins * self.start_costs[-1]) * ~open_units))
 
-    def _state_warm_starts(self, model: Model, start: Terms, stop: Terms, possible: Mask) -> None:
+    def _state_warm_starts(
+        self, model: Model, start: Terms, stopped: Counts, possible: Mask
+    ) -> None:
         """Every start pays as a cold one, and gets some back if a stop lies near enough."""
         length, warm = len(possible), None
         rested = np.where(self.initial < 0, np.arange(length)[:, None] - self.initial, np.inf)
@@ -92,10 +100,10 @@ class Commitment(Constraint):
             some |= (where := possible & (saving > 0))
             chosen = model.variables(f"warm_start_{kind}", 1.0 * where)
             first, last = (np.ceil(lag[units] - SLIGHT) for lag in (least, most))
-            stops = _lagged(stop, units, length, np.maximum(first, self.min_down[units]), last)
+            recent = stopped.within(units, np.maximum(first, self.min_down[units]), last)
             from_before = (rested >= least - SLIGHT) & (rested < most - SLIGHT)
             allowed = np.where(where, from_before, np.inf)[:, units]
-            model.require(f"recent_stop_{kind}", chosen[:, units] - stops, at_most=allowed)
+            model.require(f"recent_stop_{kind}", chosen[:, units] - recent, at_most=allowed)
             model.pay(chosen * -saving)
             warm = chosen if warm is None else warm + chosen
         if warm is not None:
@@ -105,6 +113,34 @@ class Commitment(Constraint):
         """A unit whose least output is more than the system can take stays off."""
         too_large = (functions.floor > ranges.ceiling) | (functions.ceiling < ranges.floor)
         return replace(self, must_rest=self.must_rest | (too_large & self.committed))
+
+    def between(self, window: Window) -> Self:
+        """Its first and last periods keep their status, as do those that the runs outside need."""
+        periods, on, period = window.periods, window.on, np.arange(len(window.on))[:, None]
+        turns = np.logical_or(*self.changes(on))
+        kept, initial = np.zeros(on.shape, dtype=bool), self.initial
+        if (before := periods.start - 1) >= 0:
+            first = np.where(self.initial == 0, -np.inf, -np.abs(self.initial))
+            lasted = periods.start - np.where(turns, period, first)[: periods.start].max(axis=0)
+            initial = np.where(self.committed, np.where(on[before], lasted, -lasted), 0)
+            shortest = np.where(on[before], self.min_up, self.min_down)
+            # A run that was under way before the horizon already has its `must_run`.
+            left = np.where(turns[: periods.start].any(axis=0), shortest - lasted, 0)
+            kept |= period < periods.start + np.maximum(left, 1)
+        if periods.stop < len(on):
+            ends = np.where(turns, period, np.inf)[periods.stop :].min(axis=0)
+            shortest = np.where(on[periods.stop - 1], self.min_up, self.min_down)
+            kept |= period >= np.minimum(ends - shortest, periods.stop - 1)
+        kept &= self.committed
+        length = periods.stop - periods.start
+        return replace(
+            self,
+            initial=initial,
+            min_up=np.minimum(self.min_up, length),
+            min_down=np.minimum(self.min_down, length),
+            must_run=(self.must_run | kept & on)[periods],
+            must_rest=(self.must_rest | kept & ~on)[periods],
+        )
 
     def scaled(self, scale: Scale) -> Self:
         return replace(
@@ -149,15 +185,6 @@ class Commitment(Constraint):
         ends = np.vstack([stops[1:], np.zeros_like(stops[0])])
         first = np.where(starts, self.start_limit, np.inf)
         return np.minimum(first, np.where(ends, self.stop_limit, np.inf))
-
-
-def _lagged(terms: Terms, units: Indices, length: int, least: Floats, most: Floats) -> Terms:
-    """For each period and each of `units`, the sum from `least` periods before to under `most`."""
-    lags = np.arange(int(np.clip(most.max(), 1, length)))
-    earlier = np.arange(length)[:, None, None] - lags
-    counted = (earlier >= 0) & (lags >= least[:, None]) & (lags < most[:, None])
-    factors = np.broadcast_to(1.0 * counted, (length, len(units), len(lags)))
-    return (terms[np.maximum(earlier, 0), units[:, None]] * factors).sum(axis=2)
 
 
 def _figures(unit: Unit, hours: float, kinds: int) -> tuple[float, ...]:

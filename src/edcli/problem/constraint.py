@@ -38,6 +38,21 @@ class Ranges(NamedTuple):
         return Ranges(np.clip(floor, self.floor, 0), np.clip(ceiling, 0, self.ceiling))
 
 
+class Window(NamedTuple):
+    """Some periods of a whole schedule, with its outputs and its commitment."""
+
+    periods: slice
+    schedule: Floats
+    on: Mask
+
+    @property
+    def others(self) -> Mask:
+        """The periods outside it."""
+        others = np.ones(len(self.on), dtype=bool)
+        others[self.periods] = False
+        return others
+
+
 class Model(Protocol):
     """What a constraint is stated in."""
 
@@ -107,3 +122,7 @@ class Constraint(ABC):
     def during(self, periods: slice, previous: Floats | None) -> Self:
         """In these periods alone, after the outputs `previous` or else any that can be reached."""
         raise InputError(f"the periods cannot be taken apart under {self.name}")
+
+    def between(self, window: Window) -> Self:
+        """In the window's periods, with the rest of its schedule staying as it is."""
+        return self.during(window.periods, None)

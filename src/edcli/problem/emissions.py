@@ -7,7 +7,7 @@ import numpy as np
 
 from edcli.case.schema import Case
 from edcli.problem.arrays import Mask
-from edcli.problem.constraint import Constraint, Model, Ranges
+from edcli.problem.constraint import Constraint, Model, Ranges, Window
 from edcli.problem.scaling import Scale
 from edcli.problem.units import EXPONENTIAL, FUEL, LOWER, QUADRATIC, RATE, SubFunctions, per_unit
 
@@ -51,6 +51,11 @@ class EmissionCap(Constraint):
         sizes = SubFunctions(curves.unit, np.abs(curves.table), curves.size)
         most = self.length * float(sizes.cost(curves.magnitude).sum())
         return replace(self, curves=curves, limit=min(self.limit, 2 * most + 1))._remeasured()
+
+    def between(self, window: Window) -> Self:
+        emitted = float((self.curves.cost(window.schedule) * window.on)[window.others].sum())
+        length = window.periods.stop - window.periods.start
+        return replace(self, limit=self.limit - emitted, length=length)
 
     def scaled(self, scale: Scale) -> Self:
         curves = self.curves.scaled(Scale(scale.power, scale.power))

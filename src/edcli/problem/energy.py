@@ -9,7 +9,7 @@ import numpy as np
 from edcli.case.schema import Case
 from edcli.case.units import Unit
 from edcli.problem.arrays import Floats
-from edcli.problem.constraint import Constraint, Model, Ranges
+from edcli.problem.constraint import Constraint, Model, Ranges, Window
 from edcli.problem.scaling import Scale
 from edcli.problem.units import SubFunctions, per_unit
 
@@ -37,6 +37,10 @@ class EnergyLimits(Constraint):
     def narrowed(self, ranges: Ranges, functions: SubFunctions) -> Self:
         is_idle = self.most > 2 * self.length * functions.magnitude
         return replace(self, most=np.where(is_idle, np.inf, self.most))
+
+    def between(self, window: Window) -> Self:
+        most = self.most - window.schedule[window.others].sum(axis=0)
+        return replace(self, most=most, length=window.periods.stop - window.periods.start)
 
     def scaled(self, scale: Scale) -> Self:
         return replace(self, most=self.most / scale.power)

@@ -14,6 +14,7 @@ import numpy as np
 from edcli.problem.arrays import Floats, Indices, Mask
 from edcli.problem.commitment import SLIGHT, Commitment
 from edcli.problem.constraint import Model, Terms
+from edcli.problem.counts import Counts
 from edcli.problem.profiles import Profiles
 from edcli.problem.ramps import Ramps
 from edcli.problem.reserve import Reserve, ReserveWithinRamp
@@ -37,12 +38,14 @@ _FIELDS: dict[type, tuple[tuple[str, ...], tuple[str, ...]]] = {
 class MatchedCommitment(Commitment):
     """Each warm start is matched with a stop, which two members could otherwise both claim."""
 
-    def _state_warm_starts(self, model: Model, start: Terms, stop: Terms, possible: Mask) -> None:
+    def _state_warm_starts(
+        self, model: Model, start: Terms, stopped: Counts, possible: Mask
+    ) -> None:
         length, size = possible.shape
         period = np.arange(length)[:, None]
         rested = np.where(self.initial < 0, period - self.initial, np.inf)
         saving = (self.start_costs[-1] - self.start_cost_after(rested)) * possible
-        starts, stops = model.variables("first_start", 1.0 * (saving > 0)), stop * -1.0
+        starts, stops = model.variables("first_start", 1.0 * (saving > 0)), stopped.events * -1.0
         model.require("one_first_start", starts.sum(axis=0), at_most=np.ones(size))
         model.pay(starts * -saving)
         for lag in range(1, min(length, math.ceil(self.start_lags.max()))):

@@ -7,7 +7,7 @@ import numpy as np
 
 from edcli.case.schema import Case
 from edcli.problem.arrays import Floats, Mask
-from edcli.problem.constraint import Constraint, Model, Ranges
+from edcli.problem.constraint import Constraint, Model, Ranges, Window
 from edcli.problem.scaling import Scale
 
 
@@ -46,6 +46,9 @@ class Profiles(Constraint):
 
     def implied(self, reach: Ranges) -> Ranges:
         return reach.cut(self.floor.min(axis=0), np.where(self.out, 0, self.ceiling).max(axis=0))
+
+    def between(self, window: Window) -> Self:
+        return type(self)(**{key: series[window.periods] for key, series in vars(self).items()})
 
     def scaled(self, scale: Scale) -> Self:
         floor, ceiling, limit = (mw / scale.power for mw in (self.floor, self.ceiling, self.limit))

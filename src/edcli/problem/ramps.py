@@ -9,7 +9,7 @@ import numpy as np
 from edcli.case.schema import Case
 from edcli.case.units import Unit
 from edcli.problem.arrays import Floats
-from edcli.problem.constraint import Constraint, Model, Ranges
+from edcli.problem.constraint import Constraint, Model, Ranges, Window
 from edcli.problem.scaling import Scale
 from edcli.problem.units import SubFunctions, per_unit
 
@@ -43,6 +43,17 @@ class Ramps(Constraint):
         vast = 1000 * np.maximum(functions.magnitude, ranges.widest)
         up, down = (np.where(ramp > vast, np.inf, ramp) for ramp in (self.up, self.down))
         return replace(self, up=up, down=down)
+
+    def between(self, window: Window) -> Self:
+        if (before := window.periods.start - 1) < 0:
+            return self
+        floor, ceiling = self.window(0, window.schedule[before])
+        on = window.on[before]
+        return replace(
+            self,
+            first_floor=np.where(on, floor, -np.inf),
+            first_ceiling=np.where(on, ceiling, np.inf),
+        )
 
     def scaled(self, scale: Scale) -> Self:
         limits = self.up, self.down, self.first_floor, self.first_ceiling

@@ -1,5 +1,6 @@
 """The whole problem: the only form of a case that a solver sees."""
 
+import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -309,6 +310,18 @@ class Problem:
     def cost(self, schedule: Floats, on: Mask | None) -> float:
         """With that of the starts and stops."""
         return float(self.held(on).snap(schedule)[1].sum()) + self.switching_cost(on)
+
+    @property
+    def least_cost(self) -> float:
+        """Roughly that of every unit at its cheapest output, whatever the demand."""
+        slots = self.slots
+        if not slots.complete:
+            return -math.inf
+        return float(
+            np.minimum(
+                slots.least(np.minimum(slots.cost(slots.lower), slots.cost(slots.upper))), 0
+            ).sum()
+        )
 
     def scaled(self, by: Scale) -> "Problem":
         if by == Scale():

@@ -130,7 +130,9 @@ class Status:
         starting: Floats,
         stopping: Floats,
     ) -> None:
-        if binds.any():
+        if binds.any() and not self.limits.may_switch.any():
+            self.model.require(name, change, at_most=np.where(binds, ramp, np.inf))
+        elif binds.any():
             rate = np.where(binds, ramp, 0.0)
             allowed = (
                 self.on[1:] * rate + self.start[1:] * (starting - rate) + self.stop[1:] * stopping

@@ -8,7 +8,7 @@ import numpy as np
 
 from edcli.case.schema import Case
 from edcli.problem.arrays import Floats, Indices
-from edcli.problem.constraint import Constraint, Model, Ranges
+from edcli.problem.constraint import Constraint, Model, Ranges, Window
 from edcli.problem.scaling import Scale
 from edcli.problem.units import SubFunctions
 
@@ -32,6 +32,8 @@ class Storage(Constraint):
     inflow: Floats
     # The most that a negative demand or loss can add to the units' supply in a period.
     surplus: float
+    # Otherwise a store may end with more than its final energy.
+    ends_exactly: bool = False
 
     @classmethod
     def of(cls, case: Case) -> Self:
@@ -62,7 +64,7 @@ class Storage(Constraint):
         model.require("store", stored - earlier + drawn, start, start + self.inflow)
         least = np.zeros(self.inflow.shape)
         least[-1] = self.final
-        model.require("stored_energy", stored, least, self.room)
+        model.require("stored_energy", stored, least, self._most)
 
     def levels(self, schedule: Floats) -> Floats:
         """By period and store. Inflow is kept unless it, or a later charge, would not fit."""
@@ -71,7 +73,7 @@ class Storage(Constraint):
             power > 0, power / self.discharge_efficiency, power * self.charge_efficiency
         )
         charged = gain.cumsum(axis=0)
-        most = charged + np.minimum.accumulate((self.room - charged)[::-1])[::-1]
+        most = charged + np.minimum.accumulate((self._most - charged)[::-1])[::-1]
         free = self.initial + (gain + self.inflow).cumsum(axis=0)
         spilt = np.maximum.accumulate(np.maximum(free - most, 0))
         # An overflow is left to show as one.
@@ -110,6 +112,23 @@ class Storage(Constraint):
             final=np.maximum(self.final - unused, 0),
             inflow=np.minimum(self.inflow, 2 * (room + drain)),
         )
+
+    def between(self, window: Window) -> Self:
+        """It takes over the state of charge from the schedule, and hands it back unchanged."""
+        periods = window.periods
+        levels = np.vstack([self.initial, np.clip(self.levels(window.schedule), 0, self.room)])
+        part = replace(self, initial=levels[periods.start], inflow=self.inflow[periods])
+        if periods.stop == len(self.inflow):
+            return part
+        return replace(part, final=levels[periods.stop], ends_exactly=True)
+
+    @property
+    def _most(self) -> Floats:
+        """By period and store, the most energy at the period's end."""
+        most = np.tile(self.room, (len(self.inflow), 1))
+        if self.ends_exactly:
+            most[-1] = self.final
+        return most
 
     def scaled(self, scale: Scale) -> Self:
         powers = "room", "initial", "final", "inflow", "surplus"

@@ -16,6 +16,8 @@ NATIVE, BOTH = "native", "native+scip"
 
 # SCIP's process needs about this long to be of any use.
 _LEAST_SECONDS_FOR_SCIP = 2.0
+# And a second for each so many unit-periods, whose model would otherwise only fill the memory.
+_SCIP_SLOTS_PER_SECOND = 200
 # The native solver's time for a dispatch to hold an outside solver's claims against.
 _SECONDS_FOR_A_CHECK = 1.0
 # With more shift factors, an outside solver gets the line limits only as it breaks them.
@@ -36,14 +38,11 @@ def run_solver(
 def _automatically(problem: Problem, budget: Budget) -> tuple[str, Outcome]:
     shared = budget.remaining() > 2 * _LEAST_SECONDS_FOR_SCIP and _suits_scip(problem)
     first = solve_natively(problem, budget.turn(0.5) if shared else budget)
-    if first.settled(budget.gap) or budget.remaining() < _LEAST_SECONDS_FOR_SCIP:
+    needed = max(_LEAST_SECONDS_FOR_SCIP, math.prod(problem.shape) / _SCIP_SLOTS_PER_SECOND)
+    if first.settled(budget.gap) or budget.remaining() < needed:
         return NATIVE, first
-
-    def progress(cost: float, bound: float) -> None:
-        budget.progress(min(cost, first.cost), max(bound, first.bound))
-
     try:
-        second = _pyomo(problem, "scip", "linked", replace(budget, progress=progress))
+        second = _pyomo(problem, "scip", "linked", budget.after(first))
     except SolverError as error:
         return NATIVE, replace(first, message=str(error))
     if second.infeasible and first.power is None:

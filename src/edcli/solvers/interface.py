@@ -30,6 +30,8 @@ class Budget:
     deadline: float
     stop: threading.Event = field(default_factory=threading.Event)
     progress: Callable[[float, float], None] = _ignore
+    # A search that has no schedule at the deadline may go on for so many seconds more.
+    overtime: float = 0.0
 
     def remaining(self) -> float:
         return 0.0 if self.stop.is_set() else max(self.deadline - time.monotonic(), 0.0)
@@ -40,11 +42,19 @@ class Budget:
     def share(self, fraction: float) -> "Budget":
         """A budget for a subproblem, whose progress is not the whole problem's."""
         deadline = time.monotonic() + fraction * self.remaining()
-        return replace(self, deadline=deadline, progress=_ignore)
+        return replace(self, deadline=deadline, progress=_ignore, overtime=0.0)
 
     def turn(self, fraction: float) -> "Budget":
         """A budget for one of several methods that work on the whole problem."""
         return replace(self.share(fraction), progress=self.progress)
+
+    def after(self, known: "Outcome") -> "Budget":
+        """For a method that starts afresh: its progress is never reported as worse than this."""
+
+        def progress(cost: float, bound: float) -> None:
+            self.progress(min(cost, known.cost), max(bound, known.bound))
+
+        return replace(self, progress=progress)
 
 
 @dataclass(frozen=True)

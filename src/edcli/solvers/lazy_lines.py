@@ -52,7 +52,7 @@ class LazyLines:
             count = len(self.watched)
             found = self.solve(self.problem.watching(self.watched), own, best)
             best = best.merged(Outcome(bound=found.bound))
-            best = replace(best.merged(self._mended(found, budget)), message=found.message)
+            best = replace(best.merged(self.mended(found, budget)), message=found.message)
             budget.progress(best.cost, best.bound)
             if len(self.watched) == count:
                 if not is_rough:
@@ -60,7 +60,7 @@ class LazyLines:
                 is_rough = False
         return best
 
-    def _mended(self, found: Outcome, budget: Budget) -> Outcome:
+    def mended(self, found: Outcome, budget: Budget) -> Outcome:
         """A dispatch near this one that keeps every limit. Those in its way become watched."""
         tolerance = allowed_overload(self.problem.scale)
         while found.power is not None:

@@ -21,22 +21,20 @@ _BUILT_PER_SECOND = 50_000
 # Periods times units up to which the general method is likely to prove a day with valve points.
 _TINY_DAY = 60
 _FIRST_NODES = 60
-# Slots that may be on or off. Between these, the general method follows the decomposition.
-_FEW_SWITCHES, _MANY_SWITCHES = 1500, 10_000
-# The decomposition's master has two dense rows for each period.
-_MOST_PERIODS = 400
 
 
 def solve_natively(problem: Problem, budget: Budget) -> Outcome:
-    if problem.network:
-        return _with_network(problem, budget)
     if problem.commitment:
-        return _with_commitment(problem, budget)
+        from edcli.solvers.native.commitment import with_commitment
+
+        return with_commitment(problem, budget)
+    if problem.network:
+        from edcli.solvers.native.network.periods import with_network
+
+        return with_network(problem, budget, _generally, Outcome())
     cap = problem.emission_cap if problem.length == 1 else None
     if problem.beyond((*SPECIALISED, type(cap)) if cap else SPECIALISED):
-        from edcli.solvers.native.milp.search import solve_generally
-
-        return solve_generally(problem, budget)
+        return _generally(problem, budget, Outcome())
     return _one_period(problem, budget) if problem.length == 1 else _many_periods(problem, budget)
 
 
@@ -47,62 +45,10 @@ def any_dispatch(problem: Problem, budget: Budget) -> Outcome:
     return solve_natively(problem.costless(), budget.share(1))
 
 
-def _with_network(problem: Problem, budget: Budget) -> Outcome:
-    from edcli.solvers.native.network.periods import period_by_period
-
-    if not problem.slots.complete:
-        return Outcome(bound=math.inf)
-    outcome, watched = period_by_period(problem, budget)
-    if outcome.settled(budget.gap):
-        return outcome
-    from edcli.solvers.lazy_lines import LazyLines
-    from edcli.solvers.native.milp.commitment import commit
-    from edcli.solvers.native.milp.polish import mend
+def _generally(problem: Problem, budget: Budget, known: Outcome) -> Outcome:
     from edcli.solvers.native.milp.search import solve_generally
 
-    solve = commit if problem.commitment else solve_generally
-    return LazyLines(problem, solve, mend).run(budget, outcome, watched)
-
-
-def _with_commitment(problem: Problem, budget: Budget) -> Outcome:
-    from edcli.solvers.native.milp.commitment import commit
-
-    assert problem.limits
-    switches = int(problem.limits.may_switch.sum())
-    known = _by_counting(problem, budget.turn(0.7))
-    if known.settled(budget.gap):
-        return known
-    if switches <= _FEW_SWITCHES or not decomposes(problem) or known.power is not None:
-        return commit(problem, budget, known)
-    from edcli.solvers.native.fleet.search import FleetSearch
-
-    search = FleetSearch(problem)
-    is_large = switches > _MANY_SWITCHES
-    outcome = search.run(budget, 0.4, 2 if is_large else 15)
-    if is_large and not outcome.settled(budget.gap):
-        outcome = search.resume(budget)
-    if outcome.settled(budget.gap) or budget.spent():
-        return outcome
-    return commit(problem, budget, outcome)
-
-
-def _by_counting(problem: Problem, budget: Budget) -> Outcome:
-    """Where many units are equal, and equal units that run are best run alike."""
-    from edcli.problem.equal_units import EqualUnits
-
-    assert problem.limits
-    if not (decomposes(problem) and problem.functions.convex and problem.periods_part):
-        return Outcome()
-    units, switches = EqualUnits(problem), problem.limits.may_switch.sum(axis=0)
-    if switches[units.first].sum() >= min(_FEW_SWITCHES, 0.8 * switches.sum()):
-        return Outcome()
-    from edcli.solvers.native.milp.counting import CountingSearch
-
-    return CountingSearch(units).run(budget)
-
-
-def decomposes(problem: Problem) -> bool:
-    return problem.has_plain_sums and 1 < problem.length <= _MOST_PERIODS and problem.has_room
+    return solve_generally(problem, budget, known)
 
 
 def _size(problem: Problem) -> int:

@@ -1,6 +1,5 @@
 """The Lagrangian relaxation: the balance and the reserve priced, and each unit left to itself."""
 
-import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ from edcli.problem.arrays import Floats, Mask
 from edcli.problem.statement import Problem
 from edcli.solvers.interface import Budget
 from edcli.solvers.native.fleet import single_unit as programme
+from edcli.solvers.native.fleet.compiling import is_compiled
 from edcli.solvers.native.milp.estimate import convex_envelope, subdivided
 from edcli.solvers.native.milp.relaxation import first_pieces
 
@@ -71,14 +71,8 @@ class Pricing:
         self.edges = first[length * np.arange(size)[:, None] + np.arange(length + 1)]
 
     def is_ready(self, budget: Budget) -> bool:
-        """The first call compiles for some seconds, and in a thread it can be left behind."""
-        call = threading.Thread(
-            target=self.respond, args=(0 * self.needs,), name="Numba", daemon=True
-        )
-        call.start()
-        while call.is_alive() and not budget.spent():
-            call.join(0.05)
-        return not call.is_alive()
+        """False if the dynamic programme is not compiled, and cannot be in time."""
+        return is_compiled(lambda: self.respond(0 * self.needs), programme.CACHE, budget)
 
     def respond(self, prices: Floats, may: Mask | None = None) -> Response:
         """`may` narrows `free`: by unit and period, whether it may run and whether it may rest."""
@@ -92,10 +86,11 @@ class Pricing:
         )
         programme.respond(
             *self.space,
-            self.units,
+            # Any other layout in memory would be compiled anew.
+            np.ascontiguousarray(self.units),
             self.starts,
             self.slots,
-            self.free if may is None else may,
+            np.ascontiguousarray(self.free if may is None else may),
             self.curves,
             self.edges,
             values,

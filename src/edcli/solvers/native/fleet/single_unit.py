@@ -16,6 +16,7 @@ import numba
 import numpy as np
 
 from edcli.problem.arrays import Floats, Indices, Mask
+from edcli.solvers.native.fleet.compiling import with_cache
 
 # The columns of `units`, and of `slots`.
 UP, DOWN, START_LIMIT, STOP_LIMIT, MIN_UP, MIN_DOWN, INITIAL, STOP_COST, WITHIN_RAMP = range(9)
@@ -41,11 +42,7 @@ def _compiled(function: _Function) -> _Function:
 
 
 def _entry(function: _Function) -> _Function:
-    try:
-        return cast(_Function, numba.njit(**_SETTINGS, cache=True, no_cfunc_wrapper=True)(function))
-    except RuntimeError:
-        # There is nowhere to keep the compiled code.
-        return cast(_Function, numba.njit(**_SETTINGS, no_cfunc_wrapper=True)(function))
+    return cast(_Function, numba.njit(**_SETTINGS, no_cfunc_wrapper=True)(function))
 
 
 @_compiled
@@ -373,6 +370,9 @@ def respond(
             space, sizes, unit, starts[i], own, may[i], curves, edges[i], scratch, links, on[i]
         )
         _follow_runs(space, sizes, unit, own, curves, edges[i], on[i], plans[i])
+
+
+CACHE = with_cache(respond)
 
 
 def workspace(length: int, vertices: int) -> tuple[Floats, Indices, Floats, Indices]:

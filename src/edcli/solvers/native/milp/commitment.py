@@ -14,6 +14,8 @@ from edcli.solvers.native.milp.shifting import RunShifting
 
 # The first round is for a schedule, and not yet for a proof.
 FIRST_GAP = 0.02
+# Unit-periods whose MILP takes about a second to build and presolve.
+_BUILT_PER_SECOND = 5000
 # With more switchable slots, HiGHS needs its presolve and its own heuristics.
 _FEW_SWITCHES = 100
 FOR_MANY_SWITCHES: dict[str, float | str] = {
@@ -81,6 +83,11 @@ class CommitmentSearch:
         # The first round's commitment is too rough to be worth a local search.
         if found and self.shifting and gap < FIRST_GAP:
             yield from self.shifting.improve(found, budget.share(0.4))
+
+
+def is_affordable(problem: Problem, budget: Budget) -> bool:
+    """Whether there is time to build the MILP, which cannot be interrupted."""
+    return math.prod(problem.shape) <= _BUILT_PER_SECOND * (1 + budget.remaining())
 
 
 def commit(problem: Problem, budget: Budget, known: Outcome | None = None) -> Outcome:

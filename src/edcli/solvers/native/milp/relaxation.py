@@ -88,6 +88,8 @@ class Relaxation:
         # HiGHS's own.
         self.options: dict[str, float | str] = {}
         self.emission_price = _TYPICAL_PRICE
+        # False where an infinite bound only steers a search, and is never reported.
+        self.checks_infeasibility = True
         self._misses = np.zeros(slots.size, dtype=int)
         self.anchor: Floats = np.full(slots.size, np.nan)
 
@@ -128,7 +130,7 @@ class Relaxation:
         """`known` may have a feasible schedule to start from."""
         relaxed = self._solve(budget, gap, known, 0.0)
         # HiGHS rejects some programmes that are feasible only on an edge.
-        if relaxed.bound == math.inf:
+        if relaxed.bound == math.inf and self.checks_infeasibility:
             relaxed = self._solve(budget, gap, known, _LOOSENESS)
         return relaxed
 

@@ -14,6 +14,7 @@ from edcli.problem.reserve import Reserve
 from edcli.problem.statement import Problem
 from edcli.problem.units import idle
 from edcli.solvers.interface import Budget, Multipliers, Outcome
+from edcli.solvers.lazy_lines import LazyLines, Solve
 from edcli.solvers.native.milp.estimate import convex_envelope, subdivided
 from edcli.solvers.native.network.convex import PowerFlow
 from edcli.solvers.native.pieces import Pieces, cut_at_valve_points
@@ -39,12 +40,25 @@ def convex_periods(problem: Problem) -> Iterator[tuple[Network, Period]]:
         yield network, replace(period, functions=functions, loss=None)
 
 
+def with_network(problem: Problem, budget: Budget, solve: Solve, known: Outcome) -> Outcome:
+    """Solve the periods one by one, and then if need be the whole, with line limits as needed."""
+    if not problem.slots.complete:
+        return Outcome(bound=math.inf)
+    outcome, watched = period_by_period(problem, budget)
+    if (outcome := outcome.merged(known)).settled(budget.gap):
+        return outcome
+    from edcli.solvers.native.milp.polish import mend
+
+    return LazyLines(problem, solve, mend).run(budget, outcome, watched)
+
+
 def period_by_period(problem: Problem, budget: Budget) -> tuple[Outcome, Indices]:
     """What that settles, and the line limits that it needed."""
     assert problem.network
     others = [each.key for each in problem.constraints if type(each) not in (Ramps, Reserve)]
-    is_relaxation = not problem.balance.loss and set(others) <= {"network", "profiles"}
-    is_exact = is_relaxation and problem.slots.convex
+    # Whatever else ties the periods can only add to their cost.
+    is_relaxation = not problem.balance.loss
+    is_exact = is_relaxation and set(others) <= {"network", "profiles"} and problem.slots.convex
     share = budget.share(0.9 if is_exact and problem.length == 1 else 0.4 if is_exact else 0.15)
     parts, watched = [], [NO_LIMITS]
     for index, (network, period) in enumerate(convex_periods(problem)):

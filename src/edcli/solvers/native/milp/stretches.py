@@ -1,0 +1,39 @@
+"""Fix and optimise on a long horizon: solve a window of periods again, with the others held."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from edcli.problem.constraint import Window
+from edcli.problem.statement import Problem
+from edcli.problem.window import spans, windowed
+from edcli.solvers.interface import Budget, Outcome
+from edcli.solvers.native.horizon.rolling import fair_share
+from edcli.solvers.native.start.repair import missed_periods
+
+# From a window's problem and its present schedule to one that is no worse.
+Improve = Callable[[Problem, Budget, Outcome], Outcome]
+
+
+def improve_by_windows(
+    problem: Problem, best: Outcome, improve: Improve, size: int, turn: int, budget: Budget
+) -> Outcome:
+    """One pass over the horizon, in windows of `size` periods."""
+    assert best.power is not None and best.on is not None
+    schedule, on = best.power.copy(), best.on.copy()
+    windows = list(spans(problem.length, size, turn))
+    for count, periods in enumerate(windows):
+        if budget.spent():
+            break
+        part = windowed(problem, Window(periods, schedule, on))
+        known = Outcome(
+            schedule[periods], part.cost(schedule[periods], on[periods]), on=on[periods]
+        )
+        found = improve(part, fair_share(budget, len(windows) - count), known)
+        if found.cost < known.cost and found.power is not None and found.on is not None:
+            schedule[periods], on[periods] = found.power, found.on
+    # A window does not see what its last stops do to the cost of later starts.
+    cost = problem.cost(schedule, on)
+    if cost < best.cost and not missed_periods(problem, schedule, on).any():
+        best = replace(best, power=schedule, cost=cost, on=on)
+        budget.progress(best.cost, best.bound)
+    return best

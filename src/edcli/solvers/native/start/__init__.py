@@ -1,0 +1,1 @@
+"""A first schedule for unit commitment, before any search for a good one."""

@@ -1,0 +1,53 @@
+"""A bound that takes no solver: each period's merit order, on the convex envelopes of the costs."""
+
+import numpy as np
+
+from edcli.problem.statement import Problem
+from edcli.problem.units import AMPLITUDE, FREQUENCY, LINEAR, idle
+from edcli.solvers.native.milp.estimate import convex_envelope, subdivided
+from edcli.solvers.native.pieces import Pieces
+
+# Tangents miss a convex cost by this much, in normalised money, or number this many.
+_ERROR, _MOST_PARTS = 5.0, 2
+# Only a miss of more normalised MW than this is a proof.
+_LOOSENESS = 1e-6
+
+
+def merit_order_bound(problem: Problem) -> float:
+    """It keeps only the balance of the whole system, and leaves out ripples and starts."""
+    slots, balance, (length, size) = problem.slots, problem.balance, problem.shape
+    if problem.limits:
+        slots = idle(problem.limits.may_switch.ravel()).join(slots)
+    pieces = Pieces(slots.unit, slots.table.copy(), slots.size)
+    pieces.table[[AMPLITUDE, FREQUENCY]] = 0
+    hull = convex_envelope(subdivided(pieces, _ERROR, _MOST_PARTS))
+    supplies = np.tile(balance.supplies * np.ones(size), length)
+    prices = np.zeros(length)
+    # With losses the balance is not linear, and only a price of 0 is sure to be valid.
+    if not balance.loss:
+        period, widths = hull.unit // size, hull.width * supplies[hull.unit]
+        order = np.lexsort((hull.table[LINEAR], period))
+        supplied, first = widths[order].cumsum(), period.searchsorted(np.arange(length + 1))
+        wanted = balance.demands - (hull.floor * supplies).reshape(length, size).sum(axis=1)
+        marginal = supplied.searchsorted(np.append(0, supplied)[first[:-1]] + wanted)
+        prices = hull.table[LINEAR, order[np.clip(marginal, first[:-1], first[1:] - 1)]]
+    paid = (prices.repeat(size) * supplies)[hull.unit]
+    net = np.minimum(*(hull.cost(power) - paid * power for power in (hull.lower, hull.upper)))
+    terms = np.append(hull.least(net), prices * balance.demands)
+    return float(terms.sum() - 1e-11 * np.abs(terms).sum())
+
+
+def is_out_of_reach(problem: Problem) -> bool:
+    """Whether the sum of the units' limits shows that some period cannot be met."""
+    limits, balance = problem.limits, problem.balance
+    assert limits
+    least = np.where(limits.may_rest, np.minimum(limits.floor, 0), limits.floor)
+    most = np.where(limits.may_rest, np.maximum(limits.ceiling, 0), limits.ceiling)
+    supplied, with_reserve, must = (
+        (mw * balance.supplies).sum(axis=1) for mw in (most, np.maximum(most, limits.limit), least)
+    )
+    demands = balance.demands
+    missed = np.max(
+        [demands - supplied, demands + problem.reserve.required - with_reserve, must - demands]
+    )
+    return bool(missed > _LOOSENESS and not balance.loss)
