@@ -40,7 +40,6 @@ DEFAULT_TIME_LIMIT = 60.0
 _SECONDS_PER_PERIOD, _SECONDS_PER_ROW = 4e-4, 4e-5
 # So do the marginal costs of many periods.
 _SECONDS_PER_PRICED_ROW = 1e-4
-_MOST_OVERRUN = 1.5
 # With more periods, a rolling horizon is worth suggesting.
 _LONG_HORIZON = 72
 
@@ -135,13 +134,14 @@ def _run(
     began = time.monotonic()
     whole = cut(case)
     problem = (presolved := presolve(whole)).problem
-    aftermath = problem.length * (_SECONDS_PER_PERIOD + _SECONDS_PER_ROW * problem.functions.size)
+    rows = problem.functions.size + (len(case.network.lines) / 2 if case.network else 0)
+    aftermath = problem.length * (_SECONDS_PER_PERIOD + _SECONDS_PER_ROW * rows)
     seconds = min(options.time_limit, 1e9)
     pricing = min(_SECONDS_PER_PRICED_ROW * math.prod(problem.shape), seconds / 10) * case.is_series
     deadline = (started or began) + max(seconds - aftermath - pricing, seconds / 2)
-    # A late schedule is better than none, but the whole command must still end near its limit.
-    latest = (started or began) + min(seconds, seconds + _MOST_OVERRUN - aftermath)
-    budget = Budget(options.gap, deadline, stop or threading.Event(), overtime=max(latest - deadline, 0))
+    # A schedule that is printed late is better than none.
+    overtime = (started or began) + seconds - deadline
+    budget = Budget(options.gap, deadline, stop or threading.Event(), overtime=overtime)
     rolling = options.rolling and problem.length > 1
     has_state = not case.is_plain or case.has_budgets or problem.auxiliaries or case.network
     windowed = rolling and bool(options.horizon != (1, 1) or has_state or presolved.is_wide)

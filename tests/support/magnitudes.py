@@ -1,9 +1,9 @@
 """Mixed cases with vast limits that do not bind, or with next to no demand, against the oracle.
 
-The oracle always solves a case of ordinary size. As a script: KIND FIRST_SEED LAST_SEED [SOLVER].
+The oracle always solves a case of ordinary size. As a script: wide|idle FIRST_SEED COUNT.
 """
 
-import copy
+import itertools
 import random
 import sys
 from collections import Counter
@@ -11,6 +11,8 @@ from collections import Counter
 from full_oracle import mixed_case, optimum
 
 from edcli import SolverError, limits, load_case, solve
+from edcli.solvers.algebraic import drivers, process
+from edcli.solvers.interface import Budget
 
 # No flow of a mixed case comes near this.
 ROOMY = 900
@@ -107,7 +109,8 @@ def _with_roomy_limits(seed):
 
 def _oracle(data):
     """Its ramp rows assume flows under 999 MW, so it gets the case at an eighth of its size."""
-    best = optimum(resized(data, 0.125))
+    # SCIP's presolve cuts off the optimum of a few of these models.
+    best = optimum(resized(data, 0.125), presolve=False)
     return None if best is None else 8 * best
 
 
@@ -131,7 +134,7 @@ def wide_case(seed):
 
 def idle_case(seed):
     """The same for a case with no demand, or next to none, beside a grid tariff."""
-    draw, data = random.Random(f"idle {seed}"), copy.deepcopy(mixed_case(seed))
+    draw, data = random.Random(f"idle {seed}"), mixed_case(seed)
     level = draw.choice([0, 0, 1e-9, 1e-6, 1e-4, 1e-2])
     demand = [level * draw.choice([0, 1, 1]) for _ in range(_length(data))]
     data["demand"] = demand if isinstance(data["demand"], list) else demand[0]
@@ -168,14 +171,21 @@ def judge(made, solver):
     return "agrees" if result.status == "optimal" else "unproven"
 
 
+def scip_in_this_process(name, request, budget):
+    """In place of the child process, whose start takes far longer than these solves."""
+    problem, name, formulation, gap, deadline = request
+    yield "done", tuple(drivers.run(problem, name, formulation, Budget(gap, deadline), None))
+
+
 if __name__ == "__main__":
-    kind, first, last, *solvers = sys.argv[1:]
-    tally = Counter()
-    for seed in range(int(first), int(last) + 1):
-        made = {"wide": wide_case, "idle": idle_case}[kind](seed)
-        for solver in (solvers or ["native", "scip"]) if made else ():
+    process._converse = scip_in_this_process
+    kind, first, count, *solvers = sys.argv[1:]
+    make, tally = {"wide": wide_case, "idle": idle_case}[kind], Counter()
+    cases = ((seed, made) for seed in itertools.count(int(first)) if (made := make(seed)))
+    for seed, made in itertools.islice(cases, int(count)):
+        for solver in solvers or ["native", "scip"]:
             verdict = judge(made, solver)
             tally[solver, verdict.partition(":")[0]] += 1
             if verdict != "agrees":
                 print(seed, solver, verdict, flush=True)
-    print(dict(tally))
+    print(f"seeds {first} to {seed}:", dict(tally))

@@ -33,14 +33,18 @@ def with_commitment(problem: Problem, budget: Budget) -> Outcome:
         return Outcome(bound=math.inf)
     if _switches(problem) <= _TINY:
         return _search(problem, budget, Outcome())
-    best = first_schedule(problem, replace(budget, deadline=budget.deadline + budget.overtime).turn(0.9))
+    best = first_schedule(
+        problem, replace(budget, deadline=budget.deadline + budget.overtime).turn(0.9)
+    )
     budget.progress(best.cost, best.bound)
     best = best.merged(Outcome(bound=merit_order_bound(problem)))
     if best.power is not None and not best.settled(budget.gap):
         size = max(_POLISHED_SLOTS // problem.shape[1], _LEAST_PERIODS)
         best = improve_by_windows(problem, best, _polish, size, 0, budget.turn(0.1))
     if best.power is not None and _is_long(problem):
-        is_last = math.prod(problem.shape) > _MOST_SLOTS or not is_affordable(problem, budget.share(0.5))
+        is_last = math.prod(problem.shape) > _MOST_SLOTS or not is_affordable(
+            problem, budget.share(0.5)
+        )
         best = _in_windows(problem, budget.turn(1.0 if is_last else 0.4), best)
     if best.settled(budget.gap) or budget.spent():
         return best

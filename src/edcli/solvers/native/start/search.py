@@ -1,6 +1,5 @@
 """Try a priority list, every unit on, and then the MILP on windows around what is still missed."""
 
-from collections.abc import Iterator
 from itertools import count
 from typing import NamedTuple
 
