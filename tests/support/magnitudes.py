@@ -174,7 +174,7 @@ def judge(made, solver):
 def scip_in_this_process(name, request, budget):
     """In place of the child process, whose start takes far longer than these solves."""
     problem, name, formulation, gap, deadline = request
-    yield "done", tuple(drivers.run(problem, name, formulation, Budget(gap, deadline), None))
+    yield "done", tuple(drivers.run(problem, name, formulation, Budget(gap, deadline), id))
 
 
 if __name__ == "__main__":

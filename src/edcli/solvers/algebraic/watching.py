@@ -47,6 +47,20 @@ def watched(driver: Any, watcher: Watcher) -> Any:
     return driver
 
 
+class _Unlocked:
+    """SCIP's model, solved without the interpreter's lock.
+
+    A thread of Pyomo's reads SCIP's warnings from a pipe. If it could not run, the pipe would fill
+    and SCIP would wait for ever.
+    """
+
+    def __init__(self, model: Any) -> None:
+        self._model, self.optimize = model, model.optimizeNogil
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._model, name)
+
+
 class _Scip(ScipDirect):  # type: ignore[misc]
     watcher: Watcher
 
@@ -56,7 +70,7 @@ class _Scip(ScipDirect):  # type: ignore[misc]
         created[0].attachEventHandlerCallback(self._found, [events.BESTSOLFOUND], name="found")
         created[0].attachEventHandlerCallback(self._bounded, [events.NODESOLVED], name="bounded")
         self.watcher.start_clock(config)
-        return created
+        return _Unlocked(created[0]), *created[1:]
 
     def _found(self, scip: Any, event: Any) -> None:
         best, twins = scip.getBestSol(), self._pyomo_var_to_solver_var_map.items()

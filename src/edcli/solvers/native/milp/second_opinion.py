@@ -8,7 +8,7 @@ import numpy as np
 from edcli.solvers.interface import Budget
 from edcli.solvers.native.milp.highs import Programme, Solution
 
-_SETTINGS = {"numerics/feastol": 1e-8, "limits/solutions": 1, "misc/catchctrlc": False}
+_SETTINGS = {"numerics/feastol": 1e-7, "limits/solutions": 1, "misc/catchctrlc": False}
 
 
 def second_opinion(programme: Programme, budget: Budget) -> Solution:
