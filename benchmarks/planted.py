@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edcli import load_case
-from edcli.verifier.constraints import measure
+from edcli.result import PeriodResult
+from edcli.verifier.operation import Operation
+from edcli.verifier.schedule import Schedule, fleet_of
 
 Data = dict[str, Any]
 
@@ -42,11 +44,13 @@ def planted_day(seed: int, size: int | None = None, length: int | None = None) -
     if draw.random() < 0.7:
         data["losses"] = _losses(draw, schedule[12])
     case = load_case(data)
-    measures = [measure(case, case.fleet(), t, powers) for t, powers in enumerate(schedule)]
-    data["demand"] = [period.generation - period.loss for period in measures]
+    measured = Schedule(
+        case, Operation(fleet_of(case), np.array(schedule)), [PeriodResult()] * length
+    )
+    data["demand"] = (measured.generation - measured.loss).tolist()
     if share := draw.choice([0, 0.9, 0.98, 1]):
-        data["reserve"] = [math.floor(share * period.reserve) for period in measures]
-    return Planted(data, schedule, math.fsum(period.cost for period in measures))
+        data["reserve"] = [math.floor(share * reserve) for reserve in measured.reserve]
+    return Planted(data, schedule, math.fsum(measured.cost))
 
 
 def _unit(

@@ -104,8 +104,8 @@ def _judge(
     case: Case, claim: Schedule, best: Result, pace: float | None, capped: Capped
 ) -> Judgement:
     own = Recomputed(case, claim.periods)
-    findings, totals = list(own.breaches(rounded=True)), own.totals
-    verdict = "feasible_within_rounding" if any(own.breaches(rounded=False)) else "feasible"
+    findings, totals = own.breaches(rounded=True), own.totals
+    verdict = "feasible_within_rounding" if own.breaches(rounded=False) else "feasible"
     verdict = "infeasible" if findings else verdict
     for index, row in enumerate(claim.periods if len(claim.periods) > 1 else ()):
         misstated = _misstatements(row.figures, own.figures[index], None)

@@ -14,7 +14,7 @@ from edcli.errors import InputError, SolverError
 from edcli.explain.causes import day_cause, dead_end_cause, period_cause
 from edcli.explain.prices import marginal_cost, marginal_costs, marginal_emission_cost
 from edcli.explain.units import stuck_units
-from edcli.figures.units import describe
+from edcli.figures.units import Figures, or_none
 from edcli.problem.presolve import normalised, presolve
 from edcli.problem.statement import Problem, cut
 from edcli.result import (
@@ -22,6 +22,7 @@ from edcli.result import (
     PeriodResult,
     Result,
     SolverRun,
+    make_rows,
     relative_gap,
 )
 from edcli.solvers.algebraic.catalogue import FORMULATIONS
@@ -323,49 +324,29 @@ def _with_dispatch(
     settled: list[PeriodResult] | None,
 ) -> Result:
     assert outcome.power is not None
-    schedule, held = outcome.power, problem.held(outcome.on)
-    marginals: list[float | None] = [None] * problem.length
-    stated = held if whole is problem else whole.held(outcome.on)
-    if settled or case.network:
-        cuts = stated.periods
-    elif ran.rolling:
-        cuts = list(map(whole.period, range(whole.length), [None, *schedule[:-1]]))
-        marginals = list(map(marginal_cost, cuts, schedule))
-    else:
-        cuts = stated.periods
-        marginals = marginal_costs(held, schedule, _overtime(budget, 15.0), outcome.multipliers)
-        if case.unserved_cost is not None:
-            # The next MW of load can always be shed, even where all the present load already is.
-            shed = case.unserved_cost / problem.scale.price
-            marginals = [
-                price if demand < 0 else shed if price is None else min(price, shed)
-                for price, demand in zip(marginals, case.demands, strict=True)
-            ]
-    if case.emission_price:
-        unpriced = cut(case.model_copy(update={"emission_price": None})).scaled(problem.scale)
-        cuts = unpriced.held(outcome.on).periods
-    periods, costs = describe(case, whole, stated, outcome, cuts, marginals)
-    if settled:
-        periods = [
-            replace(period, marginal_cost=own.marginal_cost, buses=own.buses, lines=own.lines)
-            for period, own in zip(periods, settled, strict=True)
-        ]
-    elif case.network:
-        from edcli.figures.network import with_prices
+    schedule, held, figures = outcome.power, problem.held(outcome.on), Figures(case, whole, outcome)
+    if case.network:
+        from edcli.figures.network import add_network
 
-        periods = with_prices(case, held, outcome, periods, _overtime(budget, 15.0))
+        add_network(figures, held, outcome, None if settled else _overtime(budget, 15.0))
+    if settled:
+        for key in ("marginal_cost", "buses", "lines"):
+            figures.periods[key] = [getattr(period, key) for period in settled]
+    elif not case.network:
+        figures.periods["marginal_cost"] = _marginal_costs(case, held, outcome, ran.rolling, budget)
+    periods = make_rows(PeriodResult, figures.by_period())
     cost = math.fsum(period.cost or 0.0 for period in periods) * case.period_weight
     weight, message = _weight(case, problem), outcome.message
     bound = _credible(outcome.bound * weight, cost, weight)
     if bound is None and outcome.bound > -math.inf:
         message = f"{ran.name} gave a bound above the cost of this dispatch, so it is not used."
     gap = None if bound is None else relative_gap(cost, bound)
-    figures = {"cost": cost, "periods": periods} if case.is_series else dict(vars(periods[0]))
+    keys = {"cost": cost, "periods": periods} if case.is_series else dict(vars(periods[0]))
     if case.emits:
-        figures["emission"] = math.fsum(p.emission or 0.0 for p in periods) * case.period_weight
+        keys["emission"] = math.fsum(p.emission or 0.0 for p in periods) * case.period_weight
     if (cap := held.emission_cap) and not settled:
         saving = marginal_emission_cost(held, schedule, _overtime(budget, 15.0))
-        figures["marginal_emission_cost"] = saving and saving * problem.scale.money / cap.measure
+        keys["marginal_emission_cost"] = saving and saving * problem.scale.money / cap.measure
     # The stated gap has a floor under the cost, which must not pass a case in tiny money.
     own_gap = math.inf if bound is None else relative_gap(cost / weight, bound / weight)
     optimal = gap is not None and max(gap, own_gap) <= ran.gap_limit
@@ -374,11 +355,29 @@ def _with_dispatch(
         lower_bound=bound,
         gap=gap,
         message=None if optimal else message,
-        costs=costs,
+        costs=figures.costs,
         solver=ran,
         case=case,
-        **figures,
+        **keys,
     )
+
+
+def _marginal_costs(
+    case: Case, held: Problem, outcome: Outcome, is_rolling: bool, budget: Budget
+) -> list[float | None]:
+    """In the case's money per MWh."""
+    schedule = outcome.power
+    assert schedule is not None
+    if is_rolling:
+        periods = map(held.period, range(held.length), [None, *schedule[:-1]])
+        found = list(map(marginal_cost, periods, schedule))
+    else:
+        found = marginal_costs(held, schedule, _overtime(budget, 15.0), outcome.multipliers)
+    prices = np.array(found, dtype=float) * held.scale.price
+    if case.unserved_cost is not None:
+        # The next MW of load can always be shed, even where all the present load already is.
+        prices = np.where(held.balance.demands >= 0, np.fmin(prices, case.unserved_cost), prices)
+    return list(or_none(prices))
 
 
 def _credible(bound: float, cost: float, weight: float) -> float | None:

@@ -11,7 +11,7 @@ from edcli.case.storage import Store
 from edcli.case.units import Unit
 from edcli.problem.arrays import Floats
 from edcli.result import PeriodResult
-from edcli.verifier.emissions import unit_emission
+from edcli.verifier.units import unit_emission
 
 # A window that cannot do with its share gets these parts of what the later ones were to have.
 _LENIENCIES = 0.0, 1 / 16, 1 / 4, 1.0

@@ -1,35 +1,25 @@
 """A printed schedule's figures and breaches, and how far its rounded digits could move them."""
 
-import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
+import numpy as np
+
 from edcli.case.overrides import at_one_bus
 from edcli.case.schema import Case
-from edcli.case.units import Unit
 from edcli.readers.tables.claims import Claim
 from edcli.result import PeriodResult, StoreResult
-from edcli.verifier.constraints import (
-    Measures,
-    duty_breaches,
-    measure,
-    network_check,
-    schedule_duties,
-    system_breaches,
-    unit_breaches,
-)
-from edcli.verifier.duty import Duty
-from edcli.verifier.emissions import cap_breaches, unit_emission
 from edcli.verifier.figures import DEFAULT_TOLERANCE
-from edcli.verifier.findings import Finding
+from edcli.verifier.findings import Array, Finding
 from edcli.verifier.losses import kron_loss
-from edcli.verifier.storage import energy_breaches, store_breaches, unserved_breaches
-from edcli.verifier.units import tariff, unit_cost
+from edcli.verifier.operation import Operation
+from edcli.verifier.schedule import Schedule, by_period, by_unit, fleet_of, without_periods
 
 
 class Blurred(NamedTuple):
+    """A figure, and how far the rounding of the printed outputs could move it."""
+
     value: float
     blur: float = 0.0
 
@@ -38,115 +28,86 @@ class Recomputed:
     """A claim has no word on who is on, so a unit that may be off is so at 0 MW."""
 
     def __init__(self, case: Case, claims: Sequence[Claim]) -> None:
-        self.case, self.fleet, self.network = case, case.fleet(), network_check(case)
-        self.claims = claims
-        size, names = len(self.fleet), [name for name, _ in case.stores()]
-        self.powers = [list(map(float, claim.powers[:size])) for claim in claims]
-        self.blurs = [_blurs(claim.powers) for claim in claims]
-        self.stated = [
+        fleet, stores = fleet_of(case), [name for name, _ in case.stores()]
+        size = len(fleet.names)
+        periods = [
             PeriodResult(
-                storage=list(map(StoreResult, names, map(float, claim.powers[size:]))),
+                storage=list(map(StoreResult, stores, map(float, claim.powers[size:]))),
                 unserved=float(claim.figures.get("unserved", 0)),
             )
             for claim in claims
         ]
-        self.duties: list[Sequence[Duty]] = [()] * len(claims)
-        if not case.is_plain:
-            unknown = [[None] * size] * len(claims)
-            self.duties = schedule_duties(case, self.fleet, self.powers, unknown)
-        self.losses = (at_one_bus(case) if case.network else case).losses
-        self.measures = list(map(self._measure, range(len(claims))))
-        self.figures = list(map(self._figures, range(len(claims))))
+        power = np.array([claim.powers[:size] for claim in claims], dtype=float)
+        self.schedule = own = Schedule(case, Operation(fleet, power), periods)
+        # By period, for the units and then the storage units.
+        self.blurs = np.array([_blurs(claim.powers) for claim in claims])
+        shed = (claim.figures.get("unserved") for claim in claims)
+        blurs = self._figure_blurs(np.array([_blurs([mw])[0] if mw else 0.0 for mw in shed]))
+        values = {key: getattr(own, key) for key in (*blurs, "demand", "generation")}
+        values["fuel"], blurs["fuel"] = own.kinds["fuel"], blurs["cost"]
+        self.figures = [
+            {
+                key: Blurred(float(x[t]), float(blurs[key][t]) if key in blurs else 0.0)
+                for key, x in values.items()
+            }
+            for t in range(len(claims))
+        ]
 
     @property
     def totals(self) -> dict[str, Blurred]:
         """Over many periods, powers are in MWh, and the violation is that of the worst."""
-        weight, totals = self.case.period_weight, {}
-        for key in self.figures[0].keys() - {"fuel"}:
-            own = [figures[key] for figures in self.figures]
-            totals[key] = Blurred(*(weight * math.fsum(part) for part in zip(*own, strict=True)))
+        totals = {
+            key: Blurred(*map(self.schedule.total, np.transpose([x[key] for x in self.figures])))
+            for key in self.figures[0].keys() - {"fuel"}
+        }
         worst = max((figures["violation"] for figures in self.figures), key=lambda x: abs(x.value))
         return totals | {"violation": worst}
 
-    def _measure(self, index: int) -> Measures:
-        powers, stated = self.powers[index], self.stated[index]
-        measures = measure(self.case, self.fleet, index, powers, self.duties[index], stated)
-        network = self.network
-        return measures.with_flows(network.measure(index, powers, stated)) if network else measures
-
-    def _figures(self, index: int) -> dict[str, Blurred]:
-        case, powers, own, blurs = (
-            self.case,
-            self.powers[index],
-            self.measures[index],
-            self.blurs[index],
+    def _figure_blurs(self, shed: Array) -> dict[str, Array]:
+        """By period. `shed` is the blur of the printed load shedding."""
+        case, fleet, power = (
+            self.schedule.case,
+            self.schedule.units.fleet,
+            self.schedule.units.power,
         )
+        blurs, stored = np.hsplit(self.blurs, [power.shape[1]])
 
-        def spread(value: Callable[[Unit, float], float]) -> float:
-            return math.fsum(
-                max(abs(value(unit, power + side * blur) - value(unit, power)) for side in (-1, 1))
-                for (_, unit), power, blur in zip(self.fleet, powers, blurs, strict=False)
-                if power or not self.duties[index]
+        def spread(value: Callable[[Array], Array]) -> Array:
+            moved = np.max(
+                [np.abs(value(power + x) - value(power)) for x in (-blurs, blurs)], axis=0
+            )
+            return np.asarray(
+                (moved * fleet.available * ((power != 0) | case.is_plain)).sum(axis=1)
             )
 
-        losses = [0.0] * len(blurs)
-        for unit, power in enumerate(powers if self.losses else ()):
-            moved = [*powers[:unit], power + blurs[unit], *powers[unit + 1 :]]
-            losses[unit] = kron_loss(self.losses, moved) - own.loss
-        emission = spread(unit_emission) if case.emits else 0.0
-        cost = spread(lambda unit, power: unit_cost(unit, power) + power * tariff(unit, index))
-        cost += emission * (case.emission_price or 0)
-        cost += sum(
-            x.cost * blur for x, blur in zip(case.storage, blurs[len(powers) :], strict=True)
-        )
-        rounding = math.fsum(abs(blur - loss) for blur, loss in zip(blurs, losses, strict=True))
-        if unserved := self.claims[index].figures.get("unserved"):
-            rounding += (blur := _blurs([unserved])[0])
-            cost += blur * (case.unserved_cost or 0)
-        figures = {key: Blurred(getattr(own, key)) for key in ("demand", "generation")}
-        figures |= {"emission": Blurred(own.emission, emission)} if case.emits else {}
-        return figures | {
-            "cost": Blurred(own.cost, cost),
-            "fuel": Blurred(own.kinds["fuel"], cost),
-            "loss": Blurred(own.loss, sum(map(abs, losses))),
-            "violation": Blurred(own.violation, rounding),
-        }
+        lost, losses = np.zeros(power.shape), (at_one_bus(case) if case.network else case).losses
+        for unit in range(power.shape[1] if losses else 0):
+            moved = power + blurs * (np.arange(power.shape[1]) == unit)
+            lost[:, unit] = kron_loss(losses, moved) - self.schedule.loss
+        emission = spread(lambda x: fleet.emission_and_steepness(x)[0])
+        cost = spread(lambda x: fleet.cost_and_steepness(x)[0] + x * fleet.tariff)
+        cost += emission * (case.emission_price or 0) + shed * (case.unserved_cost or 0)
+        cost += stored @ np.array([store.cost for store in case.storage])
+        violation = np.abs(blurs - lost).sum(axis=1) + stored.sum(axis=1) + shed
+        found = {"cost": cost, "loss": np.abs(lost).sum(axis=1), "violation": violation}
+        return found | {"emission": emission} if case.emits else found
 
-    def breaches(self, rounded: bool) -> Iterator[Finding]:
+    def breaches(self, rounded: bool) -> list[Finding]:
         """If `rounded`, only those that the last digits cannot explain."""
-        case = self.case
-
-        def placed(index: int, finding: Finding) -> Finding:
-            return replace(finding, period=index + 1 if len(self.powers) > 1 else None)
-
-        for index in range(len(self.powers)):
-            yield from (placed(index, finding) for finding in self._in_period(index, rounded))
-        tolerance = DEFAULT_TOLERANCE + rounded * max(map(max, self.blurs))
-        by_store = zip(*(period.storage or () for period in self.stated), strict=True)
-        for store, rows in zip(case.storage, by_store, strict=True):
-            for found in store_breaches(store, rows, case.period_minutes / 60, tolerance):
-                yield placed(*found)
-        yield from energy_breaches(case, self.powers, tolerance)
-        if emitted := self.totals.get("emission"):
-            allowance = rounded * emitted.blur + 1e-9 * abs(emitted.value)
-            yield from cap_breaches(case, emitted.value, allowance)
-
-    def _in_period(self, index: int, rounded: bool) -> Iterator[Finding]:
-        measures, duties = self.measures[index], self.duties[index]
-        for place, (name, unit) in enumerate(self.fleet):
-            # A ramp is a difference of two rounded outputs.
-            blur = self.blurs[index][place] + self.blurs[index - 1][place] * bool(index)
-            power, tolerance = self.powers[index][place], DEFAULT_TOLERANCE + rounded * blur
-            if duties:
-                yield from duty_breaches(name, unit, duties[place], index, power, tolerance)
-            else:
-                previous = self.powers[index - 1][place] if index else unit.p_previous
-                yield from unit_breaches(name, unit, power, previous, tolerance)
-        tolerance = DEFAULT_TOLERANCE + rounded * self.figures[index]["violation"].blur
-        yield from system_breaches(measures, self.case.reserves[index], tolerance)
-        yield from unserved_breaches(self.case, measures.unserved, measures.demand, tolerance)
-        if self.network and measures.flows:
-            yield from self.network.breaches(measures.flows, tolerance)
+        schedule, names, blurs = (
+            self.schedule,
+            self.schedule.units.fleet.names,
+            rounded * self.blurs,
+        )
+        # A ramp is a difference of two rounded outputs.
+        by_output = (blurs + np.vstack([0 * blurs[0], blurs[:-1]]))[:, : len(names)]
+        by_balance = rounded * np.array([figures["violation"].blur for figures in self.figures])
+        own = by_unit(schedule.units.breaches(DEFAULT_TOLERANCE + by_output), names)
+        findings = by_period([*own, *schedule.system_breaches(DEFAULT_TOLERANCE + by_balance)])
+        emitted = self.totals.get("emission", Blurred(0.0))
+        allowance = rounded * emitted.blur + 1e-9 * abs(emitted.value)
+        findings += schedule.energy_breaches(DEFAULT_TOLERANCE + float(blurs.max()), allowance)
+        return findings if len(blurs) > 1 else without_periods(findings)
 
 
 def _blurs(powers: Sequence[Decimal]) -> list[float]:

@@ -3,7 +3,9 @@
 These are dataclasses so that solving builds no validator for them; reading a result does.
 """
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from itertools import repeat
 from typing import Any, Literal
 
 from edcli import jsontext
@@ -175,6 +177,20 @@ class Result(PeriodResult):
 
     def to_json(self) -> str:
         return jsontext.indented(self.to_dict()) + "\n"
+
+
+def make_rows(kind: type, columns: Mapping[str, Sequence[Any]]) -> list[Any]:
+    """Rows of one of these classes, from their columns. The other fields get their defaults.
+
+    A frozen dataclass sets each field by a call of its own, which is three times as slow.
+    """
+    names, rows = [each.name for each in fields(kind)], []
+    values = (columns[name] if name in columns else repeat(getattr(kind, name)) for name in names)
+    for own in zip(*values, strict=False):
+        row: Any = object.__new__(kind)
+        rows.append(row)
+        row.__dict__.update(zip(names, own, strict=False))
+    return rows
 
 
 def relative_gap(cost: float, bound: float) -> float:

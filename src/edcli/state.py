@@ -1,14 +1,14 @@
 """Where a result leaves each unit: its output, and how long it has been on or off."""
 
-import math
+import numpy as np
 
 from edcli.case.overrides import UnitState, with_first_period_on, with_previous, with_stored
 from edcli.case.schema import Case
 from edcli.errors import InputError
 from edcli.result import Result
-from edcli.verifier.commitment import duties
-from edcli.verifier.duty import Duty
-from edcli.verifier.reserve import offer_on_duty
+from edcli.verifier.fleet import Fleet
+from edcli.verifier.operation import Operation
+from edcli.verifier.schedule import operation_of
 
 
 def continued(case: Case, result: Result, origin: str, periods: int | None = None) -> Case:
@@ -23,14 +23,11 @@ def needed_for_reserve(result: Result, origin: str, periods: int | None = None) 
     case = result.case
     if not (case and case.reserve_within_ramp and case.commits):
         return []
-    found, units = duties_in(result, origin, periods), dict(case.fleet())
-    rows = [row for row in result.schedule[:periods][-1].units if row.name in found]
-    spare, losses = -case.reserves[:periods][-1], {}
-    for row in rows:
-        unit, duty = units[row.name], found[row.name]
-        stopping = duty._replace(stop_limit=unit.commitment.stop_limit if unit.commitment else None)
-        now, then = (offer_on_duty(unit, each, row.power, True) for each in (duty, stopping))
-        spare, losses[row.name] = spare + now, now - then
+    units, last = _operation(result, case, origin), len(result.schedule[:periods]) - 1
+    held = units.reserve(within_ramp=True)[last]
+    stopping = np.clip(units.fleet.rule("stop_limit", np.inf) - units.power[last], 0, held)
+    spare = float(held.sum()) - case.reserves[last]
+    losses = dict(zip(units.fleet.names, (held - stopping).tolist(), strict=True))
     spare, needed = max(spare, 0), []
     for name in sorted(losses, key=losses.__getitem__):
         if (spare := spare - losses[name]) < 0:
@@ -43,17 +40,14 @@ def final_states(result: Result, origin: str, periods: int | None = None) -> dic
     rows = result.schedule[:periods][-1].units
     if len({row.name for row in rows}) < len(rows):
         raise InputError(f"{origin}: lists a unit twice")
-    found = duties_in(result, origin, periods)
-    hours = result.case.period_minutes / 60 if result.case else 1.0
-    states = {}
-    for row in rows:
-        duty = found.get(row.name)
-        on = duty.on if duty else row.on is not False
-        lasted = math.inf
-        if duty:
-            lasted = abs(duty.lasted) if (duty.lasted > 0) == on else 0.0
-        states[row.name] = UnitState(row.power, (lasted + hours) * (1 if on else -1))
-    return states
+    hours = {row.name: -np.inf if row.on is False else np.inf for row in rows}
+    if case := result.case:
+        units = _operation(result, case, origin)
+        last = -1 if case.is_plain else len(result.schedule[:periods]) - 1
+        on, lasted = units.on[last], units.lasted[last]
+        lasted = np.where((lasted > 0) == on, np.abs(lasted), 0) + units.fleet.hours
+        hours |= zip(units.fleet.names, np.where(on, lasted, -lasted).tolist(), strict=True)
+    return {row.name: UnitState(row.power, hours[row.name]) for row in rows}
 
 
 def final_energies(result: Result, periods: int | None = None) -> dict[str, float]:
@@ -61,20 +55,12 @@ def final_energies(result: Result, periods: int | None = None) -> dict[str, floa
     return {store.name: store.energy for store in stores if store.energy is not None}
 
 
-def duties_in(result: Result, origin: str, period: int | None) -> dict[str, Duty]:
-    """Each unit's in one period, counted from 1, or in the last."""
-    case, schedule = result.case, result.schedule
-    if case is None:
-        return {}
-    if case.is_plain:
-        # Nothing changes along the way.
-        schedule, period = schedule[-1:], None
-    elif len(schedule) != len(case.demands):
+def _operation(result: Result, case: Case, origin: str) -> Operation:
+    """Of the case's units that the result lists. In a plain case, only the last period counts."""
+    periods = result.schedule[-1:] if case.is_plain else result.schedule
+    if not case.is_plain and len(periods) != len(case.demands):
         raise InputError(f"{origin}: has not as many periods as its case")
-    by_name = [{row.name: row for row in each.units} for each in schedule]
-    found = {}
-    for name, unit in case.fleet():
-        if all(name in rows for rows in by_name):
-            ons, powers = zip(*((rows[name].on, rows[name].power) for rows in by_name), strict=True)
-            found[name] = duties(unit, ons, powers, case.period_minutes / 60)[:period][-1]
-    return found
+    listed = set.intersection(*({row.name for row in period.units} for period in periods))
+    if not (units := [(name, unit) for name, unit in case.fleet() if name in listed]):
+        raise InputError(f"{origin}: lists none of the units of its own case")
+    return operation_of(Fleet(units, len(periods), case.period_minutes / 60), periods)

@@ -158,7 +158,7 @@ def test_the_verifier_imports_no_solver():
     script = "import sys, edcli.verifier.figures; print(*sys.modules)"
     loaded = set(run(sys.executable, "-c", script).stdout.split())
     assert "edcli.verifier.units" in loaded
-    assert not loaded & {"edcli.problem", "edcli.solvers", "edcli.case.ranges", "numpy"}
+    assert not loaded & {"edcli.problem", "edcli.solvers", "edcli.case.ranges"}
 
 
 def test_the_wheel_carries_the_cases(root, tmp_path):

@@ -17,8 +17,8 @@ from benchmarks import generators
 from edcli import load_case, solve
 from edcli.duality import hull, self_scheduling
 from edcli.duality.paths import Paths
-from edcli.verifier.commitment import duties
-from edcli.verifier.constraints import duty_breaches
+from edcli.verifier.fleet import Fleet
+from edcli.verifier.operation import Operation
 from edcli.verifier.units import unit_cost
 
 
@@ -141,11 +141,11 @@ def test_the_cheapest_path_against_every_schedule(seed):
         running[0, outputs > (rules["start_limit"] or 30)] = np.inf
 
     def value(powers):
-        found = duties(unit, [None] * 4, powers, hours)
-        if any(any(duty_breaches("", unit, x, t, powers[t], 0)) for t, x in enumerate(found)):
+        found = Operation(Fleet([("", unit)], 4, hours), np.array(powers, dtype=float)[:, None])
+        if any(found.breaches(0)):
             return math.inf
         runs = sum(running[t, int(power) // 10 - 1] for t, power in enumerate(powers) if power)
-        return runs + sum(duty.start_cost + duty.stop_cost for duty in found)
+        return runs + np.sum(found.switching_costs)
 
     least, schedule = Paths(unit, 4, hours, 1).cheapest(outputs, running, np.zeros(4))
     assert least == approx(min(map(value, itertools.product([0, 10, 20, 30], repeat=4))))

@@ -7,8 +7,8 @@ from itertools import pairwise
 from pyscipopt import Model, quicksum, sin
 
 from edcli.result import PeriodResult, Result, UnitResult
-from edcli.verifier.constraints import measure
 from edcli.verifier.figures import verify
+from edcli.verifier.schedule import fleet_of, operation_of
 
 
 def scip_optimum(case, seconds=20):
@@ -71,7 +71,7 @@ def _passes(case, powers):
         PeriodResult(units=[UnitResult(n, p) for (n, _), p in zip(fleet, period, strict=True)])
         for period in powers
     ]
-    cost = sum(measure(case, fleet, t, period).cost for t, period in enumerate(powers))
+    cost = float(operation_of(fleet_of(case), periods).cost.sum())
     result = Result(status="feasible", cost=cost * case.period_weight, periods=periods)
     return verify(result, case, tolerance=1e-5).ok
 

@@ -8,7 +8,7 @@ import numpy as np
 from edcli.case.commitment import Commitment
 from edcli.case.units import Unit
 from edcli.problem.arrays import Floats, Mask
-from edcli.verifier.commitment import hours_before, start_cost
+from edcli.verifier.units import hours_before, start_cost
 
 _SLIGHT = 1e-9
 

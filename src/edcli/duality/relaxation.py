@@ -109,10 +109,10 @@ class Relaxation:
         grid, worst = Angles(network), dict[int, float]()
         # The first variable is the constant 1, which a mixture leaves out.
         angles = mixture.variables[np.array(self.programme.angles) - self.programme.one - 1]
-        flows = grid.stiffness * (angles[:, grid.tail] - angles[:, grid.head] - grid.shift)
+        flows = grid.susceptance * (angles[:, grid.tail] - angles[:, grid.head] - grid.shift)
         limits = np.array([line.emergency_limits for line in network.lines])
-        limits[grid.stiffness == 0] = -np.inf, np.inf
-        for lost, shares in grid.diversions():
+        limits[grid.susceptance == 0] = -np.inf, np.inf
+        for lost, shares in grid.lodf_blocks():
             for own in flows:
                 after = own[:, None] + shares * own[lost]
                 excess = np.maximum(after - limits[:, 1:], limits[:, :1] - after)

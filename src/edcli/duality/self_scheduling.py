@@ -16,10 +16,8 @@ from edcli.problem.presolve import normalised
 from edcli.problem.statement import cut
 from edcli.solvers.interface import Budget
 from edcli.verifier.certificates.programme import CURVE, EMISSION, OFFER, POWER, SQUARE
-from edcli.verifier.commitment import duties
-from edcli.verifier.emissions import unit_emission
-from edcli.verifier.reserve import offer_on_duty
-from edcli.verifier.units import unit_cost
+from edcli.verifier.fleet import Fleet
+from edcli.verifier.operation import Operation
 
 _MOST_ANCHORS, _RAMPS_AWAY, _GRID = 100, np.arange(1, 4), 33
 # Over all the periods, which keeps a long series within some tens of megabytes.
@@ -33,6 +31,7 @@ class SelfScheduler:
         self.case, self.unit, self.region = case, unit, region
         self.hours, programme = case.period_minutes / 60, region.model.programme
         self.slots = np.arange(programme.periods) * programme.units + index
+        self._fleet = Fleet([("", unit)], programme.periods, self.hours)
         per_switch = case.period_weight / self.hours / region.model.money
         self.paths = Paths(unit, programme.periods, self.hours, per_switch)
         period, cell = region.pairs(self.slots)
@@ -46,21 +45,12 @@ class SelfScheduler:
 
     def features(self, schedule: Schedule, within_ramp: bool = True) -> Floats:
         """By period, with the starts and stops as part of the curve."""
-        unit, powers = self.unit, schedule.power.tolist()
-        return np.array(
-            [
-                (
-                    unit_cost(unit, power) * duty.on
-                    + (duty.start_cost + duty.stop_cost) / self.hours,
-                    *(duty.on, power, power**2),
-                    offer_on_duty(unit, duty, power, within_ramp and self.case.reserve_within_ramp),
-                    unit_emission(unit, power) * duty.on,
-                )
-                for duty, power in zip(
-                    duties(unit, schedule.on.tolist(), powers, self.hours), powers, strict=True
-                )
-            ]
-        )
+        power = schedule.power[:, None]
+        own = Operation(self._fleet, power, 1.0 * schedule.on[:, None])
+        curve = own.curve_cost + sum(own.switching_costs) / self.hours
+        reserve = own.reserve(within_ramp and self.case.reserve_within_ramp)
+        emission = self._fleet.emission_and_steepness(power)[0] * own.on
+        return np.hstack([curve, own.on, power, power**2, reserve, emission])
 
     def best(self, response: Response, known: Schedule, budget: Budget) -> Schedule:
         """The best that is found, and always one that the unit may follow."""

@@ -4,8 +4,9 @@ from edcli.case.messages import validate_case
 from edcli.errors import InputError
 from edcli.readers.matpower import MatpowerCase
 from edcli.readers.matpower_network import with_network
-from edcli.result import PeriodResult, Result
+from edcli.result import Result
 from edcli.text import figure, plural
+from edcli.verifier.schedule import column
 
 
 def overloaded_lines(result: Result, file: MatpowerCase) -> str | None:
@@ -17,22 +18,18 @@ def overloaded_lines(result: Result, file: MatpowerCase) -> str | None:
     try:
         data = with_network(file) | {"demand": [p.generation for p in result.schedule]}
         case = validate_case(data, file.locate)
-        from edcli.verifier.network import NetworkCheck
+        from edcli.verifier.network import Flows
 
-        check = NetworkCheck(case)
+        power = column((period.units for period in result.schedule), "power")
+        flows = Flows(case, power, power[:, :0], 0.0, 0.0)
     except InputError as error:
         return f"the lines were not checked for overloads, since {error.args[0]}"
-    worst: dict[int, float] = {}
-    apart = 0.0
-    for index, period in enumerate(result.schedule):
-        flows = check.measure(index, [row.power for row in period.units], PeriodResult())
-        apart = max(apart, abs(flows.violation))
-        for line, size in check.excesses(flows, 1e-6):
-            worst[line] = max(worst.get(line, 0.0), size)
+    apart, worst = abs(flows.violation).max(), flows.overloads.max(axis=0)
+    worst = worst[worst > 1e-6]
     remedy = "so it cannot be run; --network keeps the lines and their limits"
     if apart > 1e-4:
         return f"this dispatch sends {figure(apart, 2)} MW between islands, {remedy}"
-    if not worst:
+    if not len(worst):
         return None
-    most = figure(max(worst.values()), 2)
+    most = figure(worst.max(), 2)
     return f"this dispatch overloads {plural(len(worst), 'line')}, by up to {most} MW, {remedy}"

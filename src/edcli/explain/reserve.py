@@ -9,7 +9,7 @@ from edcli.solvers.interface import Budget, Outcome
 from edcli.solvers.native.period.search import solve_period
 from edcli.solvers.native.pieces import Pieces
 from edcli.text import figure
-from edcli.verifier.reserve import reserve_offer
+from edcli.verifier.schedule import fleet_of, operation_of
 
 
 def reserve_cause(period: Period, budget: Budget) -> str | None:
@@ -50,23 +50,14 @@ def beyond_the_ramps(result: Result) -> str | None:
         or all(unit.ramp_up is None for unit in case.units)
     ):
         return None
-    units = [unit for _, unit in case.fleet()]
-    before = [unit.p_previous for unit in units]
-    for number, (period, required) in enumerate(
-        zip(result.schedule, case.reserves, strict=False), 1
-    ):
-        within = 0.0
-        for unit, row, previous in zip(units, period.units, before, strict=True):
-            offer = reserve_offer(unit, row.power)
-            if previous is not None and unit.ramp_up is not None:
-                offer = min(offer, max(previous + unit.ramp_up - row.power, 0.0))
-            within += offer
-        if within < required * (1 - 1e-6):
+    if not result.schedule:
+        return None
+    within = operation_of(fleet_of(case), result.schedule).reserve(within_ramp=True).sum(axis=1)
+    for number, (held, required) in enumerate(zip(within, case.reserves, strict=True), 1):
+        if held < required * (1 - 1e-6):
+            when = f"in period {number}, " if case.is_series else ""
             return (
-                f"in period {number}, "
-                * case.is_series
-                + f"only {figure(within)} MW of the {figure(required)} MW of reserve lies within "
+                f"{when}only {figure(held)} MW of the {figure(required)} MW of reserve lies within "
                 "the ramp limits; reserve_within_ramp: true counts no other"
             )
-        before = [row.power for row in period.units]
     return None

@@ -2,7 +2,6 @@
 
 import math
 import statistics
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from edcli.case.schema import Case
@@ -10,8 +9,7 @@ from edcli.case.units import Unit
 from edcli.report.sheet import Sheet, fixed
 from edcli.result import Result
 from edcli.text import listing, plural
-from edcli.verifier.constraints import schedule_duties
-from edcli.verifier.duty import Duty
+from edcli.verifier.schedule import fleet_of, operation_of
 from edcli.verifier.units import unit_cost
 
 _MOST_MARKS = 48
@@ -20,28 +18,25 @@ _NEARLY_FREE = 0.25
 
 
 class Runs(NamedTuple):
-    """One unit's."""
+    """One unit's status and the cost of its starts and stops, by period."""
 
     name: str
-    duties: Sequence[Duty]
-
-    @property
-    def starts(self) -> list[int]:
-        return [number for number, duty in enumerate(self.duties, 1) if duty.on and duty.lasted < 0]
+    on: list[bool]
+    starts: list[bool]
+    stops: list[bool]
+    start_costs: list[float]
+    stop_costs: list[float]
 
     @property
     def switches(self) -> bool:
-        return any(duty.on != (duty.lasted > 0) for duty in self.duties)
+        return any(self.starts) or any(self.stops)
 
 
 def unit_runs(result: Result) -> list[Runs]:
     assert result.case
-    fleet = result.case.fleet()
-    by_name = [{row.name: row for row in period.units} for period in result.schedule]
-    rows = [[period[name] for name, _ in fleet] for period in by_name]
-    powers, states = [[r.power for r in own] for own in rows], [[r.on for r in own] for own in rows]
-    by_unit = zip(*schedule_duties(result.case, fleet, powers, states), strict=True)
-    return [Runs(name, duties) for (name, _), duties in zip(fleet, by_unit, strict=True)]
+    units = operation_of(fleet_of(result.case), result.schedule)
+    series = units.on, units.starts, units.stops, *units.switching_costs
+    return list(map(Runs, units.fleet.names, *(each.T.tolist() for each in series)))
 
 
 def commitment_sheet(result: Result, most_units: float) -> Sheet:
@@ -51,7 +46,7 @@ def commitment_sheet(result: Result, most_units: float) -> Sheet:
         caption = f"# is on and . is off, in the first {_MOST_MARKS} periods."
     if len(every) > most_units:
         steady = [runs for runs in every if not runs.switches]
-        on, shown = sum(runs.duties[0].on for runs in steady), [r for r in every if r.switches]
+        on, shown = sum(runs.on[0] for runs in steady), [r for r in every if r.switches]
         caption += f" {plural(on, 'other unit')} stay on, and {len(steady) - on:,} stay off."
         if len(shown) > most_units:
             caption += f" solve --all or --csv gives all {len(shown):,} that switch."
@@ -59,18 +54,17 @@ def commitment_sheet(result: Result, most_units: float) -> Sheet:
     rows = [
         (
             runs.name,
-            "".join(".#"[duty.on] for duty in runs.duties[:_MOST_MARKS]),
-            listing(list(map(str, runs.starts)), 4),
-            *(fixed(cost, 2) if cost else "" for cost in _switching_costs(runs)),
+            "".join(".#"[on] for on in runs.on[:_MOST_MARKS]),
+            listing([str(number) for number, starts in enumerate(runs.starts, 1) if starts], 4),
+            *(
+                fixed(cost, 2) if cost else ""
+                for cost in (sum(runs.start_costs), sum(runs.stop_costs))
+            ),
         )
         for runs in shown
     ]
     sheet = Sheet(("Unit", "On", "Starts in", "Start cost", "Stop cost"), "lrlrr", rows, caption)
     return sheet.without_empty_columns() if rows else sheet
-
-
-def _switching_costs(runs: Runs) -> tuple[float, float]:
-    return sum(d.start_cost for d in runs.duties), sum(d.stop_cost for d in runs.duties)
 
 
 def curtailment(result: Result) -> list[tuple[float, float]]:

@@ -15,7 +15,7 @@ _USED, _UNUSED = "#5aa469", "#e6a23c"
 
 
 def on_and_off(part: SubFigure, result: Result, units: list[Runs]) -> None:
-    states = np.array([[d.on * (1 + (d.lasted < 0)) for d in runs.duties] for runs in units])
+    states = np.array([np.add(runs.on, runs.starts, dtype=int) for runs in units])
     axes, (count, periods) = part.subplots(), states.shape
     if count > MOST_NAMED:
         states = states[np.argsort(-(states > 0).sum(axis=1), kind="stable")]

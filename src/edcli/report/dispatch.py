@@ -2,10 +2,10 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from edcli.report.commitment import commitment_sheet, curtailment, unit_runs
+from edcli.report.commitment import Runs, commitment_sheet, curtailment, unit_runs
 from edcli.report.energy import amount, storage_sheet, summary_rows, unserved_warning
 from edcli.report.hull import EXPLANATION, certificate_rows, price_rows, uplift_sheet
 from edcli.report.network import network_sheets
@@ -13,7 +13,6 @@ from edcli.report.sheet import Sheet, csv_text, fixed
 from edcli.report.standing import FREE, Standing, standings
 from edcli.result import PeriodResult, Result
 from edcli.text import figure, plural
-from edcli.verifier.duty import Duty
 
 MOST_UNITS = 50
 MOST_PERIODS = 50
@@ -218,7 +217,9 @@ def dispatch_csv(result: Result) -> str:
         header += ["bus", "price"] * bool(case.network)
         header += ["emission"] * case.emits + ["energy"] * bool(case.storage)
     header += ["hull_price", "uplift"] * (result.hull_bound is not None)
-    runs = dict(unit_runs(result)) if result.schedule and case and case.commits else {}
+    runs = (
+        {x.name: x for x in unit_runs(result)} if result.schedule and case and case.commits else {}
+    )
     rows: list[Iterable[object]] = [header + ["time"] * bool(labels)]
     for index, period in enumerate(result.schedule):
         prices = {bus.name: bus.price for bus in period.buses or ()}
@@ -230,15 +231,14 @@ def dispatch_csv(result: Result) -> str:
     return csv_text(rows)
 
 
-def _unit_rows(
-    result: Result, index: int, runs: Mapping[str, Sequence[Duty]]
-) -> Iterator[dict[str, Any]]:
+def _unit_rows(result: Result, index: int, runs: Mapping[str, Runs]) -> Iterator[dict[str, Any]]:
     for s in standings(result, index):
         row = vars(s.row) | {"held_by": s.held_by, "bus": s.unit.bus}
         row["zone_min"], row["zone_max"] = s.zone or (None, None)
         if runs:
-            duty = runs[s.row.name][index]
-            row |= {"on": int(duty.on), "start_cost": duty.start_cost, "stop_cost": duty.stop_cost}
+            own = runs[s.row.name]
+            row["on"], row["start_cost"] = int(own.on[index]), own.start_costs[index]
+            row["stop_cost"] = own.stop_costs[index]
         yield row
 
 

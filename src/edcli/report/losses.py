@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from edcli.case.losses import Losses
 from edcli.report.sheet import Sheet, csv_text, fixed
 from edcli.report.terminal import Block
@@ -33,7 +35,7 @@ def loss_blocks(losses: Losses, outputs: Sequence[float], ac_loss: float) -> lis
         ("B00", fixed(losses.B00, 8), ""),
         ("Base", figure(losses.base_mva), "MVA"),
         ("AC loss", fixed(ac_loss), "MW"),
-        ("By the formula", fixed(kron_loss(losses, outputs)), "MW"),
+        ("By the formula", fixed(kron_loss(losses, np.array([outputs]))[0]), "MW"),
     ]
     table = Sheet(headers, "l" + "r" * (len(headers) - 1), rows, caption)
     return [table, "", Sheet(("", "", ""), "lrl", summary)]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from edcli.case.ranges import Range, operating_zones, ramp_window
 from edcli.case.units import Unit
 from edcli.result import Result, UnitResult
-from edcli.verifier.commitment import hours_before
+from edcli.verifier.units import hours_before
 
 _NEAR = 1e-6
 FREE, OFF = "free", "off"

@@ -3,30 +3,28 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from itertools import repeat
+from operator import attrgetter
+
+import numpy as np
 
 from edcli.case.schema import Case
-from edcli.case.units import Unit
 from edcli.errors import InputError
 from edcli.result import PeriodResult, Result, UnitResult
-from edcli.text import figure, listing, plural, quote
+from edcli.text import figure, listing, plural, quote, shorten
 from edcli.verifier.claims import claim_breaches, with_certificate
-from edcli.verifier.constraints import (
-    Fleet,
-    Measures,
-    duty_breaches,
-    measure,
-    network_check,
-    schedule_duties,
-    system_breaches,
-    unit_breaches,
+from edcli.verifier.findings import Array, Finding, Verdict, breaches
+from edcli.verifier.fleet import Fleet
+from edcli.verifier.operation import Operation
+from edcli.verifier.schedule import (
+    Schedule,
+    by_period,
+    by_unit,
+    column,
+    fleet_of,
+    in_order,
+    without_periods,
 )
-from edcli.verifier.duty import Duty
-from edcli.verifier.emissions import cap_breaches, emission_per_megawatt
-from edcli.verifier.findings import Finding, Verdict
-from edcli.verifier.storage import energy_breaches, store_breaches, unserved_breaches
-from edcli.verifier.units import curve_cost, outside, steepness, tariff, zone_number
+from edcli.verifier.units import curve_cost, outside
 
 DEFAULT_TOLERANCE = 1e-6
 _ROUNDING, _EMISSION_ROUNDING = 1e-12, 1e-10
@@ -46,7 +44,7 @@ def verify(
     if case is None and (result.schedule or result.certificate):
         raise InputError("the result holds no case; name one with --case")
     if case and result.schedule:
-        findings = *_schedule(result, case, tolerance), *claim_breaches(result)
+        findings = *_findings(result, case, tolerance), *claim_breaches(result)
     elif result.status in ("optimal", "feasible") or result.cost is not None:
         message = f"the result is {result.status} or states a cost, but holds no dispatch"
         findings = (Finding("status", message),)
@@ -60,164 +58,189 @@ def verify(
     )
 
 
-def _schedule(result: Result, case: Case, tolerance: float) -> Iterator[Finding]:
-    schedule, fleet, reserves = result.schedule, case.fleet(), case.reserves
+def _findings(result: Result, case: Case, tolerance: float) -> list[Finding]:
+    periods, length, findings = result.schedule, len(case.demands), []
     if result.periods and result.units:
-        yield Finding("units", "the result has both units and periods")
-    if len(schedule) != len(reserves):
-        message = f"the result has {plural(len(schedule), 'period')} and the case {len(reserves)}"
-        yield Finding("periods", message)
+        findings.append(Finding("units", "the result has both units and periods"))
+    if len(periods) != length:
+        message = f"the result has {plural(len(periods), 'period')} and the case {length}"
+        return [*findings, Finding("periods", message)]
+    fleet = fleet_of(case)
+    # Absurd figures may overflow. They then fail their comparison, as they should.
+    with np.errstate(all="ignore"):
+        findings += _mismatches(case, fleet, periods) or _breaches(result, case, fleet, tolerance)
+    return findings if result.periods else without_periods(findings)
+
+
+def _mismatches(case: Case, fleet: Fleet, periods: Sequence[PeriodResult]) -> list[Finding]:
+    """Those of the first period whose units, lines, buses or stores are not the case's."""
+    expected = {"storage": [name for name, _ in case.stores()]}
+    has_ties = False
+    if network := case.network:
+        expected = {
+            "lines": network.line_names,
+            "buses": [x.name for x in network.buses],
+        } | expected
+        has_ties = any(line.is_tie and line.available for line in network.lines)
+    for number, period in enumerate(periods, 1):
+        found = [("units", message) for message in _unit_mismatches(fleet.names, period.units)]
+        for key, names in expected.items():
+            rows, kind = getattr(period, key), "stores" if key == "storage" else key
+            # Only a tie's flow must be stated; the others follow.
+            if rows is None and key == "lines" and has_ties:
+                found.append((kind, "the result gives no flows, and those of the ties are needed"))
+            elif (rows is not None or key == "storage") and _names(rows or ()) != names:
+                found.append((kind, f"the result's {kind} are not those of the case, in its order"))
+        if found:
+            return [Finding(kind, message, period=number) for kind, message in found]
+    return []
+
+
+def _names(rows: Sequence[object]) -> list[str]:
+    return list(map(attrgetter("name"), rows))
+
+
+def _unit_mismatches(names: list[str], rows: list[UnitResult]) -> Iterator[str]:
+    if _names(rows) == names:
         return
-    ordered, network = [], network_check(case)
-    ties = [line.cost for line in case.network.lines] if case.network else []
-    dearest = max([case.unserved_cost or 0, *ties, *(store.cost for store in case.storage)])
-    stores = [name for name, _ in case.stores()]
-    for index, period in enumerate(schedule):
-        if mismatches := [
-            *_roster(fleet, period.units),
-            *(network.roster(period) if network else ()),
-            *_store_roster(stores, period),
-        ]:
-            number = index + 1 if result.periods else None
-            yield from (replace(finding, period=number) for finding in mismatches)
-            return
-        by_name = {row.name: row for row in period.units}
-        ordered.append([by_name[name] for name, _ in fleet])
-    outputs = [[row.power for row in rows] for rows in ordered]
-    duties: list[Sequence[Duty]] = [()] * len(schedule)
-    if not case.is_plain:
-        duties = schedule_duties(case, fleet, outputs, [[r.on for r in rows] for rows in ordered])
-    previous: Sequence[float | None] = [unit.p_previous for _, unit in fleet]
-    kinds, allowances, emissions = [], [], []
-    for index, (period, rows, powers) in enumerate(zip(schedule, ordered, outputs, strict=True)):
-        measures = measure(case, fleet, index, powers, duties[index], period)
-        findings: list[Finding] = []
-        if network:
-            measures = measures.with_flows(flows := network.measure(index, powers, period))
-            findings += network.breaches(flows, tolerance)
-            findings += network.misstatements(flows, period, tolerance)
-            findings += network.unserved(index, period, tolerance)
-        else:
-            findings += unserved_breaches(case, measures.unserved, measures.demand, tolerance)
-        pairs = zip(fleet, powers, measures.emissions, strict=False)
-        dirtiest = max((emission_per_megawatt(u, p) for (_, u), p, _ in pairs), default=0.0)
-        blur = tolerance * dirtiest + _EMISSION_ROUNDING * sum(map(abs, measures.emissions))
-        findings += _emission_figures(period, rows, measures, blur)
-        emissions.append((measures.emission, blur))
-        findings += system_breaches(measures, reserves[index], tolerance)
-        steepest = max(dearest, dirtiest * (case.emission_price or 0))
-        for (name, unit), row, cost, before, duty in zip(
-            fleet, rows, measures.costs, previous, duties[index] or repeat(None), strict=False
-        ):
-            price = tariff(unit, index)
-            slope = steepness(unit, row.power) + abs(price)
-            steepest = max(steepest, slope)
-            if duty:
-                findings += duty_breaches(name, unit, duty, index, row.power, tolerance)
-            else:
-                findings += unit_breaches(name, unit, row.power, before, tolerance)
-            allowance = tolerance * slope + _ROUNDING * (1 + abs(cost) + slope * abs(row.power))
-            on = duty.on if duty else unit.available
-            findings += _compare("cost", row.cost, cost, allowance, row.name)
-            findings += _unit_figures(unit, row, on, cost - price * row.power, allowance, tolerance)
-        size = 1 + sum(map(abs, [*measures.costs, *measures.kinds.values()]))
-        allowances.append(tolerance * steepest + _ROUNDING * size)
-        findings += _period_figures(period, measures, allowances[-1], tolerance)
-        yield from (replace(f, period=index + 1 if result.periods else None) for f in findings)
-        kinds.append(measures.kinds)
-        previous = powers
-    yield from _over_all_periods(result, case, outputs, tolerance)
-    emitted, allowance = (math.fsum(x) * case.period_weight for x in zip(*emissions, strict=True))
-    yield from cap_breaches(case, emitted, allowance)
-    if result.periods:
-        yield from _compare("emission", result.emission, emitted, allowance)
-    allowance = math.fsum(allowances) * case.period_weight
-    totals = {kind: math.fsum(own[kind] for own in kinds) * case.period_weight for kind in kinds[0]}
-    if result.periods:
-        yield from _compare("cost", result.cost, math.fsum(totals.values()), allowance)
-    for kind in {**totals, **result.costs} if result.costs is not None else ():
-        stated = (result.costs or {}).get(kind, 0.0)
-        yield from _compare(f"{kind} cost", stated, totals.get(kind, 0.0), allowance)
-
-
-def _over_all_periods(
-    result: Result, case: Case, outputs: list[list[float]], tolerance: float
-) -> Iterator[Finding]:
-    by_store = zip(*(period.storage or () for period in result.schedule), strict=True)
-    for store, rows in zip(case.storage, by_store, strict=True):
-        for index, finding in store_breaches(store, rows, case.period_minutes / 60, tolerance):
-            yield replace(finding, period=index + 1 if result.periods else None)
-    if case.limits_energy:
-        yield from energy_breaches(case, outputs, tolerance)
-
-
-def _emission_figures(
-    period: PeriodResult, rows: list[UnitResult], measures: Measures, allowance: float
-) -> Iterator[Finding]:
-    yield from _compare("emission", period.emission, measures.emission, allowance)
-    for row, emission in zip(rows, measures.emissions or repeat(0.0), strict=False):
-        if row.emission is not None:
-            yield from _compare("emission", row.emission, emission, allowance, row.name)
-
-
-def _store_roster(names: list[str], period: PeriodResult) -> Iterator[Finding]:
-    if [row.name for row in period.storage or ()] != names:
-        yield Finding("stores", "the result's stores are not those of the case, in its order")
-
-
-def _roster(fleet: Fleet, rows: list[UnitResult]) -> Iterator[Finding]:
-    stated, known = Counter(row.name for row in rows), dict(fleet)
-    for what, names in (
-        ("missing from the result", [name for name in known if name not in stated]),
+    stated, known = Counter(_names(rows)), set(names)
+    for what, odd in (
+        ("missing from the result", [name for name in names if name not in stated]),
         ("not in the case", [name for name in stated if name not in known]),
         ("listed twice", [name for name, count in stated.items() if count > 1]),
     ):
-        if names:
-            yield Finding("units", f"{plural(len(names), 'unit')} {what}: {listing(names)}")
+        if odd:
+            yield f"{plural(len(odd), 'unit')} {what}: {listing(odd)}"
 
 
-def _unit_figures(
-    unit: Unit, row: UnitResult, on: bool, cost: float, allowance: float, tolerance: float
+def _breaches(result: Result, case: Case, fleet: Fleet, tolerance: float) -> list[Finding]:
+    periods, rows = result.schedule, in_order(fleet.names, result.schedule)
+    states = column(rows, "on")
+    units = Operation(fleet, column(rows, "power"), states)
+    schedule = Schedule(case, units, periods)
+    # A stated figure may be off by what the tolerance in MW would change it.
+    slopes = units.steepness * fleet.available + np.abs(fleet.tariff)
+    by_unit_cost = tolerance * slopes + _ROUNDING * (
+        1 + np.abs(units.cost) + slopes * np.abs(units.power)
+    )
+    dirtiest = schedule.emission_steepness.max(axis=1)
+    by_emission = tolerance * dirtiest + _EMISSION_ROUNDING * np.abs(schedule.emissions).sum(axis=1)
+    others = [case.unserved_cost or 0, *(store.cost for store in case.storage)]
+    others += [line.cost for line in case.network.lines] if case.network else []
+    steepest = np.maximum(
+        slopes.max(axis=1, initial=max(others)), dirtiest * (case.emission_price or 0)
+    )
+    size = 1 + np.abs(units.cost).sum(axis=1) + np.abs(list(schedule.kinds.values())).sum(axis=0)
+    by_cost = tolerance * steepest + _ROUNDING * size
+    own = [
+        *units.breaches(tolerance),
+        *_misstated_units(units, rows, states, by_unit_cost, tolerance),
+    ]
+    own += _misstated(
+        "emission", column(rows, "emission"), schedule.emissions, by_emission[:, None], fleet.names
+    )
+    findings = by_period(
+        [
+            *schedule.system_breaches(np.full(len(periods), tolerance)),
+            *by_unit(own, fleet.names),
+            *_misstated_periods(schedule, by_cost, by_emission, tolerance),
+        ]
+    )
+    allowances = schedule.total(by_cost), schedule.total(by_emission)
+    findings += schedule.energy_breaches(tolerance, allowances[1])
+    return findings + without_periods(_misstated_totals(result, schedule, *allowances))
+
+
+def _misstated_units(
+    units: Operation,
+    rows: list[list[UnitResult]],
+    states: Array,
+    allowance: Array,
+    tolerance: float,
 ) -> Iterator[Finding]:
-    if row.on is not None and row.on != on:
-        actual = "has no commitment, so it is on" if on else "is out"
-        yield Finding(
-            "stated_on", f"is stated as {'off' if on else 'on'}, but {actual}", None, row.name
-        )
-    zone = zone_number(unit, row.power) if on else None
-    if row.zone is not None and row.zone != zone:
-        actual = (
-            f"the unit is {'off' if unit.available else 'out'}"
-            if zone is None
-            else f"{figure(row.power)} MW is in zone {zone}"
-        )
-        yield Finding("stated_zone", f"zone is stated as {row.zone}, but {actual}", None, row.name)
-    if row.fuel is not None and not any(
-        unit.fuel_name(index) == row.fuel
-        and outside(fuel, row.power) <= tolerance
-        and curve_cost(fuel, row.power) <= cost + allowance
-        for index, fuel in enumerate(unit.fuels or ())
-    ):
-        message = f"fuel {quote(row.fuel)} is not the one that applies at {figure(row.power)} MW"
-        yield Finding("stated_fuel", message, None, row.name)
+    fleet, on, power = units.fleet, units.on, units.power
+    yield from _misstated("cost", column(rows, "cost"), units.cost, allowance, fleet.names)
+    yield from breaches(
+        *("stated_on", states == ~on, None),
+        lambda t, i: (
+            "is stated as off, but has no commitment, so it is on"
+            if on[t, i]
+            else "is stated as on, but is out"
+        ),
+        fleet.names,
+    )
+    stated, zones = column(rows, "zone"), fleet.zone_numbers(power)
+
+    def wrong_zone(t: int, i: int) -> str:
+        actual = f"{figure(power[t, i])} MW is in zone {zones[t, i]}"
+        actual = actual if on[t, i] else f"the unit is {'off' if fleet.available[i] else 'out'}"
+        return f"zone is stated as {rows[t][i].zone}, but {actual}"
+
+    is_wrong = ~np.isnan(stated) & (~on | (stated != zones))
+    yield from breaches("stated_zone", is_wrong, None, wrong_zone, fleet.names)
+    for t, own in enumerate(rows):
+        for i, row in ((i, row) for i, row in enumerate(own) if row.fuel is not None):
+            unit, most = fleet.units[i], units.curve_cost[t, i] + allowance[t, i]
+            if not any(
+                unit.fuel_name(index) == row.fuel
+                and outside(fuel, row.power) <= tolerance
+                and curve_cost(fuel, row.power) <= most
+                for index, fuel in enumerate(unit.fuels or ())
+            ):
+                fuel_name, output = quote(row.fuel or ""), figure(row.power)
+                message = f"fuel {fuel_name} is not the one that applies at {output} MW"
+                yield Finding("stated_fuel", message, None, row.name, t + 1)
 
 
-def _period_figures(
-    period: PeriodResult, measures: Measures, allowance: float, tolerance: float
+def _misstated_periods(
+    schedule: Schedule, by_cost: Array, by_emission: Array, tolerance: float
 ) -> Iterator[Finding]:
-    yield from _compare("cost", period.cost, measures.cost, allowance)
-    for key in ("demand", "generation", "loss", "violation", "reserve", "unserved"):
-        actual = getattr(measures, key)
-        rounding = _ROUNDING * max(abs(actual), 1.0)
-        yield from _compare(key, getattr(period, key), actual, tolerance + rounding)
-
-
-def _compare(
-    key: str, stated: float | None, actual: float, allowance: float, unit: str | None = None
-) -> Iterator[Finding]:
-    if stated is not None and not (size := abs(stated - actual)) <= allowance:
-        message = (
-            f"{key} is stated as {figure(stated)} but recomputes to {figure(actual)}, "
-            f"off by {figure(size)}{'' if key.endswith(('cost', 'emission')) else ' MW'}"
+    if flows := schedule.flows:
+        stated, names = schedule.stated_flows, flows.network.line_names
+        errors = np.abs(stated - flows.lines)
+        yield from breaches(
+            *("stated_flow", errors > tolerance + _ROUNDING * np.abs(stated), errors),
+            lambda t, line: (
+                f"the flow on {shorten(names[line])} is stated as {figure(stated[t, line])} but "
+                f"recomputes to {figure(flows.lines[t, line])} MW"
+            ),
         )
-        yield Finding(f"stated_{key.replace(' ', '_')}", message, size, unit)
+    allowances = {"emission": by_emission, "cost": by_cost}
+    for key in (*allowances, "demand", "generation", "loss", "violation", "reserve", "unserved"):
+        actual = getattr(schedule, key)
+        allowance = allowances.get(key, tolerance + _ROUNDING * np.maximum(np.abs(actual), 1))
+        yield from _misstated(key, column([schedule.periods], key)[0], actual, allowance)
+
+
+def _misstated_totals(
+    result: Result, schedule: Schedule, by_cost: float, by_emission: float
+) -> Iterator[Finding]:
+    costs = {kind: schedule.total(by_period) for kind, by_period in schedule.kinds.items()}
+    figures: list[tuple[str, float | None, float, float]] = []
+    if result.periods:
+        figures.append(
+            ("emission", result.emission, schedule.total(schedule.emission), by_emission)
+        )
+        figures.append(("cost", result.cost, math.fsum(costs.values()), by_cost))
+    if (stated := result.costs) is not None:
+        figures += [
+            (f"{kind} cost", stated.get(kind, 0.0), costs.get(kind, 0.0), by_cost)
+            for kind in costs | stated
+        ]
+    for key, *figure_and_truth in figures:
+        yield from _misstated(key, *np.array(figure_and_truth, dtype=float)[:, None])
+
+
+def _misstated(
+    key: str, stated: Array, actual: Array, allowance: Array, names: Sequence[str] | None = None
+) -> Iterator[Finding]:
+    """A figure that is NaN was not stated."""
+    sizes, unit = np.abs(stated - actual), "" if key.endswith(("cost", "emission")) else " MW"
+    return breaches(
+        *(f"stated_{key.replace(' ', '_')}", ~np.isnan(stated) & ~(sizes <= allowance), sizes),
+        lambda *place: (
+            f"{key} is stated as {figure(stated[place])} but recomputes to "
+            f"{figure(actual[place])}, off by {figure(sizes[place])}{unit}"
+        ),
+        names,
+    )

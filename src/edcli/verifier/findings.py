@@ -1,7 +1,14 @@
 """What the verifier reports."""
 
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
+
+import numpy as np
+
+# A NumPy array. Its own type would make each of its entries an array too, in a message's lambda.
+Array = Any
 
 SCOPE = "This checks feasibility and the stated figures, not the proof of optimality."
 CERTIFIED_SCOPE = "This checks feasibility, the stated figures and the certificate."
@@ -49,3 +56,24 @@ class Verdict:
             "certified_infeasible": self.certified_infeasible,
             "scope": self.scope,
         }
+
+
+def breaches(
+    kind: str,
+    broken: Array,
+    sizes: Array | None,
+    message: Callable[..., str],
+    names: Sequence[str] | None = None,
+) -> Iterator[Finding]:
+    """A finding for each true entry of `broken`, which is by period, or by period and item.
+
+    `message` gets the entry's indices. With `names`, the items are units and each finding has one.
+    """
+    for place in zip(*(axis.tolist() for axis in broken.nonzero()), strict=True):
+        size = None if sizes is None else float(sizes[place])
+        yield Finding(kind, message(*place), size, names[place[1]] if names else None, place[0] + 1)
+
+
+def totals(figures: Array) -> Array:
+    """The sum of each row, without rounding error."""
+    return np.array(list(map(math.fsum, figures.tolist())))

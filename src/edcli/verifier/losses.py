@@ -1,16 +1,16 @@
-"""Kron's formula, straight from the case."""
+"""Kron's loss formula, straight from the case."""
 
-import math
-from collections.abc import Sequence
-from operator import mul
+import numpy as np
 
 from edcli.case.losses import Losses
+from edcli.verifier.findings import Array
 
 
-def kron_loss(losses: Losses | None, powers: Sequence[float]) -> float:
+def kron_loss(losses: Losses | None, power: Array) -> Array:
+    """By period, for outputs by period and unit."""
     if losses is None:
-        return 0.0
-    x = [power / losses.base_mva for power in powers]
-    quadratic = math.fsum(own * sum(map(mul, row, x)) for own, row in zip(x, losses.B, strict=True))
-    linear = math.fsum(map(mul, losses.B0 or (), x))
-    return losses.base_mva * (quadratic + linear + losses.B00)
+        return np.zeros(len(power))
+    x, size = power / losses.base_mva, power.shape[1]
+    slopes = x @ np.reshape(losses.B, (size, size)) + (losses.B0 or 0.0)
+    loss: Array = losses.base_mva * ((slopes * x).sum(axis=1) + losses.B00)
+    return loss

@@ -2,18 +2,15 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from edcli.case.cancelling import MOST_LOOP_FLOW, cancelling_error
 from edcli.case.network import Network
-
-Array = NDArray[Any]
+from edcli.verifier.findings import Array
 
 _OUTAGES_AT_ONCE = 200
 
@@ -28,15 +25,20 @@ class Angles:
         self.tail = np.array([self.place[line.from_] for line in lines], dtype=int)
         self.head = np.array([self.place[line.to] for line in lines], dtype=int)
         # In MW per radian.
-        self.stiffness = np.array(
+        self.susceptance = np.array(
             [network.base_mva / x.reactance if x.reactance and x.available else 0.0 for x in lines]
         )
         self.shift = np.array([math.radians(line.shift) for line in lines])
-        self.island = self._islands(self.stiffness != 0)
+        places = np.append(self.tail, self.head), np.tile(np.arange(len(lines)), 2)
+        signs = np.repeat([1.0, -1.0], len(lines))
+        self._ends = coo_array((signs, places), (self.size, len(lines))).tocsr()
+        self.island = self._islands(self.susceptance != 0)
         self.references = np.unique(self.island, return_index=True)[1]
         rows = np.concatenate([self.tail, self.head, self.tail, self.head])
         columns = np.concatenate([self.tail, self.head, self.head, self.tail])
-        values = np.concatenate([self.stiffness, self.stiffness, -self.stiffness, -self.stiffness])
+        values = np.concatenate(
+            [self.susceptance, self.susceptance, -self.susceptance, -self.susceptance]
+        )
         # A reference's angle is 0, and it takes up its island's imbalance.
         values[np.isin(rows, self.references) | np.isin(columns, self.references)] = 0
         places = np.append(rows, self.references), np.append(columns, self.references)
@@ -48,9 +50,9 @@ class Angles:
             ).solve
         except RuntimeError:
             raise cancelling_error(network) from None
-        if (negative := self.stiffness < 0).any():
+        if (negative := self.susceptance < 0).any():
             transfers = self.outflow(np.sin(1 + np.arange(len(lines))) * negative)
-            if not np.abs(self.stiffness * self._differences(transfers)).max() <= MOST_LOOP_FLOW:
+            if not np.abs(self.susceptance * self._differences(transfers)).max() <= MOST_LOOP_FLOW:
                 raise cancelling_error(network)
 
     def _islands(self, joining: Array) -> Array:
@@ -60,8 +62,9 @@ class Angles:
         return labels
 
     def outflow(self, flows: Array) -> Array:
-        leaving = np.bincount(self.tail, flows, self.size)
-        return leaving - np.bincount(self.head, flows, self.size)
+        """By bus, for flows by line. Both may have a further axis for the periods."""
+        leaving: Array = self._ends @ flows
+        return leaving
 
     def _differences(self, injections: Array) -> Array:
         injections[self.references] = 0
@@ -70,20 +73,22 @@ class Angles:
         return differences
 
     def flows(self, injections: Array) -> Array:
-        flows: Array = -self.stiffness * self.shift
+        """By period and line, for injections by period and bus."""
+        susceptance = self.susceptance[:, None]
+        flows = np.tile(-susceptance * self.shift[:, None], len(injections))
         # Solving again for what is left over mends the rounding.
         for _ in range(2):
-            flows = flows + self.stiffness * self._differences(injections - self.outflow(flows))
-        return flows
+            flows += susceptance * self._differences(injections.T - self.outflow(flows))
+        return flows.T
 
-    def diversions(self) -> Iterator[tuple[Array, Array]]:
-        """Lines whose loss splits nothing, and by line and loss, the share that moves there."""
-        live = np.flatnonzero(self.stiffness)
+    def lodf_blocks(self) -> Iterator[tuple[Array, Array]]:
+        """In blocks: the lines whose loss splits nothing, and the LODFs by line and loss."""
+        live = np.flatnonzero(self.susceptance)
         for first in range(0, len(live), _OUTAGES_AT_ONCE):
             lost = live[first : first + _OUTAGES_AT_ONCE]
             each, transfers = np.arange(len(lost)), np.zeros((self.size, len(lost)))
             transfers[self.tail[lost], each], transfers[self.head[lost], each] = 1, -1
-            shares = self.stiffness[:, None] * self._differences(transfers)
+            shares = self.susceptance[:, None] * self._differences(transfers)
             elsewhere = 1 - shares[lost, each]
             shares[lost, each] = -elsewhere
             kept = [
@@ -97,5 +102,5 @@ class Angles:
                 yield lost[kept], shares[:, kept] / elsewhere[kept]
 
     def _splits(self, line: int) -> bool:
-        island = self._islands((self.stiffness != 0) & (np.arange(len(self.tail)) != line))
+        island = self._islands((self.susceptance != 0) & (np.arange(len(self.tail)) != line))
         return bool(island[self.tail[line]] != island[self.head[line]])

@@ -1,9 +1,7 @@
-"""Each store's power and energy, and the energy that each unit gives."""
+"""A storage unit's power and state of charge."""
 
-import math
 from collections.abc import Iterator, Sequence
 
-from edcli.case.schema import Case
 from edcli.case.storage import Store
 from edcli.result import StoreResult
 from edcli.text import figure
@@ -12,8 +10,8 @@ from edcli.verifier.findings import Finding
 
 def store_breaches(
     store: Store, rows: Sequence[StoreResult], hours: float, tolerance: float
-) -> Iterator[tuple[int, Finding]]:
-    """With each one's period, from 0. An unstated energy is any that spilling allows."""
+) -> Iterator[Finding]:
+    """An unstated energy is any that spilling allows."""
     least = most = store.energy_initial
     peak = store.energy_initial
     for index, row in enumerate(rows):
@@ -48,29 +46,4 @@ def store_breaches(
         if (size := least - store.energy_max) > allowed:
             found.append((f"holds {figure(size)} MWh more than its energy_max", size))
         least, most = (min(max(x, store.energy_min), store.energy_max) for x in (least, most))
-        yield from ((index, Finding("storage", text, size, row.name)) for text, size in found)
-
-
-def energy_breaches(
-    case: Case, outputs: Sequence[Sequence[float]], tolerance: float
-) -> Iterator[Finding]:
-    hours = case.period_minutes / 60
-    for index, (name, unit) in enumerate(case.fleet()):
-        if (most := unit.energy_max) is not None:
-            energy = hours * math.fsum(powers[index] for powers in outputs)
-            if (size := energy - most) > tolerance * max(hours * len(outputs), 1) + 1e-12 * most:
-                message = f"gives {figure(energy)} MWh, {figure(size)} MWh above its energy_max"
-                yield Finding("energy", message, size, name)
-
-
-def unserved_breaches(
-    case: Case, unserved: float, demand: float, tolerance: float, place: str = ""
-) -> Iterator[Finding]:
-    most = 0.0 if case.unserved_cost is None else max(demand, 0.0)
-    if (size := max(unserved - most, -unserved)) > tolerance:
-        rule = (
-            "the case has no unserved_cost"
-            if case.unserved_cost is None
-            else f"it must lie from 0 to {figure(most)} MW"
-        )
-        yield Finding("unserved", f"{figure(unserved)} MW is unserved{place}, but {rule}", size)
+        yield from (Finding("storage", text, size, row.name, index + 1) for text, size in found)

@@ -1,12 +1,13 @@
-"""A unit's cost, limits and zones, straight from the case."""
+"""One unit's cost, limits, zones and emission, straight from the case."""
 
 import math
-from collections.abc import Iterator
 from itertools import pairwise
 
+from edcli.case.commitment import Commitment
 from edcli.case.units import Curve, Unit
-from edcli.text import figure
-from edcli.verifier.findings import Finding
+
+# Hours that differ by less are the same.
+SLIGHT_HOURS = 1e-9
 
 
 def curve_cost(curve: Curve, power: float) -> float:
@@ -40,21 +41,6 @@ def outside(curve: Curve, power: float) -> float:
     return max(curve.p_min - power, power - curve.p_max, 0.0)
 
 
-def steepness(unit: Unit, power: float) -> float:
-    """At least the change of cost per MW near `power`, leaving aside jumps between fuels."""
-    steepest = 0.0
-    for curve in unit.curves:
-        terms = curve.cost
-        assert terms is not None
-        slope = abs(2 * terms.quadratic * power + terms.linear)
-        if terms.points:
-            slope = max(abs((y1 - y0) / (x1 - x0)) for (x0, y0), (x1, y1) in pairwise(terms.points))
-        if curve.valve_point:
-            slope += abs(curve.valve_point.e * curve.valve_point.f)
-        steepest = max(steepest, slope)
-    return steepest
-
-
 def prohibited_spans(unit: Unit) -> list[tuple[float, float]]:
     """The prohibited zones in order, with overlapping ones merged and empty ones dropped."""
     spans: list[tuple[float, float]] = []
@@ -66,28 +52,34 @@ def prohibited_spans(unit: Unit) -> list[tuple[float, float]]:
     return spans
 
 
-def zone_number(unit: Unit, power: float) -> int | None:
-    """One more than the prohibited zones that lie between `p_min` and `power`."""
-    if not unit.available:
-        return None
-    return 1 + sum(
-        unit.p_min <= low and high <= unit.p_max and power > (low + high) / 2
-        for low, high in prohibited_spans(unit)
-    )
+def period_limits(unit: Unit, period: int) -> tuple[float, float]:
+    lower = max(unit.p_min, unit.p_min_profile[period]) if unit.p_min_profile else unit.p_min
+    return lower, min(unit.p_max, unit.p_max_profile[period]) if unit.p_max_profile else unit.p_max
 
 
-def range_breaches(name: str, unit: Unit, power: float, tolerance: float) -> Iterator[Finding]:
-    def breach(kind: str, size: float, what: str) -> Finding:
-        return Finding(kind, f"{figure(power)} MW is {figure(size)} MW {what}", size, name)
+def is_out(unit: Unit, period: int) -> bool:
+    return period_limits(unit, period)[1] < unit.p_min
 
-    if not unit.available:
-        if abs(power) > tolerance:
-            yield Finding("outage", f"runs at {figure(power)} MW while out", abs(power), name)
-        return
-    if (size := unit.p_min - power) > tolerance:
-        yield breach("limit", size, f"below p_min, {figure(unit.p_min)} MW")
-    if (size := power - unit.p_max) > tolerance:
-        yield breach("limit", size, f"above p_max, {figure(unit.p_max)} MW")
-    for low, high in prohibited_spans(unit):
-        if (size := min(power - low, high - power)) > tolerance:
-            yield breach("zone", size, f"inside the prohibited zone {figure(low)}-{figure(high)}")
+
+def hours_before(unit: Unit, first_on: bool) -> float:
+    """On for so long before the first period; negative is off."""
+    if unit.commitment and unit.commitment.initial_hours:
+        return unit.commitment.initial_hours
+    was_on = first_on if unit.p_previous is None else bool(unit.p_previous) or not unit.commitment
+    return math.inf if was_on else -math.inf
+
+
+def start_cost(rules: Commitment, hours_off: float) -> float:
+    reached = [cost for hours, cost in rules.start_costs if hours_off >= hours - SLIGHT_HOURS]
+    return reached[-1] if reached else rules.start_costs[0][1]
+
+
+def unit_emission(unit: Unit, power: float) -> float:
+    """While it is on."""
+    curve = unit.emission
+    if curve is None or not unit.available:
+        return 0.0
+    emission = curve.quadratic * power**2 + curve.linear * power + curve.constant
+    if growth := curve.exponential:
+        emission += growth.amplitude * math.exp(min(growth.rate * power, 200))
+    return emission

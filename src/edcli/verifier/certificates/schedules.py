@@ -8,8 +8,7 @@ from edcli.case.storage import Store
 from edcli.case.units import Unit
 from edcli.verifier.certificates.programme import COST, OFFER, ON, POWER, Programme, Term, named
 from edcli.verifier.certificates.segments import SLIGHT_HOURS
-from edcli.verifier.commitment import hours_before, start_cost
-from edcli.verifier.profiles import is_out
+from edcli.verifier.units import hours_before, is_out, start_cost
 
 # By period, the columns that are 1 at a start and at a stop.
 Switches = tuple[list[int], list[int]]

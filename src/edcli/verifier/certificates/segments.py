@@ -8,9 +8,7 @@ from edcli.case.schema import Case
 from edcli.case.units import Curve, Unit
 from edcli.verifier.certificates.intervals import SLACK
 from edcli.verifier.certificates.programme import Segment
-from edcli.verifier.commitment import hours_before
-from edcli.verifier.profiles import is_out, period_limits
-from edcli.verifier.units import prohibited_spans
+from edcli.verifier.units import hours_before, is_out, period_limits, prohibited_spans
 
 # A time that falls short by less is long enough, and a ramp that does so reaches its edge.
 SLIGHT_HOURS, REACH = 2e-9, 1e-9

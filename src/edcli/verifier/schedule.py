@@ -1,0 +1,171 @@
+"""A whole schedule's figures and the constraints that it breaks, for `verify` and `audit` alike."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from edcli.case.schema import Case
+from edcli.result import PeriodResult, UnitResult
+from edcli.text import figure, shorten
+from edcli.verifier.findings import Array, Finding, breaches, totals
+from edcli.verifier.fleet import Fleet
+from edcli.verifier.losses import kron_loss
+from edcli.verifier.operation import Operation
+from edcli.verifier.storage import store_breaches
+
+
+def column(rows: Iterable[Iterable[Any]], key: str) -> Array:
+    """One attribute of a table of rows, with NaN for None. A stated NaN becomes infinite."""
+    values = [list(map(attrgetter(key), own)) for own in rows]
+    table = np.array(values, dtype=float)
+    if np.isnan(table).sum() > sum(own.count(None) for own in values):
+        table[np.isnan(table) & np.not_equal(np.array(values, dtype=object), None)] = np.inf  # type: ignore[call-overload]
+    return table
+
+
+def fleet_of(case: Case) -> Fleet:
+    return Fleet(case.fleet(), len(case.demands), case.period_minutes / 60)
+
+
+def in_order(names: Sequence[str], periods: Sequence[PeriodResult]) -> list[list[UnitResult]]:
+    """Each period's rows of these units, in this order."""
+
+    def ordered(rows: list[UnitResult]) -> list[UnitResult]:
+        if list(map(attrgetter("name"), rows)) == names:
+            return rows
+        by_name = {row.name: row for row in rows}
+        return [by_name[name] for name in names]
+
+    return [ordered(period.units) for period in periods]
+
+
+def operation_of(fleet: Fleet, periods: Sequence[PeriodResult]) -> Operation:
+    rows = in_order(fleet.names, periods)
+    return Operation(fleet, column(rows, "power"), column(rows, "on"))
+
+
+class Schedule:
+    """Arrays are by period. `periods` state the storage units, load shedding and ties."""
+
+    def __init__(self, case: Case, units: Operation, periods: Sequence[PeriodResult]) -> None:
+        self.case, self.units, self.periods = case, units, periods
+        power, hours, none = units.power, case.period_minutes / 60, np.zeros(len(periods))
+        stored = column((period.storage or () for period in periods), "power")
+        self.demand, self.generation = np.array(case.demands), totals(power)
+        self.reserve = totals(units.reserve(case.reserve_within_ramp))
+        # By period and unit: the emission, and at least its change per MW.
+        self.emissions = self.emission_steepness = np.zeros(power.shape)
+        if case.emits:
+            emitted, self.emission_steepness = units.fleet.emission_and_steepness(power)
+            self.emissions = np.where(units.on, emitted, 0.0)
+        self.emission = totals(self.emissions) if case.emits else none
+        self.flows = None
+        # By period and bus; without a network there is one.
+        self.shed = np.array([[period.unserved or 0.0] for period in periods])
+        if network := case.network:
+            from edcli.verifier.network import Flows
+
+            self.shed = _by_item([p.buses for p in periods], "unserved", len(network.buses), 0.0)
+            self.stated_flows = _by_item(
+                [p.lines for p in periods], "flow", len(network.lines), np.nan
+            )
+            self.flows = Flows(case, power, stored, self.shed, np.nan_to_num(self.stated_flows))
+        self.unserved = totals(self.shed)
+        self.loss = self.flows.loss if self.flows else kron_loss(case.losses, power)
+        supplied = self.generation + totals(stored) + self.unserved
+        self.violation = self.flows.violation if self.flows else supplied - self.demand - self.loss
+        starts, stops = (costs.sum(axis=1) / hours for costs in units.switching_costs)
+        # The cost per hour, by kind.
+        self.kinds = {"fuel": totals(units.cost), "start": starts, "stop": stops}
+        self.kinds["storage"] = np.maximum(stored, 0) @ np.array([x.cost for x in case.storage])
+        self.kinds["unserved"] = self.unserved * (case.unserved_cost or 0)
+        self.kinds["emission"] = self.emission * (case.emission_price or 0)
+        if self.flows:
+            self.kinds["ties"] = self.flows.tie_cost
+        self.cost = totals(np.transpose(list(self.kinds.values())))
+
+    def total(self, by_period: Array) -> float:
+        """Over all the periods, each for its length."""
+        return math.fsum(by_period.tolist()) * self.case.period_weight
+
+    def system_breaches(self, tolerance: Array) -> Iterator[Finding]:
+        """Of the balance, the lines, load shedding and the reserve. `tolerance` is by period."""
+        violation, required = self.violation, np.array(self.case.reserves)
+        if self.flows:
+            yield from self.flows.breaches(tolerance)
+        yield from self._shedding_breaches(tolerance)
+        if not self.flows:
+            yield from breaches(
+                *("balance", np.abs(violation) > tolerance, np.abs(violation)),
+                lambda t: (
+                    f"output is {figure(abs(violation[t]))} MW "
+                    f"{'above' if violation[t] > 0 else 'below'} demand plus loss"
+                ),
+            )
+        short = required - self.reserve
+        yield from breaches(
+            *("reserve", short > tolerance, short),
+            lambda t: f"reserve is {figure(short[t])} MW short of {figure(required[t])} MW",
+        )
+
+    def _shedding_breaches(self, tolerance: Array) -> Iterator[Finding]:
+        network, is_allowed = self.case.network, self.case.unserved_cost is not None
+        most = (
+            np.maximum(self.flows.demands if self.flows else self.demand[:, None], 0) * is_allowed
+        )
+        sizes = np.maximum(self.shed - most, -self.shed)
+
+        def message(t: int, bus: int) -> str:
+            place = f" at {shorten(network.buses[bus].name)}" if network else ""
+            rule = f"it must lie from 0 to {figure(most[t, bus])} MW"
+            rule = rule if is_allowed else "the case has no unserved_cost"
+            return f"{figure(self.shed[t, bus])} MW is unserved{place}, but {rule}"
+
+        return breaches("unserved", sizes > tolerance[:, None], sizes, message)
+
+    def energy_breaches(self, tolerance: float, emission_allowance: float) -> Iterator[Finding]:
+        """Of the states of charge, the energy limits and the emission cap."""
+        case, fleet = self.case, self.units.fleet
+        by_store = zip(*(period.storage or () for period in self.periods), strict=True)
+        for store, rows in zip(case.storage, by_store, strict=True):
+            yield from store_breaches(store, rows, fleet.hours, tolerance)
+        for unit in np.flatnonzero(fleet.energy_max < np.inf):
+            most, energy = (
+                fleet.energy_max[unit],
+                fleet.hours * math.fsum(self.units.power[:, unit]),
+            )
+            allowed = tolerance * max(fleet.hours * len(self.periods), 1) + 1e-12 * most
+            if (size := float(energy - most)) > allowed:
+                message = f"gives {figure(energy)} MWh, {figure(size)} MWh above its energy_max"
+                yield Finding("energy", message, size, fleet.names[unit])
+        cap, emitted = case.emission_cap, self.total(self.emission)
+        if cap is not None and (size := emitted - cap) > emission_allowance:
+            message = f"the emission of {emitted:.10g} is {size:.6g} above the cap of {cap:.10g}"
+            yield Finding("emission_cap", message, size)
+
+
+def by_period(findings: Iterable[Finding]) -> list[Finding]:
+    return sorted(findings, key=lambda finding: finding.period or 0)
+
+
+def by_unit(findings: Iterable[Finding], names: Sequence[str]) -> list[Finding]:
+    found = list(findings)
+    places = {name: index for index, name in enumerate(names)} if found else {}
+    return sorted(found, key=lambda finding: places[finding.unit or ""])
+
+
+def without_periods(findings: Iterable[Finding]) -> list[Finding]:
+    return [replace(finding, period=None) for finding in findings]
+
+
+def _by_item(periods: Sequence[Sequence[Any] | None], key: str, size: int, absent: float) -> Array:
+    """By period and bus or line. A period may leave its rows out."""
+    table = np.full((len(periods), size), absent)
+    for index, rows in enumerate(periods):
+        if rows:
+            table[index] = list(map(attrgetter(key), rows))
+    return table
