@@ -17,6 +17,7 @@ from benchmarks import generators
 from benchmarks.certificates import certificates, days_priced
 from benchmarks.commitment import commitment, egret, fleets
 from benchmarks.energy import emissions, year
+from benchmarks.first_schedules import first_schedules, horizons
 from benchmarks.network import networks, pglib, power_flow
 from benchmarks.planted import planted_day
 from benchmarks.timing import EDCLI, Rows, Timing, time_commands, time_solve, time_solver
@@ -195,6 +196,7 @@ PARTS = {
     part.__name__: part
     for part in (
         *(solvers, large, process, days, hard, planted),
+        *(first_schedules, horizons),
         *(commitment, fleets, egret, pglib, power_flow, networks, emissions, year),
         *(certificates, days_priced),
     )

@@ -38,7 +38,7 @@ Progress = Callable[[float, float], None]
 
 DEFAULT_TIME_LIMIT = 60.0
 # Verifying and printing take about this long per unit and period, and count toward the limit.
-_SECONDS_PER_PERIOD, _SECONDS_PER_ROW = 4e-4, 4e-5
+_SECONDS_PER_PERIOD, _SECONDS_PER_ROW = 2e-4, 2e-5
 # So do the marginal costs of many periods.
 _SECONDS_PER_PRICED_ROW = 1e-4
 # With more periods, a rolling horizon is worth suggesting.

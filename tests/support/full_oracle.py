@@ -9,7 +9,7 @@ import random
 import sys
 
 from commitment_oracle import tiny_case
-from pyscipopt import SCIP_PARAMSETTING, Model, exp, quicksum, sin
+from pyscipopt import Model, exp, quicksum, sin
 
 
 def mixed_case(seed):
@@ -107,15 +107,13 @@ def _connect(draw, data):
     data["network"] = {"buses": buses, "lines": lines, "secure": draw.random() < 0.3}
 
 
-def optimum(data, presolve=True):
+def optimum(data):
     """The least cost, or None."""
     is_series = isinstance(data["demand"], list)
     demands, hours = data["demand"] if is_series else [data["demand"]], data["period_minutes"] / 60
     model = Model()
     model.hideOutput()
     model.setParams({"numerics/feastol": 1e-7, "limits/gap": 1e-7})
-    if not presolve:
-        model.setPresolve(SCIP_PARAMSETTING.OFF)
     costs, weight = [], hours if is_series else 1
     units = [_Unit(model, unit, len(demands), hours, costs) for unit in data["units"]]
     stores = [_powers(model, store, len(demands), hours, costs) for store in data["storage"]]

@@ -1,5 +1,6 @@
 """Fix and optimise on a long horizon: solve a window of periods again, with the others held."""
 
+import time
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -12,6 +13,8 @@ from edcli.solvers.native.start.repair import missed_periods
 
 # From a window's problem and its present schedule to one that is no worse.
 Improve = Callable[[Problem, Budget, Outcome], Outcome]
+
+_LEAST_SECONDS = 0.5
 
 
 def improve_by_windows(
@@ -28,7 +31,10 @@ def improve_by_windows(
         known = Outcome(
             schedule[periods], part.cost(schedule[periods], on[periods]), on=on[periods]
         )
-        found = improve(part, fair_share(budget, len(windows) - count), known)
+        share = fair_share(budget, len(windows) - count)
+        # It is better to improve a few windows than to begin on all of them.
+        least = min(time.monotonic() + _LEAST_SECONDS, budget.deadline)
+        found = improve(part, replace(share, deadline=max(share.deadline, least)), known)
         if found.cost < known.cost and found.power is not None and found.on is not None:
             schedule[periods], on[periods] = found.power, found.on
     # A window does not see what its last stops do to the cost of later starts.
