@@ -186,3 +186,38 @@ def test_highs_goes_on_after_an_interrupt(monkeypatch):
         patch.setattr(highs, "threading", SimpleNamespace(Event=lambda: halted, Thread=Thread))
         assert made.solve(Budget(0, time.monotonic() + 60)).values is None
     assert made.solve(Budget(0, time.monotonic() + 60)).values is not None
+
+
+def test_a_ramp_still_limits_a_reserve_far_above_the_demand():
+    units = [grid("A", 0, 999999, 10, ramp_up=250), engine(p_min=0, p_max=100)]
+    data = {"demand": [0.1, 0.1], "reserve": [0, 300], "reserve_within_ramp": True, "units": units}
+    result = solve(load_case(data))
+    assert (result.status, result.cost) == ("optimal", approx(2 + 40))
+
+
+def test_a_tie_may_carry_a_loop_flow_that_a_line_needs():
+    lines = [
+        {"from": "A", "to": "B", "reactance": 0.1, "limit": [10, 20]},
+        {"from": "B", "to": "A", "limit": 1e9},
+    ]
+    network = {"buses": [{"name": "A"}, {"name": "B", "demand": 0.01}], "lines": lines}
+    result = solve(load_case({"units": [grid("G", 0, 20, 10, bus="A")], "network": network}))
+    assert (result.status, result.cost) == ("optimal", approx(0.1))
+
+
+def test_a_trade_that_only_a_rising_cost_limits():
+    curved = grid("B", 0, 1e9, 10, cost={"linear": 10, "quadratic": 0.1})
+    units = [grid("A", 0, 5, 1), curved, grid("Export", -1e9, 0, 30)]
+    result = solve(load_case({"demand": 1, "units": units}))
+    assert (result.status, result.cost) == ("optimal", approx(-1115))
+
+
+def test_a_small_shortfall_behind_vast_limits_is_infeasible():
+    units = [grid("Import", 0, 1e9, 50, bus="A"), grid("Export", -1e9, 0, 40, bus="B")]
+    lines = [{"from": "A", "to": "B", "reactance": 0.1}, {"from": "B", "to": "C", "limit": 15}]
+    network = {"buses": [{"name": "A"}, {"name": "B"}, {"name": "C", "demand": 17}], "lines": lines}
+    assert solve(load_case({"units": units, "network": network})).status == "infeasible"
+
+
+def test_scip_tries_again_when_its_simplex_method_fails():
+    assert judge(idle_case(1203), "scip") in ("agrees", "unproven")

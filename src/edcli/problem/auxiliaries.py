@@ -13,7 +13,7 @@ from edcli.case.units import Cost, Unit
 from edcli.result import PeriodResult
 
 # Beside lines with a reactance, an unlimited tie may drive so many times all the power in a loop.
-LOOP_FLOW = 100
+_LOOP_FLOW = 100
 
 
 def ties(case: Case) -> list[int]:
@@ -115,7 +115,7 @@ def _tie(line: Line, enough: float, is_meshed: bool) -> Unit:
     def narrowed(limit: float) -> float:
         if is_meshed and abs(limit) < limits.MEGAWATTS:
             return limit
-        return math.copysign(min(abs(limit), enough * (LOOP_FLOW if is_meshed else 1)), limit)
+        return math.copysign(min(abs(limit), enough * (_LOOP_FLOW if is_meshed else 1)), limit)
 
     least, most = map(narrowed, line.limits)
     cost = Cost.model_construct(linear=line.cost * (1 if least >= 0 else -1))

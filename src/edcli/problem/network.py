@@ -9,9 +9,8 @@ from scipy import sparse
 from edcli.case.overrides import at_one_bus
 from edcli.case.schema import Case
 from edcli.errors import InputError
-from edcli.limits import MEGAWATTS
 from edcli.problem.arrays import Floats, Indices, spread
-from edcli.problem.auxiliaries import LOOP_FLOW, ties
+from edcli.problem.auxiliaries import ties
 from edcli.problem.balance import Balance
 from edcli.problem.constraint import Model, Ranges, Terms
 from edcli.problem.grid import Grid
@@ -144,10 +143,10 @@ class Network(Balance):
         # A loop flow is of use only to relieve a line with a reactance.
         flow = (1 + len(most)) * enough + float(np.abs(self.driven).sum())
         is_roomy = (self.limits * _SIDES >= 2 * flow).all() and (self.grid.susceptance > 0).all()
-        is_unlimited = np.abs(self.tie_limits) >= MEGAWATTS
-        widest = np.where(is_unlimited, LOOP_FLOW * (enough + np.abs(self.driven).sum()), np.inf)
+        if not is_roomy:
+            return reach
         floor, ceiling = reach.floor.copy(), reach.ceiling.copy()
-        floor[is_tie], ceiling[is_tie] = (-enough, enough) if is_roomy else (-widest[0], widest[1])
+        floor[is_tie], ceiling[is_tie] = -enough, enough
         return reach.cut(floor, ceiling)
 
     def during(self, periods: slice, previous: Floats | None) -> Self:

@@ -41,6 +41,12 @@ class Profiles(Constraint):
         floor, ceiling, prices = (each.repeat(counts, axis=1) for each in (floor, ceiling, prices))
         return cls(floor, ceiling, ceiling, out.repeat(counts, axis=1), prices)
 
+    @classmethod
+    def none(cls, shape: tuple[int, int]) -> Self:
+        """Profiles that change nothing."""
+        unlimited = np.full(shape, np.inf)
+        return cls(-unlimited, unlimited, unlimited, np.zeros(shape, dtype=bool), np.zeros(shape))
+
     def state(self, model: Model) -> None:
         pass
 

@@ -9,9 +9,9 @@ import numpy as np
 from edcli.case.schema import Case
 from edcli.case.units import Unit
 from edcli.problem.arrays import Floats
-from edcli.problem.constraint import Constraint, Model, Ranges, Window
+from edcli.problem.constraint import Constraint, Model, Window
 from edcli.problem.scaling import Scale
-from edcli.problem.units import SubFunctions, per_unit
+from edcli.problem.units import per_unit
 
 
 @dataclass(frozen=True)
@@ -37,12 +37,6 @@ class Ramps(Constraint):
             return
         change = model.power[1:] - model.power[:-1]
         model.require("ramp", change, at_least=-self.down, at_most=self.up)
-
-    def narrowed(self, ranges: Ranges, functions: SubFunctions) -> Self:
-        """A ramp of a thousand times the unit's range is unlimited."""
-        vast = 1000 * np.maximum(functions.magnitude, ranges.widest)
-        up, down = (np.where(ramp > vast, np.inf, ramp) for ramp in (self.up, self.down))
-        return replace(self, up=up, down=down)
 
     def between(self, window: Window) -> Self:
         if (before := window.periods.start - 1) < 0:

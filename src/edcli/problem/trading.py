@@ -14,7 +14,7 @@ from edcli.problem.energy import EnergyLimits
 from edcli.problem.ramps import Ramps
 from edcli.problem.reserve import Reserve
 from edcli.problem.statement import Problem
-from edcli.problem.units import AMPLITUDE, EXPONENTIAL, FREQUENCY, SubFunctions
+from edcli.problem.units import AMPLITUDE, EXPONENTIAL, FREQUENCY, QUADRATIC, SubFunctions
 
 # The constraints for which that argument is made below.
 _KINDS, _KEYS = (
@@ -34,7 +34,13 @@ def without_futile_trades(problem: Problem, reach: Ranges) -> Ranges:
     least = float(sizes.max())
     while least > 0 and (sizes >= least * _TRADER_SHARE).sum() <= _MOST_TRADERS:
         traders = np.flatnonzero(sizes >= least * _TRADER_SHARE)
-        tighter = _cut_back(problem, reach, traders)
+        tighter, level = reach, _level(problem, traders)
+        # A rising cost may make a trade futile only beyond some size.
+        is_curved = problem.functions.table[
+            QUADRATIC, np.isin(problem.functions.unit, traders)
+        ].any()
+        for size in (0.0, *(least / 8.0 ** np.arange(1, 13) if is_curved else ())):
+            tighter = _cut_back(problem, tighter, traders, level + size)
         if _leaves_ramps_and_energy_alone(problem, tighter, traders):
             reach = tighter
         # Limits of 999999 and of 1e9 may stand side by side.
@@ -49,8 +55,7 @@ def _is_lossless(problem: Problem) -> Mask:
     return np.asarray(~loss.matrix.any(axis=1) & (loss.linear == 0))
 
 
-def _cut_back(problem: Problem, reach: Ranges, traders: Indices) -> Ranges:
-    level = _level(problem, traders)
+def _cut_back(problem: Problem, reach: Ranges, traders: Indices, level: float) -> Ranges:
     futile = _never_pays(problem, traders, level)
     floor, ceiling = reach.floor.copy(), reach.ceiling.copy()
     for position, unit in enumerate(traders):

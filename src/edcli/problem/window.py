@@ -13,7 +13,7 @@ from edcli.problem.statement import Problem
 def windowed(
     problem: Problem, window: Window, ending: tuple[Floats, Floats] | None = None
 ) -> Problem:
-    """For a problem with commitment. Any of its schedules can replace those periods.
+    """For a problem with profiles. Any of its schedules can replace those periods.
 
     Given an `ending`, its last outputs lie within those limits instead of leading on to the next.
     """
@@ -31,17 +31,18 @@ def windowed(
         problem.ramps,
         periods.stop - 1,
     )
-    assert rules and profiles
+    assert profiles
+    stop_limit = rules.stop_limit if rules else np.inf
     goes_on, stops = on[last] & on[last + 1], on[last] & ~on[last + 1]
     floor, ceiling, limit = profiles.floor.copy(), profiles.ceiling.copy(), profiles.limit.copy()
     least, most = schedule[last + 1] - ramps.up, schedule[last + 1] + ramps.down
     if problem.reserve.within_ramp:
         # The next period's reserve is counted from this output.
         least = np.maximum(least, np.minimum(schedule[last], problem.reserve.p_max - ramps.up))
-        limit[-1] = np.minimum(limit[-1], np.where(stops, rules.stop_limit, np.inf))
+        limit[-1] = np.minimum(limit[-1], np.where(stops, stop_limit, np.inf))
     least, most = ending or (least, most)
     floor[-1] = np.maximum(floor[-1], np.where(goes_on, least, -np.inf))
-    most = np.where(goes_on, most, np.where(stops, rules.stop_limit, np.inf))
+    most = np.where(goes_on, most, np.where(stops, stop_limit, np.inf))
     ceiling[-1] = np.minimum(ceiling[-1], most)
     return part.with_constraint(replace(profiles, floor=floor, ceiling=ceiling, limit=limit))
 

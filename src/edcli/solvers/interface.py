@@ -48,6 +48,9 @@ class Budget:
         """A budget for one of several methods that work on the whole problem."""
         return replace(self.share(fraction), progress=self.progress)
 
+    def with_overtime(self) -> "Budget":
+        return replace(self, deadline=self.deadline + self.overtime, overtime=0.0)
+
     def after(self, known: "Outcome") -> "Budget":
         """For a method that starts afresh: its progress is never reported as worse than this."""
 

@@ -40,11 +40,9 @@ def solve_to_scale(whole: Problem, presolved: Presolved, solve: Solve, budget: B
     if not (presolved.is_wide and presolved.problem.has_room):
         return _in_suitable_money(presolved.problem, solve, budget, True)
     known = _any_confined(whole, presolved, budget.share(0.3))
-    if known is None:
-        # With no cost, more trades are futile, so this problem may be well scaled.
-        free = presolve(whole.costless())
-        if not free.is_badly_scaled and any_dispatch(free.problem, budget.share(0.3)).infeasible:
-            return Solved(NATIVE, free.problem, Outcome(bound=math.inf))
+    if known is None and _is_infeasible(whole, presolved, budget.share(0.3)):
+        problem = next(_confined(whole, presolved), presolved.problem)
+        return Solved(NATIVE, problem, Outcome(bound=math.inf))
     presolved = _tightened_by_cost(whole, presolved, known, budget.share(0.3))
     if presolved.is_badly_scaled:
         return _without_the_solvers_bound(whole, presolved, known, solve, budget)
@@ -104,6 +102,19 @@ def _tightened_by_cost(
         if presolved.reach.widest > before.widest / 2:
             break
     return presolved
+
+
+def _is_infeasible(whole: Problem, presolved: Presolved, budget: Budget) -> bool:
+    """By proofs that the vast limits do not spoil."""
+    from edcli.solvers.native.milp.linear import LinearRelaxation
+
+    # With no cost, more trades are futile, so this problem may be well scaled.
+    free = presolve(whole.costless())
+    if not free.is_badly_scaled:
+        return any_dispatch(free.problem, budget).infeasible
+    # At the scale of the vast flows, a miss of a few MW would pass for rounding.
+    fine = whole.costless().scaled(next(_confined(whole, presolved), free.problem).scale)
+    return LinearRelaxation(fine, Outcome(), budget).bound == math.inf
 
 
 def _converted(known: Solved | None, problem: Problem) -> Outcome:

@@ -25,7 +25,7 @@ from edcli.solvers.native.methods import solve_natively
 from edcli.solvers.native.milp.rows import Rows
 from edcli.solvers.native.start.merit_order import is_out_of_reach, merit_order_bound
 from edcli.solvers.native.start.runs import cheapest_runs
-from edcli.solvers.native.start.search import first_schedule
+from edcli.solvers.native.start.search import first_dispatch, first_schedule
 
 
 def budget(gap=1e-7):
@@ -159,3 +159,24 @@ def test_running_totals_state_the_same_minimum_times_and_starts(seed, monkeypatc
     if best is not None:
         answer = drivers.run(cut(case), "scip", "linked", budget(), None)
         assert answer.bound * case.period_weight == approx(best, abs=1e-2)
+
+
+@pytest.mark.parametrize(
+    "features", [{"storage": True, "valves": False}, {"storage": False, "valves": True}]
+)
+def test_a_long_network_without_commitment(solve_by, features):
+    data = planted_commitment(3, 12, 672, network=True, **features).data
+    for unit in data["units"]:
+        del unit["commitment"]
+        unit |= {
+            "p_min": 0,
+            "p_previous": None,
+            "ramp_up": unit["p_max"],
+            "ramp_down": unit["p_max"],
+        }
+    case = load_case(data | {"reserve_within_ramp": False})
+    assert solve_by(first_dispatch, case).status == "feasible"
+
+
+def test_a_load_that_steps_beyond_the_ramps(solve_by):
+    assert solve_by(first_schedule, load_case(planted_commitment(175).data)).status == "feasible"

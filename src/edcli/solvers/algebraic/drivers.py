@@ -5,6 +5,7 @@ import math
 import re
 import tempfile
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -25,6 +26,7 @@ from edcli.solvers.interface import Budget
 from edcli.text import shorten
 
 _COMPLAINT = re.compile(r"(?i)licen[cs]e|error|cannot|can't|not supported|unable")
+_TOLERANCE, _EASIER = "numerics/feastol", 1e-7
 _FAILURES = ("unknown", "error", "licensingProblems", "solverFailure", "internalSolverError")
 
 
@@ -55,9 +57,10 @@ def run(
     budget: Budget,
     tell: Callable[[Answer], None] | None,
     driver: Any = None,
+    solver: Solver | None = None,
 ) -> Answer:
     """Solve. Where the solver allows it, `tell` hears of each better dispatch and bound."""
-    solver = describe(name)
+    solver = solver or describe(name)
     if not solver.takes_sines and problem.functions.table[AMPLITUDE].any():
         raise SolverError(
             f"{name} takes no sine, so no valve points. Try --solver scip or --solver native."
@@ -92,6 +95,10 @@ def run(
         found, bound, reason, log = solve(driver, solver, model, budget)
         power, on = (dispatch(), commitment()) if found else (None, None)
     except Exception as error:
+        if "error in LP solver" in str(error) and solver.options.get(_TOLERANCE) != _EASIER:
+            # SCIP's simplex method now and then fails at the tight tolerance.
+            easier = replace(solver, options=solver.options | {_TOLERANCE: _EASIER})
+            return run(problem, name, formulation, budget, tell, None, easier)
         lines = str(error).strip().splitlines() or [type(error).__name__]
         log = getattr(driver, "_log", None) or ""
         last = "".join(f"; it said: {line}" for line in log.strip().splitlines()[-1:])

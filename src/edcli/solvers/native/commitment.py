@@ -33,9 +33,7 @@ def with_commitment(problem: Problem, budget: Budget) -> Outcome:
         return Outcome(bound=math.inf)
     if _switches(problem) <= _TINY:
         return _search(problem, budget, Outcome())
-    best = first_schedule(
-        problem, replace(budget, deadline=budget.deadline + budget.overtime).turn(0.9)
-    )
+    best = first_schedule(problem, budget.with_overtime().turn(0.9))
     budget.progress(best.cost, best.bound)
     best = best.merged(Outcome(bound=merit_order_bound(problem)))
     if best.power is not None and not best.settled(budget.gap):

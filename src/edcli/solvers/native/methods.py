@@ -1,6 +1,7 @@
 """Which native method runs when, and the constraints that each can take."""
 
 import math
+from dataclasses import replace
 
 from edcli.problem.balance import Balance
 from edcli.problem.ramps import Ramps
@@ -21,6 +22,7 @@ _BUILT_PER_SECOND = 50_000
 # Periods times units up to which the general method is likely to prove a day with valve points.
 _TINY_DAY = 60
 _FIRST_NODES = 60
+_LONG_HORIZON = 100
 
 
 def solve_natively(problem: Problem, budget: Budget) -> Outcome:
@@ -28,13 +30,16 @@ def solve_natively(problem: Problem, budget: Budget) -> Outcome:
         from edcli.solvers.native.commitment import with_commitment
 
         return with_commitment(problem, budget)
-    if problem.network:
-        from edcli.solvers.native.network.periods import with_network
-
-        return with_network(problem, budget, _generally, Outcome())
     cap = problem.emission_cap if problem.length == 1 else None
     if problem.beyond((*SPECIALISED, type(cap)) if cap else SPECIALISED):
-        return _generally(problem, budget, Outcome())
+        first = _first_dispatch(problem, budget)
+        if first.settled(budget.gap) or (first.power is not None and budget.spent()):
+            return first
+        if not problem.network:
+            return _generally(problem, budget, first)
+        from edcli.solvers.native.network.periods import with_network
+
+        return with_network(problem, budget, _generally, first)
     return _one_period(problem, budget) if problem.length == 1 else _many_periods(problem, budget)
 
 
@@ -43,6 +48,20 @@ def any_dispatch(problem: Problem, budget: Budget) -> Outcome:
     if not problem.has_room:
         return Outcome(bound=math.inf)
     return solve_natively(problem.costless(), budget.share(1))
+
+
+def _first_dispatch(problem: Problem, budget: Budget) -> Outcome:
+    """On a long horizon, where the general method's first answer may come too late."""
+    is_slow = problem.network or not _affordable(problem, budget.share(0.2))
+    if not (problem.length > _LONG_HORIZON and is_slow and problem.slots.complete):
+        return Outcome()
+    from edcli.solvers.native.start.merit_order import merit_order_bound
+    from edcli.solvers.native.start.search import first_dispatch
+
+    first = first_dispatch(problem, budget.with_overtime().share(0.6))
+    first = replace(first, bound=merit_order_bound(problem))
+    budget.progress(first.cost, first.bound)
+    return first
 
 
 def _generally(problem: Problem, budget: Budget, known: Outcome) -> Outcome:

@@ -124,7 +124,8 @@ class Programme:
         columns = self.cost.nonzero()[0]
         if self._usable:
             values, most = self.cost[columns], most - self.offset
-            self._highs.addRow(-math.inf, most, len(columns), columns.astype(np.int32), values)
+            row = -math.inf, most, len(columns), columns.astype(np.int32), values
+            self._usable = self._highs.addRow(*row) != highspy.HighsStatus.kError
             self.row = np.append(self.row, np.full(len(columns), self.height))
             self.column, self.value = np.append(self.column, columns), np.append(self.value, values)
             self.row_lower = np.append(self.row_lower, -math.inf)

@@ -11,7 +11,7 @@ from edcli.problem.arrays import Indices
 from edcli.problem.statement import Problem
 from edcli.solvers.interface import Budget, Outcome
 from edcli.solvers.native.milp.estimate import Polylines
-from edcli.solvers.native.milp.highs import Programme
+from edcli.solvers.native.milp.highs import Programme, Solution
 from edcli.solvers.native.milp.relaxation import Relaxation, write_polylines
 from edcli.solvers.native.milp.rows import Rows
 from edcli.solvers.native.milp.search import pro_rata
@@ -34,6 +34,10 @@ class LinearRelaxation(Relaxation):
         self.bound = self.solve(budget, 0.0, Outcome()).bound - self._rounding
         if math.isfinite(self.bound) and known.power is not None:
             self._programme.cap_cost(known.cost + self._rounding + 1e-9 * abs(known.cost))
+
+    def _second_opinion(self, programme: Programme, budget: Budget) -> Solution:
+        """Two solvers may well be wrong alike on a badly scaled model."""
+        return Solution(bound=math.inf if programme.has_farkas_proof(budget) else -math.inf)
 
     def _write_choices(
         self, programme: Programme, pieces: Pieces, lines: Polylines, known: Outcome

@@ -161,9 +161,12 @@ class Relaxation:
         options = self.options | ({"simplex_update_limit": 500} if self.problem.storage else {})
         solution = programme.solve(budget, hint, **options, mip_rel_gap=gap)
         if loose and solution.bound == math.inf:
-            solution = second_opinion(programme, budget)
+            solution = self._second_opinion(programme, budget)
         relaxed = self._read(solution, lines, columns, losses)
         return relaxed._replace(duals=None if solution.duals is None else solution.duals[numbers])
+
+    def _second_opinion(self, programme: Programme, budget: Budget) -> Solution:
+        return second_opinion(programme, budget)
 
     def _write_choices(
         self, programme: Programme, pieces: Pieces, lines: Polylines, known: Outcome

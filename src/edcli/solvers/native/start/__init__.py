@@ -1,1 +1,1 @@
-"""A first schedule for unit commitment, before any search for a good one."""
+"""A first schedule for a large problem, before any search for a good one."""

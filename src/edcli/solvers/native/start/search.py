@@ -1,5 +1,6 @@
 """Try a priority list, every unit on, and then the MILP on windows around what is still missed."""
 
+from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from edcli.problem.arrays import Floats, Mask
 from edcli.problem.constraint import Window
+from edcli.problem.profiles import Profiles
 from edcli.problem.statement import Problem
 from edcli.problem.window import windowed
 from edcli.solvers.interface import Budget, Outcome
@@ -59,6 +61,23 @@ def first_schedule(problem: Problem, budget: Budget) -> Outcome:
         sweep, guide = Sweep(problem, units.commitment()), attempt.schedule
     assert best
     return found if found.power is not None else _by_windows(problem, best, budget)
+
+
+def first_dispatch(problem: Problem, budget: Budget) -> Outcome:
+    """The same for a long horizon without commitment."""
+    if not problem.profiles:
+        # Windows and sweeps narrow the limits of single periods.
+        constraints = *problem.constraints, Profiles.none(problem.shape)
+        problem = replace(problem, constraints=constraints)
+    assert problem.limits
+    sweep = Sweep(problem, problem.limits.may_run)
+    guide = sweep.pro_rata(_auxiliaries(problem))
+    for turn in range(_PATIENCE):
+        attempt = _attempt(sweep, guide, 2 * turn, budget)
+        if not attempt.missed.any() or budget.spent():
+            break
+        guide = attempt.schedule
+    return replace(_outcome(problem, attempt), on=None)
 
 
 def _outcome(problem: Problem, attempt: Attempt) -> Outcome:
@@ -150,12 +169,14 @@ def _by_windows(problem: Problem, attempt: Attempt, budget: Budget) -> Outcome:
         periods = slice(max(first - margin, 0), min(last + 1 + margin, length))
         if periods.stop - periods.start > 0.75 * length:
             break
-        found = any_schedule(windowed(problem, Window(periods, schedule, on)), budget.share(0.3))
+        found = any_schedule(
+            windowed(problem, Window(periods, schedule, on)), on[periods], budget.share(0.3)
+        )
         margin = 3 * margin if found.power is None else _FIRST_MARGIN
         if found.power is not None and found.on is not None:
             schedule[periods], on[periods], missed[periods] = found.power, found.on, False
     if missed.any() or missed_periods(problem, schedule, on).any():
-        found = any_schedule(problem, budget.share(0.5))
+        found = any_schedule(problem, on, budget.share(0.5))
         if found.power is None or found.on is None:
             return Outcome()
         schedule, on = found.power, found.on
