@@ -24,6 +24,8 @@ _MOST_PERIODS, _MOST_PERIODS_PER_UNIT = 400, 4
 _POLISHED_SLOTS, _WINDOW_SLOTS, _LEAST_PERIODS = 2000, 1000, 12
 # With more unit-periods, the whole MILP would not solve even its first linear programme.
 _MOST_SLOTS = 60_000
+# With this much time, the decomposition will beat the first schedule, polished or not.
+_AMPLE_SECONDS = 20.0
 # A window is solved to this gap at best, and a pass that gains less than this is the last.
 _WINDOW_GAP = 1e-3
 
@@ -36,7 +38,8 @@ def with_commitment(problem: Problem, budget: Budget) -> Outcome:
     best = first_schedule(problem, budget.with_overtime().turn(0.9))
     budget.progress(best.cost, best.bound)
     best = best.merged(Outcome(bound=merit_order_bound(problem)))
-    if best.power is not None and not best.settled(budget.gap):
+    is_soon_replaced = _suits_decomposition(problem) and budget.remaining() > _AMPLE_SECONDS
+    if best.power is not None and not (best.settled(budget.gap) or is_soon_replaced):
         size = max(_POLISHED_SLOTS // problem.shape[1], _LEAST_PERIODS)
         best = improve_by_windows(problem, best, _polish, size, 0, budget.turn(0.1))
     if best.power is not None and _is_long(problem):

@@ -26,6 +26,8 @@ _SHARE_AFTER_ALL_ON = 0.15
 _SPARE = 1.08
 # The periods on each side of a miss that the first window of the MILP frees.
 _FIRST_MARGIN = 4
+# Misses this near to each other share a window.
+_NEAR = 24
 
 
 class Attempt(NamedTuple):
@@ -164,15 +166,16 @@ def _by_windows(problem: Problem, attempt: Attempt, budget: Budget) -> Outcome:
     margin = _FIRST_MARGIN
     while missed.any() and not budget.spent():
         first = last = int(missed.argmax())
-        while missed[last + 1 : last + 1 + margin].any():
+        while missed[last + 1 : last + 1 + min(margin, _NEAR)].any():
             last += 1
         periods = slice(max(first - margin, 0), min(last + 1 + margin, length))
         if periods.stop - periods.start > 0.75 * length:
             break
         found = any_schedule(
-            windowed(problem, Window(periods, schedule, on)), on[periods], budget.share(0.3)
+            windowed(problem, Window(periods, schedule, on)), on[periods], budget.share(0.6)
         )
-        margin = 3 * margin if found.power is None else _FIRST_MARGIN
+        # The next miss is likely to need a window nearly as wide as this one.
+        margin = 3 * margin if found.power is None else max(margin // 3, _FIRST_MARGIN)
         if found.power is not None and found.on is not None:
             schedule[periods], on[periods], missed[periods] = found.power, found.on, False
     if missed.any() or missed_periods(problem, schedule, on).any():
