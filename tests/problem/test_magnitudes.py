@@ -19,7 +19,8 @@ from edcli.solvers import choice
 from edcli.solvers.algebraic import process
 from edcli.solvers.interface import Budget, Outcome
 from edcli.solvers.native.milp import highs
-from edcli.solvers.native.milp.highs import Programme, Solution
+from edcli.solvers.native.milp.highs import Solution
+from edcli.solvers.native.milp.programme import Programme
 from edcli.solvers.native.milp.second_opinion import second_opinion
 
 
@@ -153,7 +154,7 @@ def test_a_false_infeasible_of_highs_is_overruled(monkeypatch):
 
     def solve_falsely(self, *arguments, **options):
         found = honest(self, *arguments, **options)
-        return Solution(bound=math.inf) if self.is_mixed_integer else found
+        return Solution(bound=math.inf) if self.integer.any() else found
 
     monkeypatch.setattr(Programme, "solve", solve_falsely)
     result = solve(load_case("wood4"), solver="native")
@@ -221,3 +222,14 @@ def test_a_small_shortfall_behind_vast_limits_is_infeasible():
 
 def test_scip_tries_again_when_its_simplex_method_fails():
     assert judge(idle_case(1203), "scip") in ("agrees", "unproven")
+
+
+def test_an_unlimited_trade_beside_a_large_system_leaves_the_prices_sharp():
+    units = [
+        grid("Base", 0, 20001, 10),
+        grid("Import", 0, 999999, 70),
+        grid("Export", -999999, 0, 5),
+    ]
+    assert solve(load_case({"demand": [20000] * 2, "units": units, "unserved_cost": 900})).periods[
+        0
+    ].marginal_cost == approx(10)

@@ -124,7 +124,7 @@ class ScheduleMaster:
         """It is feasible where the box does not bind."""
         mixing = self.mixing
         costs = np.append(centre[1:] + box, box - centre[mixing.model.is_equation])
-        mixing.programme.price_columns(mixing.slacks, costs)
+        mixing.programme.set_costs(mixing.slacks.start, costs)
         return mixing.solve(budget)
 
 

@@ -8,12 +8,12 @@ from scipy.sparse import coo_array, csr_array, vstack
 from edcli.duality.separable import Separable
 from edcli.problem.arrays import Floats, Indices
 from edcli.solvers.interface import Budget
-from edcli.solvers.native.milp.highs import ColumnProgramme
+from edcli.solvers.native.milp.highs import MANY_ROWS, Entries, Highs
 from edcli.verifier.certificates.programme import POWER, SQUARE
 
 # What missing a row by 1 costs, at first and at most, in what the dearest variable costs.
 _PENALTY, _MOST_PENALTY = 1e3, 1e10
-_MANY_ROWS, _SUPPLE = 2000, ("balance", "reserve", "emission")
+_SUPPLE = ("balance", "reserve", "emission")
 # A row is met within this.
 MET = 2e-9
 
@@ -37,7 +37,7 @@ class Mixing:
 
     def __init__(self, model: Separable, zoom: float = 1.0) -> None:
         """`zoom` magnifies the costs for the linear solver, whose tolerances are fixed."""
-        self.model, self.programme = model, ColumnProgramme(zoom)
+        self.model, self.programme = model, Highs(cost_scale=zoom)
         self.is_costless = not (model.cost.any() or model.linear_cost.any())
 
     def begin(
@@ -52,22 +52,19 @@ class Mixing:
         model, programme = self.model, self.programme
         self.height, self.blocks = len(model.need) + len(least), len(copies)
         most = np.append(np.where(model.is_equation, model.need, np.inf), least + np.inf)
-        programme.begin(np.concatenate([model.need, least, copies]), np.append(most, copies))
+        programme.clear()
+        programme.add_rows(np.concatenate([model.need, least, copies]), np.append(most, copies))
+        programme.set({"presolve": "on" if programme.height > MANY_ROWS else "off"})
         linear, equations = model.linear, model.is_equation.nonzero()[0]
-        programme.add_columns(
-            model.linear_cost,
-            (model.ranges[0], model.ranges[1]),
-            linear.indptr[:-1],
-            linear.indices,
-            linear.data,
-        )
+        entries = Entries(linear.indptr[:-1], linear.indices, linear.data)
+        programme.add_columns(model.linear_cost, model.ranges[0], model.ranges[1], entries)
         missed = np.append(np.arange(1, self.height), equations)
         signs = np.repeat([1.0, -1.0], [self.height - 1, len(equations)])
         dearest = float(np.abs(model.linear_cost).max(initial=1.0))
         self.penalty = 1.0 if self.is_costless else _PENALTY * dearest
         self.slacks = self.add_slacks(missed, signs, self.penalty + 0 * signs, (0, np.inf))
         self._rigid = np.zeros(0, dtype=np.intp)
-        if self.height > _MANY_ROWS and not supple:
+        if self.height > MANY_ROWS and not supple:
             # HiGHS is several times as quick if only the system's own rows may be missed.
             kinds = [name.partition(" ")[0] in _SUPPLE for name in model.names] + [True] * len(
                 least
@@ -91,8 +88,8 @@ class Mixing:
         self, rows: Indices, signs: Floats, cost: Floats, ends: tuple[float, float]
     ) -> slice:
         """Before any of the mixed columns."""
-        first, limits = self.programme.width, (0 * cost + ends[0], 0 * cost + ends[1])
-        self.programme.add_columns(cost, limits, np.arange(len(rows)), rows, signs)
+        first = self.programme.width
+        self.programme.add_columns(cost, *ends, Entries(np.arange(len(rows)), rows, signs))
         return slice(first, self.programme.width)
 
     def add(
@@ -128,13 +125,8 @@ class Mixing:
             entries.append((held.row, self.height + self.blocks + held.col, held.data))
         column, row, value = map(np.concatenate, zip(*entries, strict=True))
         order = column.argsort(kind="stable")
-        self.programme.add_columns(
-            cost,
-            (0 * cost, cost + np.inf),
-            column[order].searchsorted(every),
-            row[order],
-            value[order],
-        )
+        starts = column[order].searchsorted(every)
+        self.programme.add_columns(cost, 0.0, np.inf, Entries(starts, row[order], value[order]))
 
     def _add_planes(self, index: int, periods: Indices, signs: Floats, anchor: Floats) -> None:
         """Each row is sign (loss - tangent) >= 0."""
@@ -148,7 +140,11 @@ class Mixing:
         rows = coo_array(
             (np.append(signs, held.data), (np.append(every, held.row), columns))
         ).tocsr()
-        self.programme.add_rows(signs * constant, rows.indptr[:-1], rows.indices, rows.data)
+        self.programme.add_rows(
+            signs * constant,
+            np.full(len(signs), np.inf),
+            Entries(rows.indptr[:-1], rows.indices, rows.data),
+        )
         self._planes = vstack([self._planes, planes])
         self._places.append((index, periods, signs, anchor))
 
@@ -156,7 +152,9 @@ class Mixing:
         if self.is_costless or self.penalty >= _MOST_PENALTY:
             return False
         self.penalty *= 100
-        self.programme.price_columns(self.slacks, self.penalty)
+        self.programme.set_costs(
+            self.slacks.start, np.full(self.slacks.stop - self.slacks.start, self.penalty)
+        )
         return True
 
     def solve(self, budget: Budget) -> Mixed | None:

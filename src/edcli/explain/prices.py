@@ -161,7 +161,7 @@ class TangentCone:
 
 class RunPrices:
     def __init__(self, cone: TangentCone, moves: "Moves", budget: Budget) -> None:
-        from edcli.solvers.native.milp.highs import Programme
+        from edcli.solvers.native.milp.programme import Programme
 
         self.programme, self.limits, self.budget = Programme(), cone.limits, budget
         self.columns = columns = self.programme.add_columns(moves.cost, 0.0, moves.most)
@@ -179,7 +179,7 @@ class RunPrices:
 
         A balance in which nothing can supply that MW is left without a price.
         """
-        from edcli.solvers.native.milp.highs import Programme
+        from edcli.solvers.native.milp.programme import Programme
 
         balances = balances[self.numbers[balances] >= 0]
         cone, moves, unmet = self._cone, self._moves, balances[:0]

@@ -10,7 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from edcli.problem.arrays import Floats
+from edcli.problem.balance import Balance
 from edcli.problem.constraint import Ranges
+from edcli.problem.ramps import Ramps
+from edcli.problem.reserve import Reserve
 from edcli.problem.scaling import Scale, choose_scale, merit_order
 from edcli.problem.statement import Problem
 from edcli.problem.units import SubFunctions
@@ -18,6 +21,8 @@ from edcli.problem.units import SubFunctions
 # A range is left as it is unless it is this many times wider than what can flow.
 _FAR = 8
 _MOST_ROUNDS = 12
+# With only these constraints, nothing but a unit's own range can be vast.
+_PLAIN = Balance, Ramps, Reserve
 # Flows above this many times the case's detail are worth ruling out by their cost.
 _WIDE = 300
 # A demand below the verifier's tolerance, in MW, is none.
@@ -25,7 +30,7 @@ _NO_DEMAND = 1e-6
 # A larger unit may be "unlimited", and so is no measure of the case's detail.
 _LARGEST_REAL_UNIT = 1e3
 # Beyond this ratio of the largest flow to the case's detail, no solver's own bound is used.
-MOST_SPREAD = 5e4
+_MOST_SPREAD = 5e4
 # How far prices may lie from the typical one before the tolerances stop fitting them.
 _MISJUDGED = 2000
 
@@ -48,11 +53,11 @@ class Presolved(NamedTuple):
 
     @property
     def is_badly_scaled(self) -> bool:
-        return self.reach.widest > MOST_SPREAD * self.detail
+        return self.reach.widest > _MOST_SPREAD * self.detail
 
 
 def presolve(whole: Problem, within: Ranges | None = None, to_scale: bool = True) -> Presolved:
-    """`whole` is in the case's own measures. `within` may confine its units further."""
+    """Tighten a problem that is still in the case's own units. `within` may confine it further."""
     functions, peak = whole.functions, whole.balance.peak
     if not functions.complete:
         return Presolved(whole, Ranges(np.zeros(1), np.zeros(1)), 1.0, 1.0)
@@ -60,15 +65,16 @@ def presolve(whole: Problem, within: Ranges | None = None, to_scale: bool = True
     sizes = own.size[: whole.fleet_size]
     smallest = float(sizes.min(where=sizes > 0, initial=_LARGEST_REAL_UNIT))
     base, reach = peak if peak > _NO_DEMAND else smallest, own
-    if within or own.widest > _FAR * base or len(whole.constraints) > 3:
+    if within or own.widest > _FAR * base or whole.beyond(_PLAIN):
         reach = _propagated(whole, own.cut(*within) if within else own)
-    if reach.widest > _WIDE * base:
+    if reach.widest > _FAR * base and reach.floor.any():
         from edcli.problem.trading import without_futile_trades
 
         reach = _propagated(whole, without_futile_trades(whole, reach))
     problem = whole if reach is own else _narrowed(whole, own, reach, base)
-    scaled = problem.scaled(_scale(problem, reach)) if to_scale else problem
-    return Presolved(scaled, reach, base, max(peak, smallest), _differs(problem, whole))
+    detail = max(peak, smallest)
+    scaled = problem.scaled(_scale(problem, reach, detail)) if to_scale else problem
+    return Presolved(scaled, reach, base, detail, _differs(problem, whole))
 
 
 def normalised(whole: Problem) -> Problem:
@@ -77,7 +83,7 @@ def normalised(whole: Problem) -> Problem:
 
 
 def _differs(problem: Problem, whole: Problem) -> bool:
-    """In its units' ranges or reserves, or in the energy of its stores."""
+    """Whether the presolve changed a unit's range or reserve, or a store's energy."""
     if problem.storage and whole.storage and (problem.storage.room != whole.storage.room).any():
         return True
     is_capped = (problem.reserve.cap != whole.reserve.cap).any()
@@ -96,7 +102,7 @@ def _propagated(problem: Problem, reach: Ranges) -> Ranges:
 
 
 def _narrowed(problem: Problem, own: Ranges, reach: Ranges, base: float) -> Problem:
-    """A new limit lies well outside the reach, so that it never binds and never sets a price."""
+    """Cut the wide ranges. A new limit lies well outside the reach, and so never sets a price."""
     margin = np.maximum(reach.size, max(reach.widest, base) / 100)
     if not reach.widest:
         margin = np.full(len(margin), base)
@@ -104,8 +110,10 @@ def _narrowed(problem: Problem, own: Ranges, reach: Ranges, base: float) -> Prob
         np.where(own.floor < -_FAR * margin, reach.floor - margin, own.floor),
         np.where(own.ceiling > _FAR * margin, reach.ceiling + margin, own.ceiling),
     )
-    # Only a range that is wide for the whole case does harm.
-    is_harmless = own.size <= _FAR * np.where(_is_store(problem), margin, max(reach.widest, base))
+    # Only a range that is wide for the whole case does harm, or one that lets a store waste more.
+    is_harmless = own.size <= _FAR * max(reach.widest, base)
+    if stores := problem.storage:
+        is_harmless[stores.units] = (own.size <= _FAR * margin)[stores.units]
     ranges = Ranges(*np.where(is_harmless, own, ranges))
     functions = problem.functions
     if not is_harmless.all():
@@ -114,34 +122,30 @@ def _narrowed(problem: Problem, own: Ranges, reach: Ranges, base: float) -> Prob
     return replace(problem, functions=functions, constraints=constraints)
 
 
-def _is_store(problem: Problem) -> Floats:
-    """A store's power limit also bounds what its relaxation may waste."""
-    stores = np.zeros(problem.functions.size)
-    stores[problem.storage.units if problem.storage else slice(0)] = 1
-    return stores
-
-
 def _within(functions: SubFunctions, ranges: Ranges) -> SubFunctions:
-    """A unit with no output in its range keeps its nearest one, which the balance rules out."""
+    """Cut to the ranges. A unit with no output in its range keeps the nearest one."""
     nearest = functions.locate(np.zeros(functions.size))[1]
     return functions.within(
         np.minimum(ranges.floor, nearest), np.maximum(ranges.ceiling, nearest), 0
     )
 
 
-def _scale(problem: Problem, reach: Ranges) -> Scale:
-    """From a merit-order dispatch that meets the peak and all that can be sold or stored."""
+def _scale(problem: Problem, reach: Ranges, detail: float) -> Scale:
+    """The scale of a merit-order dispatch that meets the peak, and sells or stores some more."""
     functions, size = problem.functions, problem.fleet_size
     if problem.auxiliaries:
         own = functions.take(np.flatnonzero(functions.unit < size))
         functions = SubFunctions(own.unit, own.table, size)
     taken = -reach.floor * problem.balance.supplies
+    if (total := float(taken.sum())) > detail:
+        # Vast trades that are possible but unlikely must not shrink all the other figures.
+        taken = taken * max(detail / total, 1 / _WIDE)
     load = max(float(problem.balance.demands.max()), 0.0) + float(taken.sum())
     prices = functions.least(functions.steepness(np.minimum(functions.upper, load)))
     if problem.profiles:
         prices += np.abs(problem.profiles.prices).mean(axis=0)[:size]
     ceiling = np.maximum(functions.ceiling, 0)
-    if len(problem.constraints) > 3:
+    if problem.profiles:
         # A unit that is out, or held down by its profile, counts for no more than it can give.
         ceiling = np.minimum(ceiling, 2 * reach.ceiling[:size] if reach.widest else np.inf)
     floor = np.clip(functions.floor, 0, ceiling)
@@ -155,7 +159,7 @@ def _scale(problem: Problem, reach: Ranges) -> Scale:
 
 
 def repriced(problem: Problem, schedule: Floats) -> Problem | None:
-    """In money that suits this schedule, if the present measure is far from doing so."""
+    """The problem at a scale of money that suits this schedule, if its own is far off."""
     power, slots = schedule.ravel(), problem.slots
     prices = slots.take(slots.locate(power)[0]).steepness(power)
     scale = Scale(1.0, choose_scale(np.abs(power), prices).price)

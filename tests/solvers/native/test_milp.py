@@ -19,7 +19,7 @@ from edcli.solvers.interface import Budget, Outcome
 from edcli.solvers.native import methods
 from edcli.solvers.native.milp import relaxation
 from edcli.solvers.native.milp.estimate import convex_envelope
-from edcli.solvers.native.milp.highs import Programme
+from edcli.solvers.native.milp.programme import Programme
 from edcli.solvers.native.milp.search import solve_generally
 from edcli.solvers.native.period.search import Search, solve_period
 from edcli.solvers.native.pieces import cut_pieces

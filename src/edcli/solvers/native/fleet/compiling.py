@@ -36,8 +36,7 @@ class CheckedCache(FunctionCache):  # type: ignore[misc]
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with contextlib.suppress(Exception):
             # Damaged machine code could crash the process, or give wrong bounds.
-            is_whole = self._path("sum").read_text() == self._checksum()
-            if is_whole and (found := super().load_overload(sig, target_context)):
+            if self._is_whole() and (found := super().load_overload(sig, target_context)):
                 return found
         if not self.may_compile:
             raise NotCompiled
@@ -45,14 +44,14 @@ class CheckedCache(FunctionCache):  # type: ignore[misc]
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with contextlib.suppress(Exception):
-            if (
-                not self._path("sum").is_file()
-                or self._path("sum").read_bytes() != self._checksum().encode()
-            ):
-                for path in self._files():
-                    path.unlink()
+            for path in [] if self._is_whole() else self._files():
+                path.unlink()
             super().save_overload(sig, data)
             self._path("sum").write_text(self._checksum())
+
+    def _is_whole(self) -> bool:
+        stored = self._path("sum")
+        return stored.is_file() and stored.read_bytes() == self._checksum().encode()
 
     def _path(self, ending: str) -> Path:
         return Path(self.cache_path, f"{self._impl.filename_base}.{ending}")

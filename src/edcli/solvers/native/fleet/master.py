@@ -8,7 +8,7 @@ import numpy as np
 from edcli.problem.arrays import Floats, Mask
 from edcli.solvers.interface import Budget
 from edcli.solvers.native.fleet.pricing import Response
-from edcli.solvers.native.milp.highs import GrowingProgramme
+from edcli.solvers.native.milp.highs import DUAL_SIMPLEX, EASIER, PRIMAL_SIMPLEX, Entries, Highs
 
 
 class Mixture(NamedTuple):
@@ -31,9 +31,12 @@ class Master:
         self.lacking = needs - first.plans.sum(axis=0)
         most = np.append(self.lacking[: self.length], np.full(self.length, np.inf))
         lower, upper = np.append(self.lacking, np.zeros(size)), np.append(most, np.ones(size))
-        self.programme = GrowingProgramme(lower, upper)
+        self.programme = Highs(EASIER | {"presolve": "off"})
+        self.programme.add_rows(lower, upper)
+        every = np.arange(self.rows)
         for sign in (1.0, -1.0):
-            self.programme.add_columns(np.zeros(self.rows), sign * np.eye(self.rows))
+            slacks = Entries(every, every, np.full(self.rows, sign))
+            self.programme.add_columns(np.zeros(self.rows), 0.0, math.inf, slacks)
 
     def add(self, response: Response) -> int:
         """Take the schedules that beat their unit's known ones at those prices."""
@@ -43,9 +46,10 @@ class Master:
         units = (response.values < known - 1e-7 - 1e-10 * np.abs(response.values)).nonzero()[0]
         plans = response.plans[units]
         costs = response.values[units] + plans @ response.prices
-        self.programme.add_columns(
-            costs - self.costs[units], plans - self.plans[units], self.rows + units
-        )
+        rows = np.column_stack([np.tile(np.arange(self.rows), (len(units), 1)), self.rows + units])
+        changes = np.column_stack([plans - self.plans[units], np.ones(len(units))])
+        entries = Entries.of_dense(rows, changes, 1e-9)
+        self.programme.add_columns(costs - self.costs[units], 0.0, math.inf, entries)
         self.unit, self.costs = np.append(self.unit, units), np.append(self.costs, costs)
         self.on, self.plans = (
             np.vstack([self.on, response.on[units]]),
@@ -59,13 +63,19 @@ class Master:
         kept = np.where(self.on, may[self.unit, :, 0], may[self.unit, :, 1])
         self.allowed = np.logical_and.reduce(kept, axis=1)
         later = self.allowed[self.size :]
-        self.programme.limit_columns(2 * self.rows, np.where(later, math.inf, 0.0))
-        self.programme.limit_rows(self.rows, 1.0 * ~self.allowed[: self.size], np.ones(self.size))
+        self.programme.limit_columns(
+            2 * self.rows + np.arange(len(later)), np.where(later, math.inf, 0.0)
+        )
+        self.programme.limit_rows(
+            self.rows + np.arange(self.size), 1.0 * ~self.allowed[: self.size], np.ones(self.size)
+        )
 
     def solve(self, least: Floats, most: Floats, budget: Budget) -> Mixture | None:
         """With the prices in a box: the boxstep method of Marsten, Hogan and Blankenship."""
-        self.programme.price_columns(np.append(most, -least))
-        solution = self.programme.solve(budget)
+        self.programme.set_costs(0, np.append(most, -least))
+        # New columns and costs leave the last basis feasible.
+        self.programme.set({"simplex_strategy": PRIMAL_SIMPLEX})
+        solution = self.programme.solve(budget, retry={"simplex_strategy": DUAL_SIMPLEX})
         if solution.values is None or solution.duals is None:
             return None
         bought, sold, later = np.split(solution.values, [self.rows, 2 * self.rows])

@@ -10,7 +10,7 @@ from edcli.solvers.interface import Budget, Outcome, follow_until
 from edcli.solvers.native.milp.commitment import FIRST_GAP, FOR_MANY_SWITCHES
 from edcli.solvers.native.milp.dispatching import Dispatcher
 from edcli.solvers.native.milp.estimate import Polylines
-from edcli.solvers.native.milp.highs import Programme
+from edcli.solvers.native.milp.programme import Programme
 from edcli.solvers.native.milp.relaxation import Relaxation, write_polylines
 from edcli.solvers.native.milp.rows import Rows
 from edcli.solvers.native.milp.search import bounded

@@ -11,7 +11,8 @@ from edcli.problem.arrays import Indices
 from edcli.problem.statement import Problem
 from edcli.solvers.interface import Budget, Outcome
 from edcli.solvers.native.milp.estimate import Polylines
-from edcli.solvers.native.milp.highs import Programme, Solution
+from edcli.solvers.native.milp.highs import Solution
+from edcli.solvers.native.milp.programme import Programme
 from edcli.solvers.native.milp.relaxation import Relaxation, write_polylines
 from edcli.solvers.native.milp.rows import Rows
 from edcli.solvers.native.milp.search import pro_rata

@@ -21,7 +21,8 @@ from edcli.problem.units import (
 )
 from edcli.solvers.interface import Budget, Outcome
 from edcli.solvers.native.milp.estimate import Polylines, convex_envelope, polylines, subdivided
-from edcli.solvers.native.milp.highs import Programme, Solution
+from edcli.solvers.native.milp.highs import Solution
+from edcli.solvers.native.milp.programme import Programme
 from edcli.solvers.native.milp.rows import Rows
 from edcli.solvers.native.milp.second_opinion import second_opinion
 from edcli.solvers.native.pieces import Pieces, cut_at_valve_points, cut_for_growth

@@ -12,7 +12,7 @@ from edcli.problem.losses import Loss
 from edcli.problem.statement import Problem
 from edcli.problem.status import Status
 from edcli.problem.units import EXPONENTIAL, NEAR, QUADRATIC, SubFunctions
-from edcli.solvers.native.milp.highs import Programme
+from edcli.solvers.native.milp.programme import Programme
 from edcli.solvers.native.milp.terms import LinearTerms
 
 

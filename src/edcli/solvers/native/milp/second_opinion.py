@@ -6,7 +6,8 @@ import threading
 import numpy as np
 
 from edcli.solvers.interface import Budget
-from edcli.solvers.native.milp.highs import Programme, Solution
+from edcli.solvers.native.milp.highs import Solution
+from edcli.solvers.native.milp.programme import Programme
 
 _SETTINGS = {"numerics/feastol": 1e-7, "limits/solutions": 1, "misc/catchctrlc": False}
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from edcli.problem.arrays import Floats
 from edcli.solvers.interface import Budget
-from edcli.solvers.native.milp.highs import Programme
+from edcli.solvers.native.milp.programme import Programme
 from edcli.solvers.native.milp.rows import Moves, Rows
 
 # An error in MW that adding a step to a schedule can cause.

@@ -8,7 +8,7 @@ from edcli.problem.arrays import Floats, Mask
 from edcli.problem.units import CONSTANT, LINEAR
 from edcli.solvers.interface import Budget
 from edcli.solvers.native.milp.estimate import polylines
-from edcli.solvers.native.milp.highs import Programme
+from edcli.solvers.native.milp.programme import Programme
 from edcli.solvers.native.milp.relaxation import choices, write_polylines
 from edcli.solvers.native.milp.rows import Rows
 from edcli.solvers.native.pieces import Pieces

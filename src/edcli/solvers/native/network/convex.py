@@ -12,7 +12,7 @@ from edcli.problem.period import Period
 from edcli.problem.units import CONSTANT, LINEAR, QUADRATIC
 from edcli.solvers.interface import Budget, Multipliers, Outcome
 from edcli.solvers.lazy_lines import allowed_overload, unwatched
-from edcli.solvers.native.milp.highs import CutProgramme
+from edcli.solvers.native.milp.highs import EASIER, Entries, Highs
 from edcli.solvers.native.network.active_set import Quadratic
 from edcli.solvers.native.network.interior_point import interior_point
 from edcli.solvers.native.pieces import Pieces
@@ -56,9 +56,12 @@ class PowerFlow:
         self.model = Quadratic(
             slope, curvature, pieces.width, np.zeros((0, len(slope))), none, none
         )
+        # No dispatch costs more, which ends the search for one much sooner if there is none.
         dearest = math.inf if elastic else 1 + float(np.abs(slope) @ pieces.width)
         # The simplex method starts each round from the one before, but cannot take squares.
-        self.programme = None if curvature.any() else CutProgramme(slope, pieces.width, dearest)
+        self.programme = None if curvature.any() else Highs({"objective_bound": dearest})
+        if self.programme:
+            self.programme.add_columns(slope, 0.0, pieces.width)
         needed = network.island_demands[0]
         self._add_rows(network.island_injection.toarray(), needed, needed, _IMBALANCE)
         if period.reserve > 0:
@@ -98,7 +101,7 @@ class PowerFlow:
         if self.programme is None:
             x, duals, vertex = interior_point(self.model, budget)
             return [(x, duals), vertex]
-        solution = self.programme.solve(budget)
+        solution = self.programme.solve(budget, retry=EASIER | {"presolve": "off"})
         if solution.values is None or solution.duals is None:
             return []
         return [(np.clip(solution.values[: len(self.pieces)], 0, self.model.width), solution.duals)]
@@ -172,11 +175,11 @@ class PowerFlow:
         values = matrix
         if self.programme and self.elastic:
             slacks = width + 2 * len(model.least) + np.arange(2 * count).reshape(count, 2)
-            self.programme.add_columns(np.full(2 * count, penalty), np.full(2 * count, np.inf))
+            self.programme.add_columns(np.full(2 * count, penalty), 0.0, np.inf)
             columns = np.hstack([columns, slacks])
             values = np.hstack([matrix, np.tile([1.0, -1.0], (count, 1))])
         if self.programme:
-            self.programme.add_rows(least, most, columns, values)
+            self.programme.add_rows(least, most, Entries.of_dense(columns, values))
         self.model = model._replace(
             matrix=np.vstack([model.matrix, matrix]),
             least=np.append(model.least, least),

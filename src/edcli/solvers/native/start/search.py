@@ -21,6 +21,7 @@ from edcli.solvers.native.start.sweep import Sweep
 _QUICK_ROUNDS, _ROUNDS = 6, 12
 # So many of the latter may fail to miss fewer periods.
 _PATIENCE = 4
+# Of the time that is left, once every unit on has given a schedule.
 _SHARE_AFTER_ALL_ON = 0.15
 # The first list has this much more capacity than the demand and the reserve need.
 _SPARE = 1.08
@@ -66,7 +67,7 @@ def first_schedule(problem: Problem, budget: Budget) -> Outcome:
 
 
 def first_dispatch(problem: Problem, budget: Budget) -> Outcome:
-    """The same for a long horizon without commitment."""
+    """A feasible schedule without a bound, for a long horizon without commitment."""
     if not problem.profiles:
         # Windows and sweeps narrow the limits of single periods.
         constraints = *problem.constraints, Profiles.none(problem.shape)
