@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edcli.errors import SolverError
 from edcli.problem.presolve import Presolved, presolve, repriced
 from edcli.problem.statement import Problem
 from edcli.solvers.choice import NATIVE
@@ -137,9 +138,14 @@ def _without_the_solvers_bound(
 
     problems = [*_confined(whole, presolved), presolved.problem]
     for count, problem in enumerate(problems):
-        found = _in_suitable_money(
-            problem, solve, budget.share(0.9 / (len(problems) - count)), False
-        )
+        share = budget.share(0.9 / (len(problems) - count))
+        try:
+            found = _in_suitable_money(problem, solve, share, False)
+        except SolverError:
+            # A solver that has worked at a smaller scale has now failed on the vast figures.
+            if not count:
+                raise
+            break
         # Vast flows that gain nothing but rounding are not worth having.
         if not best or found.cost < best.cost - 1e-9 * (abs(found.cost) + problem.scale.money):
             best = found

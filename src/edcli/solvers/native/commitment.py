@@ -41,7 +41,9 @@ def with_commitment(problem: Problem, budget: Budget) -> Outcome:
     is_soon_replaced = _suits_decomposition(problem) and budget.remaining() > _AMPLE_SECONDS
     if best.power is not None and not (best.settled(budget.gap) or is_soon_replaced):
         size = max(_POLISHED_SLOTS // problem.shape[1], _LEAST_PERIODS)
-        best = improve_by_windows(problem, best, _polish, size, 0, budget.turn(0.1))
+        # On a long horizon nothing else gains as much for its time.
+        share = 0.6 if _is_long(problem) else 0.1
+        best = improve_by_windows(problem, best, _polish, size, 0, budget.turn(share))
     if best.power is not None and _is_long(problem):
         is_last = math.prod(problem.shape) > _MOST_SLOTS or not is_affordable(
             problem, budget.share(0.5)
