@@ -126,7 +126,7 @@ def test_a_convex_day_with_ramps_and_losses_takes_one_leaf(changes):
 @pytest.mark.parametrize("demand", [[1000, 2000], [2000, 1000]])
 def test_a_day_that_the_ramps_cannot_follow(demand, monkeypatch):
     # As in a large case, the ramps may at first not be missed.
-    monkeypatch.setattr(mixing, "_MANY_ROWS", 0)
+    monkeypatch.setattr(mixing, "MANY_ROWS", 0)
     result = solve(smooth_day(demand=demand), certify=True)
     assert result.status == "infeasible" and verify(result).certified_infeasible
 

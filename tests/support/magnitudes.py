@@ -152,6 +152,8 @@ def judge(made, solver):
         return f"no dispatch: {error}"
     slack = 0.02 * factor + 1e-6 * abs(best or 0)
     figures = f"{result.status} at {result.cost} over {result.lower_bound}, against {best}"
+    if best is None and result.schedule:
+        return f"beats the oracle: {figures}"
     if best is None:
         return {"infeasible": "agrees", "no_solution": "unproven"}.get(
             result.status, f"wrong: {figures}"

@@ -1,5 +1,6 @@
 """Check HiGHS's word that a programme has no solution, by arithmetic or else by SCIP."""
 
+import contextlib
 import math
 import threading
 
@@ -37,7 +38,13 @@ def second_opinion(programme: Programme, budget: Budget) -> Solution:
         least, most = max(lower, -scip.infinity()), min(upper, scip.infinity())
         scip.addCons(pyscipopt.ExprCons(activity, least, most))
     scip.setParams(_SETTINGS | {"limits/time": budget.remaining()})
-    solving = threading.Thread(target=scip.optimizeNogil, name="SCIP")
+
+    def optimise() -> None:
+        # Numerical trouble raises a plain Exception, and leaves the status unknown.
+        with contextlib.suppress(Exception):
+            scip.optimizeNogil()
+
+    solving = threading.Thread(target=optimise, name="SCIP")
     solving.start()
     while solving.is_alive() and not budget.spent():
         solving.join(0.05)
