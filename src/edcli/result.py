@@ -184,7 +184,7 @@ def make_rows(kind: type, columns: Mapping[str, Sequence[Any]]) -> list[Any]:
 
     A frozen dataclass sets each field by a call of its own, which is three times as slow.
     """
-    names, rows = [each.name for each in fields(kind)], []
+    names, rows = list(kind.__dataclass_fields__), []  # type: ignore[attr-defined]
     values = (columns[name] if name in columns else repeat(getattr(kind, name)) for name in names)
     for own in zip(*values, strict=False):
         row: Any = object.__new__(kind)

@@ -6,7 +6,7 @@ from edcli.readers.matpower import MatpowerCase
 from edcli.readers.matpower_network import with_network
 from edcli.result import Result
 from edcli.text import figure, plural
-from edcli.verifier.schedule import column
+from edcli.verifier.schedule import columns
 
 
 def overloaded_lines(result: Result, file: MatpowerCase) -> str | None:
@@ -20,7 +20,7 @@ def overloaded_lines(result: Result, file: MatpowerCase) -> str | None:
         case = validate_case(data, file.locate)
         from edcli.verifier.network import Flows
 
-        power = column((period.units for period in result.schedule), "power")
+        (power,) = columns([period.units for period in result.schedule], "power")
         flows = Flows(case, power, power[:, :0], 0.0, 0.0)
     except InputError as error:
         return f"the lines were not checked for overloads, since {error.args[0]}"

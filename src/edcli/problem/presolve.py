@@ -65,9 +65,10 @@ def presolve(whole: Problem, within: Ranges | None = None, to_scale: bool = True
     sizes = own.size[: whole.fleet_size]
     smallest = float(sizes.min(where=sizes > 0, initial=_LARGEST_REAL_UNIT))
     base, reach = peak if peak > _NO_DEMAND else smallest, own
-    if within or own.widest > _FAR * base or whole.beyond(_PLAIN):
+    is_plain = all(isinstance(each, _PLAIN) for each in whole.constraints)
+    if within or own.widest > _FAR * base or not is_plain:
         reach = _propagated(whole, own.cut(*within) if within else own)
-    if reach.widest > _FAR * base and reach.floor.any():
+    if reach is not own and reach.widest > _FAR * base and reach.floor.any():
         from edcli.problem.trading import without_futile_trades
 
         reach = _propagated(whole, without_futile_trades(whole, reach))
@@ -84,6 +85,8 @@ def normalised(whole: Problem) -> Problem:
 
 def _differs(problem: Problem, whole: Problem) -> bool:
     """Whether the presolve changed a unit's range or reserve, or a store's energy."""
+    if problem is whole:
+        return False
     if problem.storage and whole.storage and (problem.storage.room != whole.storage.room).any():
         return True
     is_capped = (problem.reserve.cap != whole.reserve.cap).any()

@@ -19,7 +19,7 @@ from edcli.verifier.schedule import (
     Schedule,
     by_period,
     by_unit,
-    column,
+    columns,
     fleet_of,
     in_order,
     without_periods,
@@ -28,6 +28,17 @@ from edcli.verifier.units import curve_cost, outside
 
 DEFAULT_TOLERANCE = 1e-6
 _ROUNDING, _EMISSION_ROUNDING = 1e-12, 1e-10
+_UNIT_KEYS = "power", "on", "cost", "zone", "emission"
+_PERIOD_KEYS = (
+    "emission",
+    "cost",
+    "demand",
+    "generation",
+    "loss",
+    "violation",
+    "reserve",
+    "unserved",
+)
 
 
 def verify(
@@ -115,8 +126,8 @@ def _unit_mismatches(names: list[str], rows: list[UnitResult]) -> Iterator[str]:
 
 def _breaches(result: Result, case: Case, fleet: Fleet, tolerance: float) -> list[Finding]:
     periods, rows = result.schedule, in_order(fleet.names, result.schedule)
-    states = column(rows, "on")
-    units = Operation(fleet, column(rows, "power"), states)
+    stated = dict(zip(_UNIT_KEYS, columns(rows, *_UNIT_KEYS), strict=True))
+    units = Operation(fleet, stated["power"], stated["on"])
     schedule = Schedule(case, units, periods)
     # A stated figure may be off by what the tolerance in MW would change it.
     slopes = units.steepness * fleet.available + np.abs(fleet.tariff)
@@ -134,10 +145,10 @@ def _breaches(result: Result, case: Case, fleet: Fleet, tolerance: float) -> lis
     by_cost = tolerance * steepest + _ROUNDING * size
     own = [
         *units.breaches(tolerance),
-        *_misstated_units(units, rows, states, by_unit_cost, tolerance),
+        *_misstated_units(units, rows, stated, by_unit_cost, tolerance),
     ]
     own += _misstated(
-        "emission", column(rows, "emission"), schedule.emissions, by_emission[:, None], fleet.names
+        "emission", stated["emission"], schedule.emissions, by_emission[:, None], fleet.names
     )
     findings = by_period(
         [
@@ -154,14 +165,14 @@ def _breaches(result: Result, case: Case, fleet: Fleet, tolerance: float) -> lis
 def _misstated_units(
     units: Operation,
     rows: list[list[UnitResult]],
-    states: Array,
+    stated: dict[str, Array],
     allowance: Array,
     tolerance: float,
 ) -> Iterator[Finding]:
     fleet, on, power = units.fleet, units.on, units.power
-    yield from _misstated("cost", column(rows, "cost"), units.cost, allowance, fleet.names)
+    yield from _misstated("cost", stated["cost"], units.cost, allowance, fleet.names)
     yield from breaches(
-        *("stated_on", states == ~on, None),
+        *("stated_on", stated["on"] == ~on, None),
         lambda t, i: (
             "is stated as off, but has no commitment, so it is on"
             if on[t, i]
@@ -169,14 +180,14 @@ def _misstated_units(
         ),
         fleet.names,
     )
-    stated, zones = column(rows, "zone"), fleet.zone_numbers(power)
+    zones = fleet.zone_numbers(power)
 
     def wrong_zone(t: int, i: int) -> str:
         actual = f"{figure(power[t, i])} MW is in zone {zones[t, i]}"
         actual = actual if on[t, i] else f"the unit is {'off' if fleet.available[i] else 'out'}"
         return f"zone is stated as {rows[t][i].zone}, but {actual}"
 
-    is_wrong = ~np.isnan(stated) & (~on | (stated != zones))
+    is_wrong = ~np.isnan(stated["zone"]) & (~on | (stated["zone"] != zones))
     yield from breaches("stated_zone", is_wrong, None, wrong_zone, fleet.names)
     for t, own in enumerate(rows):
         for i, row in ((i, row) for i, row in enumerate(own) if row.fuel is not None):
@@ -205,16 +216,20 @@ def _misstated_periods(
                 f"recomputes to {figure(flows.lines[t, line])} MW"
             ),
         )
-    allowances = {"emission": by_emission, "cost": by_cost}
-    for key in (*allowances, "demand", "generation", "loss", "violation", "reserve", "unserved"):
-        actual = getattr(schedule, key)
-        allowance = allowances.get(key, tolerance + _ROUNDING * np.maximum(np.abs(actual), 1))
-        yield from _misstated(key, column([schedule.periods], key)[0], actual, allowance)
+    stated = columns([schedule.periods], *_PERIOD_KEYS)[:, 0]
+    actual = np.array([getattr(schedule, key) for key in _PERIOD_KEYS])
+    allowed = tolerance + _ROUNDING * np.maximum(np.abs(actual), 1)
+    allowed[:2] = by_emission, by_cost
+    # Most results are right, and one comparison of all the figures shows that.
+    for index in np.flatnonzero(_is_misstated(stated, actual, allowed).any(axis=1)):
+        yield from _misstated(_PERIOD_KEYS[index], stated[index], actual[index], allowed[index])
 
 
 def _misstated_totals(
     result: Result, schedule: Schedule, by_cost: float, by_emission: float
 ) -> Iterator[Finding]:
+    if not result.periods and result.costs is None:
+        return
     costs = {kind: schedule.total(by_period) for kind, by_period in schedule.kinds.items()}
     figures: list[tuple[str, float | None, float, float]] = []
     if result.periods:
@@ -231,13 +246,17 @@ def _misstated_totals(
         yield from _misstated(key, *np.array(figure_and_truth, dtype=float)[:, None])
 
 
+def _is_misstated(stated: Array, actual: Array, allowance: Array) -> Array:
+    """A figure that is NaN was not stated."""
+    return (stated == stated) > (np.abs(stated - actual) <= allowance)
+
+
 def _misstated(
     key: str, stated: Array, actual: Array, allowance: Array, names: Sequence[str] | None = None
-) -> Iterator[Finding]:
-    """A figure that is NaN was not stated."""
+) -> list[Finding]:
     sizes, unit = np.abs(stated - actual), "" if key.endswith(("cost", "emission")) else " MW"
     return breaches(
-        *(f"stated_{key.replace(' ', '_')}", ~np.isnan(stated) & ~(sizes <= allowance), sizes),
+        *(f"stated_{key.replace(' ', '_')}", _is_misstated(stated, actual, allowance), sizes),
         lambda *place: (
             f"{key} is stated as {figure(stated[place])} but recomputes to "
             f"{figure(actual[place])}, off by {figure(sizes[place])}{unit}"

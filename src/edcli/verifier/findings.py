@@ -1,7 +1,7 @@
 """What the verifier reports."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -64,14 +64,21 @@ def breaches(
     sizes: Array | None,
     message: Callable[..., str],
     names: Sequence[str] | None = None,
-) -> Iterator[Finding]:
+) -> list[Finding]:
     """A finding for each true entry of `broken`, which is by period, or by period and item.
 
     `message` gets the entry's indices. With `names`, the items are units and each finding has one.
     """
-    for place in zip(*(axis.tolist() for axis in broken.nonzero()), strict=True):
-        size = None if sizes is None else float(sizes[place])
-        yield Finding(kind, message(*place), size, names[place[1]] if names else None, place[0] + 1)
+    if not np.count_nonzero(broken):
+        return []
+    places = zip(*(axis.tolist() for axis in broken.nonzero()), strict=True)
+    return [
+        Finding(
+            *(kind, message(*place), None if sizes is None else float(sizes[place])),
+            *(names[place[1]] if names else None, place[0] + 1),
+        )
+        for place in places
+    ]
 
 
 def totals(figures: Array) -> Array:

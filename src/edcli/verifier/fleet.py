@@ -25,6 +25,8 @@ class Fleet:
         self.available = figures[7] > 0
         self.rules = [unit.commitment if unit.available else None for unit in self.units]
         self.committed = np.array([rules is not None for rules in self.rules])
+        self.commits = any(rules is not None for rules in self.rules)
+        self.has_profiles = any(x.p_min_profile or x.p_max_profile for x in self.units)
         self.lower = np.maximum(self.p_min, self._series("p_min_profile", -math.inf))
         self.upper = np.minimum(self.p_max, self._series("p_max_profile", math.inf))
         self.tariff = self._series("price_profile", 0.0)
@@ -75,12 +77,15 @@ class Fleet:
         owner = owner.astype(np.intp)
         first, x = owner.searchsorted(np.arange(self.shape[1])), power[:, owner]
         cost = y0 + slope * (x - x0) + square * x**2 + np.abs(e * np.sin(f * (x - p_min)))
+        steepness = np.abs(2 * square * x + slope) + np.abs(e * f)
+        if len(owner) == self.shape[1]:
+            return cost, steepness
         outside = np.maximum(np.maximum(p_min - x, x - p_max), 0)
         outside[(x <= after) | (x > up_to)] = np.inf
         is_nearest = outside <= np.minimum.reduceat(outside, first, axis=1)[:, owner]
         return (
             np.minimum.reduceat(np.where(is_nearest, cost, np.inf), first, axis=1),
-            np.maximum.reduceat(np.abs(2 * square * x + slope) + np.abs(e * f), first, axis=1),
+            np.maximum.reduceat(steepness, first, axis=1),
         )
 
     def emission_and_steepness(self, power: Array) -> tuple[Array, Array]:
@@ -99,15 +104,16 @@ class Fleet:
     def zones(self) -> tuple[Array, Array, Array]:
         """The unit, the lower edge and the upper edge of each prohibited zone."""
         spans = [(i, *span) for i, unit in enumerate(self.units) for span in prohibited_spans(unit)]
-        owner, low, high = np.reshape(spans, (-1, 3)).T
+        owner, low, high = np.array(spans).reshape(-1, 3).T
         return owner.astype(np.intp), low, high
 
     def zone_numbers(self, power: Array) -> Array:
         """One more than the prohibited zones that lie between `p_min` and the output."""
         owner, low, high = self.zones
-        is_inner = (self.p_min[owner] <= low) & (high <= self.p_max[owner])
         numbers = np.ones(self.shape[::-1], dtype=np.intp)
-        np.add.at(numbers, owner, (is_inner & (power[:, owner] > (low + high) / 2)).T)
+        if len(owner):
+            is_inner = (self.p_min[owner] <= low) & (high <= self.p_max[owner])
+            np.add.at(numbers, owner, (is_inner & (power[:, owner] > (low + high) / 2)).T)
         return numbers.T
 
 

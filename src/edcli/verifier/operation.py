@@ -22,9 +22,11 @@ class Operation:
         stated = np.where(np.isnan(states), power != 0, np.greater(states, 0))
         self.on = on = fleet.available & np.where(fleet.committed, stated, ~fleet.is_out)
         self._before = fleet.hours_before(on[0])
-        was_on = np.vstack([self._before > 0, on[:-1]])
+        was_on = np.concatenate([self._before[None] > 0, on[:-1]])
         # The output in the period before, or NaN if the unit did not run then.
-        self.previous = np.where(was_on, np.vstack([fleet.p_previous, power[:-1]]), np.nan)
+        self.previous = np.where(
+            was_on, np.concatenate([fleet.p_previous[None], power[:-1]]), np.nan
+        )
         self.starts, self.stops = on & ~was_on, was_on & ~on
         cost, self.steepness = fleet.cost_and_steepness(power)
         # Adding zero turns -0.0 into 0.0.
@@ -45,7 +47,7 @@ class Operation:
     def switching_costs(self) -> tuple[Array, Array]:
         """Of each start and of each stop, for the event and not per hour."""
         fleet = self.fleet
-        if not fleet.committed.any():
+        if not fleet.commits:
             return np.zeros(fleet.shape), np.zeros(fleet.shape)
         return fleet.start_cost(-self.lasted) * self.starts, fleet.rule("stop_cost", 0) * self.stops
 
@@ -64,16 +66,18 @@ class Operation:
         if within_ramp:
             top = np.fmin(top, self.previous + self.fleet.ramp_up)
             top = np.minimum(top, np.minimum(*self._run_limits))
-        return np.where(self.on, np.clip(top - self.power, 0, self.fleet.reserve_max), 0.0)
+        return np.where(
+            self.on, np.minimum(np.maximum(top - self.power, 0), self.fleet.reserve_max), 0.0
+        )
 
     def breaches(self, tolerance: Array | float) -> Iterator[Finding]:
         """`tolerance` is in MW, and may differ by period and unit."""
         fleet, power, on = self.fleet, self.power, self.on
-        tolerance = np.broadcast_to(tolerance, power.shape)
+        tolerance = tolerance + np.zeros(power.shape)
 
         def limit(
             kind: str, side: int, limits: Array, name: str, where: Array = on
-        ) -> Iterator[Finding]:
+        ) -> list[Finding]:
             words = f"{'above' if side > 0 else 'below'} {name}"
             sizes = side * (power - limits)
 
@@ -83,7 +87,7 @@ class Operation:
 
             return breaches(kind, where & (sizes > tolerance), sizes, message, fleet.names)
 
-        if fleet.committed.any():
+        if fleet.commits:
             yield from self._commitment_breaches(tolerance)
             for kind, limits in zip(("start_limit", "stop_limit"), self._run_limits, strict=True):
                 yield from limit(kind, 1, limits, f"{kind},")
@@ -92,14 +96,17 @@ class Operation:
         yield from self._zone_breaches(tolerance)
         yield from limit("ramp", 1, self.previous + fleet.ramp_up, "its ramp limit of")
         yield from limit("ramp", -1, self.previous - fleet.ramp_down, "its ramp limit of")
-        is_in, out = on & ~fleet.is_out, "is on, though its p_max_profile takes it out"
-        yield from breaches("profile", on & fleet.is_out, None, lambda t, i: out, fleet.names)
-        yield from limit(
-            "profile", -1, fleet.lower, "p_min_profile,", is_in & (fleet.lower != fleet.p_min)
-        )
-        yield from limit(
-            "profile", 1, fleet.upper, "p_max_profile,", is_in & (fleet.upper != fleet.p_max)
-        )
+        if fleet.has_profiles:
+            is_in, out = on & ~fleet.is_out, "is on, though its p_max_profile takes it out"
+            yield from breaches("profile", on & fleet.is_out, None, lambda t, i: out, fleet.names)
+            yield from limit(
+                "profile", -1, fleet.lower, "p_min_profile,", is_in & (fleet.lower != fleet.p_min)
+            )
+            yield from limit(
+                "profile", 1, fleet.upper, "p_max_profile,", is_in & (fleet.upper != fleet.p_max)
+            )
+        if on.all():
+            return
         runs, state = ~on & (np.abs(power) > tolerance), np.where(fleet.committed, "off", "out")
         for kind, units in ("off", fleet.committed), ("outage", ~fleet.committed):
             yield from breaches(
@@ -110,6 +117,8 @@ class Operation:
 
     def _zone_breaches(self, tolerance: Array) -> Iterator[Finding]:
         owner, low, high = self.fleet.zones
+        if not len(owner):
+            return
         power = self.power[:, owner]
         depth = np.minimum(power - low, high - power)
         if (inside := self.on[:, owner] & (depth > tolerance[:, owner])).any():
@@ -125,7 +134,7 @@ class Operation:
     def _commitment_breaches(self, tolerance: Array) -> Iterator[Finding]:
         fleet, lasted = self.fleet, np.abs(self.lasted)
 
-        def too_soon(kind: str, turns: Array, verb: str, state: str) -> Iterator[Finding]:
+        def too_soon(kind: str, turns: Array, verb: str, state: str) -> list[Finding]:
             least = fleet.rule(f"{kind}_hours", 0)
             return breaches(
                 *(kind, turns & (least - lasted > SLIGHT_HOURS), least - lasted),

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 from operator import attrgetter
 from typing import Any
 
@@ -18,13 +19,15 @@ from edcli.verifier.operation import Operation
 from edcli.verifier.storage import store_breaches
 
 
-def column(rows: Iterable[Iterable[Any]], key: str) -> Array:
-    """One attribute of a table of rows, with NaN for None. A stated NaN becomes infinite."""
-    values = [list(map(attrgetter(key), own)) for own in rows]
+def columns(rows: Sequence[Iterable[Any]], *keys: str) -> Array:
+    """Those attributes by key, period and row. None becomes NaN, and a stated NaN infinite."""
+    values = list(
+        chain.from_iterable(map(attrgetter(key), chain.from_iterable(rows)) for key in keys)
+    )
     table = np.array(values, dtype=float)
-    if np.isnan(table).sum() > sum(own.count(None) for own in values):
-        table[np.isnan(table) & np.not_equal(np.array(values, dtype=object), None)] = np.inf  # type: ignore[call-overload]
-    return table
+    if np.count_nonzero(table != table) > values.count(None):
+        table[[value != value for value in values]] = np.inf
+    return table.reshape(len(keys), len(rows), len(values) // (len(keys) * len(rows)))
 
 
 def fleet_of(case: Case) -> Fleet:
@@ -44,8 +47,7 @@ def in_order(names: Sequence[str], periods: Sequence[PeriodResult]) -> list[list
 
 
 def operation_of(fleet: Fleet, periods: Sequence[PeriodResult]) -> Operation:
-    rows = in_order(fleet.names, periods)
-    return Operation(fleet, column(rows, "power"), column(rows, "on"))
+    return Operation(fleet, *columns(in_order(fleet.names, periods), "power", "on"))
 
 
 class Schedule:
@@ -54,7 +56,7 @@ class Schedule:
     def __init__(self, case: Case, units: Operation, periods: Sequence[PeriodResult]) -> None:
         self.case, self.units, self.periods = case, units, periods
         power, hours, none = units.power, case.period_minutes / 60, np.zeros(len(periods))
-        stored = column((period.storage or () for period in periods), "power")
+        (stored,) = columns([period.storage or () for period in periods], "power")
         self.demand, self.generation = np.array(case.demands), totals(power)
         self.reserve = totals(units.reserve(case.reserve_within_ramp))
         # By period and unit: the emission, and at least its change per MW.
@@ -78,7 +80,9 @@ class Schedule:
         self.loss = self.flows.loss if self.flows else kron_loss(case.losses, power)
         supplied = self.generation + totals(stored) + self.unserved
         self.violation = self.flows.violation if self.flows else supplied - self.demand - self.loss
-        starts, stops = (costs.sum(axis=1) / hours for costs in units.switching_costs)
+        starts = stops = none
+        if units.fleet.commits:
+            starts, stops = (costs.sum(axis=1) / hours for costs in units.switching_costs)
         # The cost per hour, by kind.
         self.kinds = {"fuel": totals(units.cost), "start": starts, "stop": stops}
         self.kinds["storage"] = np.maximum(stored, 0) @ np.array([x.cost for x in case.storage])
@@ -112,7 +116,9 @@ class Schedule:
             lambda t: f"reserve is {figure(short[t])} MW short of {figure(required[t])} MW",
         )
 
-    def _shedding_breaches(self, tolerance: Array) -> Iterator[Finding]:
+    def _shedding_breaches(self, tolerance: Array) -> list[Finding]:
+        if not np.count_nonzero(self.shed):
+            return []
         network, is_allowed = self.case.network, self.case.unserved_cost is not None
         most = (
             np.maximum(self.flows.demands if self.flows else self.demand[:, None], 0) * is_allowed
