@@ -49,8 +49,8 @@ def planted_commitment(
             unit |= {"p_previous": output} if first_on else {}
     if share := draw.choice([0, 0.3, 0.6, 0.9]):
         data["reserve_within_ramp"] = draw.random() < 0.3
-        offered = _offers(units, on, power, data["reserve_within_ramp"])
-        data["reserve"] = np.floor(share * np.minimum(offered, 0.15 * power.sum(axis=1))).tolist()
+        awarded = _offers(units, on, power, data["reserve_within_ramp"])
+        data["reserve"] = np.floor(share * np.minimum(awarded, 0.15 * power.sum(axis=1))).tolist()
     if has["storage"]:
         data["storage"], stored = _storage(draw, power.sum(axis=1), time, hours)
         power = np.hstack([power, stored])

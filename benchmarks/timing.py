@@ -15,13 +15,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from edcli import Case, InputError, Result, SolverError, load_case
-from edcli.engine import Options, run
 from edcli.problem.presolve import presolve
-from edcli.problem.statement import Problem, cut
+from edcli.problem.statement import Problem, build_problem
 from edcli.result import DEFAULT_GAP
 from edcli.solvers.choice import run_solver
 from edcli.solvers.interface import Budget, Outcome
 from edcli.solvers.repair import repair
+from edcli.workflows.solve import Options, run
 
 Rows = Iterator[Sequence[str]]
 
@@ -86,10 +86,10 @@ def _repeat(pipe: Connection, case: Case, solver: str, formulation: str, limit: 
 
 
 def _solve(case: Case, solver: str, formulation: str, limit: float) -> Timing:
-    from edcli.solvers.algebraic import drivers
+    from edcli.solvers.pyomo import drivers
 
     started = time.monotonic()
-    problem, budget = presolve(cut(case)).problem, Budget(DEFAULT_GAP, started + limit)
+    problem, budget = presolve(build_problem(case)).problem, Budget(DEFAULT_GAP, started + limit)
     if solver == "native":
         outcome = run_solver(problem, solver, formulation, budget)[1]
         return Timing(time.monotonic() - started, _unscaled(outcome, problem))

@@ -12,7 +12,7 @@ from edcli.cli.main import main
 ROOT = Path(__file__).parents[1]
 # These need signals, terminals or a POSIX shell.
 collect_ignore = [
-    *("cli/test_processes.py", "cli/test_unattended.py", "solvers/algebraic/test_drivers.py"),
+    *("cli/test_processes.py", "cli/test_unattended.py", "solvers/pyomo/test_drivers.py"),
     "test_docs.py",
 ] * (os.name == "nt")
 

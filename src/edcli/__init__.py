@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from edcli.case.schema import Case
-    from edcli.engine import solve
     from edcli.errors import InputError, SolverError
-    from edcli.loading import load_case
-    from edcli.result import Result
+    from edcli.result.format import Result
     from edcli.verifier.figures import verify
     from edcli.verifier.findings import Verdict
+    from edcli.workflows.loading import load_case
+    from edcli.workflows.solve import solve
 
 __version__ = "1.0.0"
 __all__ = ["Case", "InputError", "Result", "SolverError", "Verdict", "load_case", "solve", "verify"]
@@ -23,11 +23,11 @@ __all__ = ["Case", "InputError", "Result", "SolverError", "Verdict", "load_case"
 _HOMES = {
     "Case": "case.schema",
     "InputError": "errors",
-    "Result": "result",
+    "Result": "result.format",
     "SolverError": "errors",
     "Verdict": "verifier.findings",
-    "load_case": "loading",
-    "solve": "engine",
+    "load_case": "workflows.loading",
+    "solve": "workflows.solve",
     "verify": "verifier.figures",
 }
 

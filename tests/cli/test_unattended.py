@@ -12,8 +12,8 @@ import psutil
 import pytest
 from distributed import LocalCluster
 
-from edcli import processes
-from edcli.batch import executors
+from edcli.solvers.pyomo import children
+from edcli.workflows.batch import executors
 
 
 @pytest.mark.parametrize(
@@ -98,10 +98,10 @@ def test_processes_end_without_process_groups(monkeypatch):
     with subprocess.Popen(starter, stdout=subprocess.PIPE) as parent:
         parent.stdout.readline()
         (child,) = psutil.Process(parent.pid).children()
-        assert not processes.has_lost(parent.pid)
-        processes.end_tree(parent.pid)
+        assert not children.has_lost(parent.pid)
+        children.end_tree(parent.pid)
         assert parent.stdout.read() == b""
-    assert processes.has_lost(parent.pid)
+    assert children.has_lost(parent.pid)
     deadline = time.monotonic() + 60
-    while not processes.has_lost(child.pid):
+    while not children.has_lost(child.pid):
         assert time.monotonic() < deadline

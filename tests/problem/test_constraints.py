@@ -11,8 +11,8 @@ from edcli import InputError, load_case, solve
 from edcli.case.overrides import with_outages
 from edcli.problem import statement
 from edcli.problem.constraint import Constraint
-from edcli.solvers.algebraic import drivers
 from edcli.solvers.interface import Budget
+from edcli.solvers.pyomo import drivers
 
 CASE = {
     "demand": [100, 100],
@@ -54,7 +54,7 @@ def test_a_new_constraint_reaches_both_solvers(limited, demand, most, energy):
     assert (result.status, result.cost) == ("optimal", approx(cost))
     for formulation in ("logic", "linked"):
         budget = Budget(1e-7, time.monotonic() + 60)
-        answer = drivers.run(statement.cut(case), "scip", formulation, budget, None)
+        answer = drivers.run(statement.build_problem(case), "scip", formulation, budget, None)
         assert (answer.power[:, 0].sum(), answer.bound) == approx((energy, cost))
 
 
@@ -81,5 +81,5 @@ def test_a_unit_that_is_out_does_not_weaken_the_loss_bounds():
     case = load_case("wood3").to_dict() | {"losses": {"base_mva": 100, "B": matrix}}
     case = load_case(case)
     out = with_outages(case, [case.fleet()[2][0]])
-    for bound in statement.cut(out).balance.loss.diagonal_bounds:
+    for bound in statement.build_problem(out).balance.loss.diagonal_bounds:
         assert bound == approx([1e-4, 1e-4, 0])

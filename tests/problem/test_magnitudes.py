@@ -14,14 +14,14 @@ from pytest import approx
 
 from edcli import load_case, solve
 from edcli.problem.presolve import presolve
-from edcli.problem.statement import cut
+from edcli.problem.statement import build_problem
 from edcli.solvers import choice
-from edcli.solvers.algebraic import process
 from edcli.solvers.interface import Budget, Outcome
-from edcli.solvers.native.milp import highs
-from edcli.solvers.native.milp.highs import Solution
-from edcli.solvers.native.milp.programme import Programme
-from edcli.solvers.native.milp.second_opinion import second_opinion
+from edcli.solvers.lp import highs
+from edcli.solvers.lp.highs import Solution
+from edcli.solvers.lp.programme import Programme
+from edcli.solvers.lp.second_opinion import second_opinion
+from edcli.solvers.pyomo import process
 
 
 @pytest.fixture(autouse=True)
@@ -105,7 +105,7 @@ def test_a_badly_scaled_model_keeps_only_its_linear_bound(solver):
 @pytest.mark.parametrize("seed", range(40))
 def test_the_presolve_keeps_the_optimal_schedule_in_reach(seed):
     case = load_case(mixed_case(seed))
-    result, reach = solve(case, solver="native"), presolve(cut(case)).reach
+    result, reach = solve(case, solver="native"), presolve(build_problem(case)).reach
     for period in result.schedule:
         power = np.array([row.power for row in period.units])
         assert (reach.floor[: len(power)] - 1e-6 <= power).all()
@@ -114,7 +114,7 @@ def test_the_presolve_keeps_the_optimal_schedule_in_reach(seed):
 
 
 def test_an_ordinary_case_is_left_as_it_is():
-    whole = cut(load_case("gaing15"))
+    whole = build_problem(load_case("gaing15"))
     assert presolve(whole).problem is whole
 
 

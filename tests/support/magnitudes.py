@@ -11,8 +11,8 @@ from collections import Counter
 from full_oracle import mixed_case, optimum
 
 from edcli import SolverError, limits, load_case, solve
-from edcli.solvers.algebraic import drivers, process
 from edcli.solvers.interface import Budget
+from edcli.solvers.pyomo import drivers, process
 
 # No flow of a mixed case comes near this.
 ROOMY = 900

@@ -347,4 +347,4 @@ def test_the_checker_imports_no_solver(write):
     shown = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
     loaded = set(shown.split())
     assert "Certified:" in shown and "edcli.verifier.certificates.lines" in loaded
-    assert not loaded & {"edcli.problem", "edcli.solvers", "edcli.duality", "highspy"}
+    assert not loaded & {"edcli.problem", "edcli.solvers", "edcli.lagrangian", "highspy"}

@@ -43,7 +43,9 @@ class Commitment(Part):
     def _rising(cls, pairs: Any) -> Any:
         if pairs == ():
             raise ValueError("is empty; give a number, or pairs of [hours off, cost]")
-        for (hours, cost), (later, dearer) in pairwise(pairs if isinstance(pairs, tuple) else ()):
-            if later <= hours or dearer < cost:
+        for (hours, cost), (later, added_cost) in pairwise(
+            pairs if isinstance(pairs, tuple) else ()
+        ):
+            if later <= hours or added_cost < cost:
                 raise ValueError("from pair to pair the hours must rise, and the cost may not fall")
         return pairs

@@ -41,7 +41,7 @@ class Line(Part):
     available: bool = True
 
     @property
-    def is_tie(self) -> bool:
+    def is_link(self) -> bool:
         return self.reactance is None
 
     @property
@@ -73,10 +73,10 @@ class Line(Part):
     @classmethod
     def _suits_its_kind(cls, value: Any, info: ValidationInfo) -> Any:
         if value and "reactance" in info.data:
-            is_tie = info.data["reactance"] is None
-            if is_tie and info.field_name != "cost":
+            is_link = info.data["reactance"] is None
+            if is_link and info.field_name != "cost":
                 raise ValueError("is for a line with a reactance; give one, or leave this out")
-            if not is_tie and info.field_name == "cost":
+            if not is_link and info.field_name == "cost":
                 raise ValueError("is for a tie, which has no reactance; leave one of the two out")
         return value
 

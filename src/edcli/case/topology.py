@@ -7,7 +7,7 @@ def bridges(network: Network) -> set[int]:
     """Among the lines with a reactance that are in service, by Tarjan's depth-first search."""
     neighbours: dict[str, list[tuple[str, int]]] = {bus.name: [] for bus in network.buses}
     for index, line in enumerate(network.lines):
-        if line.available and not line.is_tie:
+        if line.available and not line.is_link:
             neighbours[line.from_].append((line.to, index))
             neighbours[line.to].append((line.from_, index))
     # When each bus was reached, and the earliest bus that its subtree has another line to.

@@ -8,7 +8,7 @@ from edcli.cli.output import Target, flagged_form, show
 from edcli.errors import InputError
 
 if TYPE_CHECKING:
-    from edcli.result import Result
+    from edcli.result.format import Result
 
 _FORMS = {".json": "json", ".csv": "csv", ".md": "markdown", ".txt": "table"}
 
@@ -48,17 +48,17 @@ def command(
       edcli audit gaing6 table1
       edcli audit gaing6 table1 --certify --json | edcli verify -
     """
-    from edcli.audit import audit
-    from edcli.engine import Options, run
     from edcli.readers.bundled import bundled_claims, find_source
     from edcli.readers.tables.claims import read_schedules
     from edcli.report import audits, terminal
+    from edcli.workflows.audit.judgement import audit
+    from edcli.workflows.solve import Options, run
 
     flagged = flagged_form(json=as_json, csv=as_csv, markdown=markdown)
     with Target(output, options.input_files(given, case, claims), rescue=True) as target:
         form = target.form(_FORMS, flagged, "table")
         loaded = options.load(case, given)
-        if loaded.network and any(x.is_tie and x.available for x in loaded.network.lines):
+        if loaded.network and any(x.is_link and x.available for x in loaded.network.lines):
             raise InputError(
                 f"{case}: a table of outputs has no flows for the ties; put the dispatch in a "
                 "result and use 'edcli verify'"

@@ -12,7 +12,7 @@ from edcli.cli.output import Target, flagged_form
 from edcli.errors import InputError
 
 if TYPE_CHECKING:
-    from edcli.batch.tasks import Task
+    from edcli.workflows.batch.tasks import Task
 
 _FORMS = {".jsonl": "json", ".ndjson": "json", ".json": "json", ".csv": "csv", ".txt": "table"}
 
@@ -48,9 +48,9 @@ def command(
       edcli batch gaing6 gaing15 valve40
       edcli batch plant.yaml --scenarios year.csv --jobs 4 --json
     """
-    from edcli.batch.executors import open_place
-    from edcli.batch.stream import stream
     from edcli.report.batches import HEADERS, batch_line
+    from edcli.workflows.batch.executors import open_place
+    from edcli.workflows.batch.stream import stream
 
     flagged = flagged_form(json=as_json, csv=as_csv)
     codes = options.EXIT_CODES | {"feasible": 4 * given["require_optimal"]}
@@ -85,8 +85,8 @@ def command(
 
 
 def _file_tasks(names: tuple[str, ...], given: options.Solving) -> "Iterator[Task]":
-    from edcli.batch.tasks import Task
     from edcli.readers.tables.scenarios import Scenario
+    from edcli.workflows.batch.tasks import Task
 
     for name in names:
         try:
@@ -98,9 +98,9 @@ def _file_tasks(names: tuple[str, ...], given: options.Solving) -> "Iterator[Tas
 def _scenario_tasks(
     names: tuple[str, ...], path: str, given: options.Solving
 ) -> "tuple[Iterable[Task], int]":
-    from edcli.batch.tasks import Task
     from edcli.readers.source import read_source
     from edcli.readers.tables.scenarios import Scenarios
+    from edcli.workflows.batch.tasks import Task
 
     if len(names) > 1:
         raise InputError(f"--scenarios applies to one case, not {len(names)}")

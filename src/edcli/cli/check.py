@@ -32,7 +32,7 @@ def command(
     """
     from edcli.case.plausibility import doubts
     from edcli.case.ranges import allowed_ranges
-    from edcli.explain.causes import plain_cause
+    from edcli.infeasibility.causes import plain_cause
     from edcli.report.sheet import Sheet
 
     loaded = options.load_with_state(case, given, warn=False)

@@ -22,16 +22,16 @@ def command(
     Example:
       edcli export gaing15 --formulation linked -o gaing15.gms
     """
-    from edcli.explain.causes import plain_cause
+    from edcli.infeasibility.causes import plain_cause
     from edcli.problem.auxiliaries import auxiliary_names
     from edcli.problem.presolve import presolve
-    from edcli.problem.statement import cut
-    from edcli.solvers.algebraic.export import model_text
+    from edcli.problem.statement import build_problem
+    from edcli.solvers.pyomo.export import model_text
 
     with Target(output) as target:
         form = target.form({".nl": "nl", ".gms": "gms"}, None, "nl")
         loaded = options.load_with_state(case, given)
-        problem = presolve(cut(loaded), to_scale=False).problem
+        problem = presolve(build_problem(loaded), to_scale=False).problem
         if not problem.has_room:
             cause = plain_cause(loaded)
             console.error(f"infeasible, so there is no model: {cause}")

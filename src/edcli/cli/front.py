@@ -8,7 +8,7 @@ from edcli.cli.output import Target, flagged_form, require_pictures, show
 from edcli.errors import InputError
 
 if TYPE_CHECKING:
-    from edcli.result import Result
+    from edcli.result.format import Result
 
 _PICTURES = {".png": "png", ".svg": "svg", ".pdf": "pdf"}
 _FORMS = {".jsonl": "json", ".json": "json", ".csv": "csv", ".txt": "table"} | _PICTURES
@@ -52,10 +52,10 @@ def command(
       edcli front valve10-emission
       edcli front valve40-emission --jobs 2 -o front.png
     """
-    from edcli import front
-    from edcli.batch.executors import open_place
-    from edcli.batch.stream import stream
     from edcli.report.energy import unserved_warning
+    from edcli.workflows import pareto
+    from edcli.workflows.batch.executors import open_place
+    from edcli.workflows.batch.stream import stream
 
     flagged = flagged_form(json=as_json, csv=as_csv)
     with Target(output, options.input_files(given, case), rescue=True) as target:
@@ -68,17 +68,17 @@ def command(
         loaded = options.load_with_state(case, given)
         if not loaded.emits:
             raise InputError(f"{case}: no unit has an emission, so there is no front")
-        cheapest, least = front.ends(loaded, settings)
+        cheapest, least = pareto.ends(loaded, settings)
         if not least.schedule:
             console.error(f"{least.status}: {least.message}")
             return options.EXIT_CODES[least.status]
-        tasks, found = front.capped(loaded, cheapest, least, points), []
+        tasks, found = pareto.capped(loaded, cheapest, least, points), []
         jobs = min(jobs or os.cpu_count() or 1, points)
         with (
             open_place(jobs, scheduler, settings.time_limit, console.warn) as place,
             console.batch_progress(points, False) as advance,
         ):
-            for result in stream(tasks, settings, front.as_it_is, place):
+            for result in stream(tasks, settings, pareto.as_it_is, place):
                 found.append(result)
                 if text := unserved_warning(result) if result.schedule else result.message:
                     console.warn(f"point {len(found)}: {text}")

@@ -14,8 +14,8 @@ from edcli.text import listing, plural, quote
 
 if TYPE_CHECKING:
     from edcli.case.schema import Case
-    from edcli.engine import Options
     from edcli.readers.cases import Loaded
+    from edcli.workflows.solve import Options
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -192,7 +192,7 @@ def input_files(given: Reading, *others: str | None) -> list[str | None]:
 
 
 def solve_options(given: Solving) -> "Options":
-    from edcli.engine import Options
+    from edcli.workflows.solve import Options
 
     return Options(
         solver=given["solver"],
@@ -248,8 +248,8 @@ def load_file(
 def _derived(loaded: "Loaded", given: Reading, seconds: float) -> "Loaded":
     if not given["derive_losses"]:
         return loaded
-    from edcli.ac.derivation import Derivation
     from edcli.readers.source import Notice
+    from edcli.workflows.loss_derivation import Derivation
 
     notices: list[Notice] = []
     derivation = Derivation(loaded.case, loaded.matpower)
@@ -300,7 +300,7 @@ def _tell_doubts(name: str, case: "Case") -> None:
             console.note(
                 [f"{name}: skipped {plural(count, 'outage')} that would split the network"]
             )
-        if count := sum(line.is_tie and line.available for line in case.network.lines):
+        if count := sum(line.is_link and line.available for line in case.network.lines):
             console.note([f"{name}: not secured against the loss of its {plural(count, 'tie')}"])
 
 
@@ -330,7 +330,7 @@ def _after(case: "Case", path: str) -> "Case":
     from os.path import exists
 
     from edcli.readers.results import read_result
-    from edcli.state import continued, needed_for_reserve
+    from edcli.workflows.state import continued, needed_for_reserve
 
     if path != "-" and not exists(path):
         raise InputError(

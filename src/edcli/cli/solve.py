@@ -8,7 +8,7 @@ from edcli.cli.output import Target, emit, flagged_form, show
 
 if TYPE_CHECKING:
     from edcli.report.terminal import Block
-    from edcli.result import Result
+    from edcli.result.format import Result
 
 _FORMS = {".json": "json", ".csv": "csv", ".txt": "table"}
 _ROUGH_PRICES = 1e-3
@@ -48,8 +48,8 @@ def command(
       edcli solve valve13 --prices --certify -o proof.json
       edcli solve plant.yaml --previous state.json -o state.json
     """
-    from edcli.engine import run
-    from edcli.explain.reserve import beyond_the_ramps
+    from edcli.infeasibility.reserve import beyond_the_ramps
+    from edcli.workflows.solve import run
 
     flagged = flagged_form(json=as_json, csv=as_csv)
     with Target(output, options.input_files(given, case)) as target:
@@ -78,11 +78,11 @@ def command(
         if result.certificate and "json" not in (form, flagged):
             console.note(["the certificate is kept only in JSON; add -o result.json or --json"])
         if file:
-            from edcli.explain.ignored_network import overloaded_lines
+            from edcli.workflows.cautions import overloaded_lines
 
             doubts.append(overloaded_lines(result, file))
         if file and given["derive_losses"]:
-            from edcli.ac.derivation import with_ac_loss
+            from edcli.workflows.loss_derivation import with_ac_loss
 
             result = with_ac_loss(result, file)
         for doubt in filter(None, doubts):

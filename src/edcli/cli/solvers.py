@@ -11,8 +11,8 @@ from edcli.cli.output import emit, show
 def command(as_json: bool) -> None:
     """List the solvers, and which of them work here."""
     from edcli.report.sheet import Sheet
-    from edcli.solvers.algebraic.catalogue import KNOWN
-    from edcli.solvers.algebraic.process import remedies
+    from edcli.solvers.pyomo.catalogue import KNOWN
+    from edcli.solvers.pyomo.process import remedies
 
     found = {name: solver.remedy for name, solver in KNOWN.items()} | remedies()
     listed = [("auto", True, True, None), ("native", True, True, None)] + [

@@ -9,7 +9,7 @@ from edcli.cli.output import emit
 from edcli.text import plural, printable
 
 if TYPE_CHECKING:
-    from edcli.result import Result
+    from edcli.result.format import Result
     from edcli.verifier.findings import Verdict
 
 _MOST_SHOWN = 100
@@ -70,7 +70,7 @@ def command(result: str, case: str | None, tolerance: float, as_json: bool) -> i
 
 
 def _certified(result: "Result", verdict: "Verdict") -> list[str]:
-    from edcli.result import relative_gap
+    from edcli.result.format import relative_gap
 
     if (bound := verdict.certified_bound) is None:
         return ["Certified: the case has no dispatch."] * verdict.certified_infeasible

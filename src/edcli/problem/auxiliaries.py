@@ -10,15 +10,15 @@ from edcli.case.network import Line
 from edcli.case.schema import Case
 from edcli.case.storage import Store
 from edcli.case.units import Cost, Unit
-from edcli.result import PeriodResult
+from edcli.result.format import PeriodResult
 
 # Beside lines with a reactance, an unlimited tie may drive so many times all the power in a loop.
 _LOOP_FLOW = 100
 
 
-def ties(case: Case) -> list[int]:
+def links(case: Case) -> list[int]:
     lines = case.network.lines if case.network else ()
-    return [index for index, line in enumerate(lines) if line.is_tie and line.available]
+    return [index for index, line in enumerate(lines) if line.is_link and line.available]
 
 
 def sheddable(case: Case) -> dict[int, list[float]]:
@@ -35,13 +35,13 @@ def sheddable(case: Case) -> dict[int, list[float]]:
 def auxiliary_names(case: Case) -> list[str]:
     names, network = ["unserved"] * len(sheddable(case)), case.network
     if network:
-        names = [network.line_names[index] for index in ties(case)]
+        names = [network.line_names[index] for index in links(case)]
         names += [f"unserved at {network.buses[bus].name}" for bus in sheddable(case)]
     return names + [name for name, _ in case.stores()]
 
 
 def auxiliary_outputs(case: Case, periods: list[PeriodResult]) -> list[list[float]]:
-    chosen, buses = ties(case), sheddable(case)
+    chosen, buses = links(case), sheddable(case)
     return [
         [period.lines[index].flow for index in chosen if period.lines]
         + [period.buses[bus].unserved if period.buses else period.unserved or 0.0 for bus in buses]
@@ -52,12 +52,12 @@ def auxiliary_outputs(case: Case, periods: list[PeriodResult]) -> list[list[floa
 
 def with_auxiliaries(case: Case) -> Case:
     at_buses = _at_buses(case)
-    return _joined(case, [*_ties(case, [*case.units, *at_buses]), *at_buses])
+    return _joined(case, [*_links(case, [*case.units, *at_buses]), *at_buses])
 
 
 def as_units(case: Case) -> Case:
     """A relaxation, with plain units in place of the stores and the unserved demand."""
-    names = auxiliary_names(case)[len(ties(case)) :]
+    names = auxiliary_names(case)[len(links(case)) :]
     own = zip(names, _at_buses(case), strict=True)
     joined = _joined(case, [unit.model_copy(update={"name": name}) for name, unit in own])
     return joined.model_copy(update={"storage": (), "unserved_cost": None})
@@ -94,8 +94,8 @@ def _store(store: Store) -> Unit:
     return Unit.model_construct(bus=store.bus, p_min=least, p_max=most, cost=cost, reserve_max=0.0)
 
 
-def _ties(case: Case, units: list[Unit]) -> list[Unit]:
-    if not (case.network and (chosen := ties(case))):
+def _links(case: Case, units: list[Unit]) -> list[Unit]:
+    if not (case.network and (chosen := links(case))):
         return []
     lines = case.network.lines
     demand = max(
@@ -107,11 +107,11 @@ def _ties(case: Case, units: list[Unit]) -> list[Unit]:
     most = 1 + demand + 2 * sum(x.count * max(-x.p_min, x.p_max * is_lossy, 0) for x in units)
     # A tie that must carry some power may send it round through the others.
     most += sum(max(lines[i].limits[0], -lines[i].limits[1], 0) for i in chosen)
-    is_meshed = any(not line.is_tie for line in lines)
-    return [_tie(lines[index], most, is_meshed) for index in chosen]
+    is_meshed = any(not line.is_link for line in lines)
+    return [_link(lines[index], most, is_meshed) for index in chosen]
 
 
-def _tie(line: Line, enough: float, is_meshed: bool) -> Unit:
+def _link(line: Line, enough: float, is_meshed: bool) -> Unit:
     def narrowed(limit: float) -> float:
         if is_meshed and abs(limit) < limits.MEGAWATTS:
             return limit

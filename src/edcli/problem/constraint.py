@@ -80,7 +80,7 @@ class Model(Protocol):
     def loss(self, formula: Loss) -> Terms:
         """The loss, by period and area."""
 
-    def offer(self, limit: Floats, cap: Floats, periods: Mask) -> Terms:
+    def award(self, limit: Floats, cap: Floats, periods: Mask) -> Terms:
         """min(limit - power, cap) when on, in these periods. More must never break a row."""
 
     def discharge(self, units: Indices, needed: Mask) -> Terms:

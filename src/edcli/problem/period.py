@@ -32,7 +32,7 @@ class Period:
         """The imbalance in MW that rounding alone can cause."""
         return self.scale.tolerance(float(np.abs(self.p_max).sum() + abs(self.demand)))
 
-    def offers(self, power: Floats) -> Floats:
+    def awards(self, power: Floats) -> Floats:
         return np.minimum(self.p_max - power, self.reserve_cap)
 
     def spare_emission(self, power: Floats) -> float:

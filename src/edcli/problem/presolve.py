@@ -163,7 +163,7 @@ def _scale(problem: Problem, reach: Ranges, detail: float) -> Scale:
 
 def repriced(problem: Problem, schedule: Floats) -> Problem | None:
     """The problem at a scale of money that suits this schedule, if its own is far off."""
-    power, slots = schedule.ravel(), problem.slots
-    prices = slots.take(slots.locate(power)[0]).steepness(power)
+    power, unit_periods = schedule.ravel(), problem.unit_periods
+    prices = unit_periods.take(unit_periods.locate(power)[0]).steepness(power)
     scale = Scale(1.0, choose_scale(np.abs(power), prices).price)
     return None if 1 / _MISJUDGED < scale.money < _MISJUDGED else problem.scaled(scale)

@@ -33,17 +33,17 @@ class Reserve(Constraint):
     def state(self, model: Model) -> None:
         held = self.required > 0
         if held.any():
-            model.require("reserve", self._offered(model, held), at_least=self.required[held])
+            model.require("reserve", self._awarded(model, held), at_least=self.required[held])
 
-    def _offered(self, model: Model, periods: Mask) -> Terms:
+    def _awarded(self, model: Model, periods: Mask) -> Terms:
         limit, cap = self.by_period(model.status.limits) if model.status else (self.p_max, self.cap)
-        return model.offer(limit, cap, periods).sum(axis=1)
+        return model.award(limit, cap, periods).sum(axis=1)
 
     def by_period(self, limits: "Limits") -> tuple[Floats, Floats]:
         """Each unit's upper limit and its greatest offer."""
         return limits.limit, np.minimum(self.cap, limits.limit - limits.floor)
 
-    def offers_within(self, limits: "Limits", schedule: Floats) -> Floats:
+    def awards_within(self, limits: "Limits", schedule: Floats) -> Floats:
         limit, cap = self.by_period(limits)
         return np.minimum(limit - schedule, cap)
 
@@ -65,11 +65,11 @@ class Reserve(Constraint):
         """The output above which a unit's offer falls."""
         return self.p_max - self.cap
 
-    def offers(self, power: Floats) -> Floats:
+    def awards(self, power: Floats) -> Floats:
         return np.minimum(self.p_max - power, self.cap)
 
     def spare(self, schedule: Floats) -> Floats:
-        spare: Floats = self.offers(schedule).sum(axis=1) - self.required
+        spare: Floats = self.awards(schedule).sum(axis=1) - self.required
         return spare
 
 
@@ -79,7 +79,7 @@ class ReserveWithinRamp(Reserve):
     name = "a reserve within the ramps"
     within_ramp = True
 
-    def _offered(self, model: Model, periods: Mask) -> Terms:
+    def _awarded(self, model: Model, periods: Mask) -> Terms:
         status = model.status
         assert status
         limits = status.limits
@@ -87,15 +87,15 @@ class ReserveWithinRamp(Reserve):
         tied = status.limited(top)
         tied[1:] |= limits.may_be_tied & (limits.up < top[1:] - limits.floor[:-1])
         tied &= periods[:, None] & (cap > 0)
-        own = model.variables("ramped_offer", cap * tied, lambda p: self.offers_within(limits, p))
+        own = model.variables("ramped_offer", cap * tied, lambda p: self.awards_within(limits, p))
         capped = tied & (cap < top - limits.floor)
         model.require("offer_cap", own - status.on * cap, at_most=np.where(capped, 0.0, np.inf))
         status.bound("ramped_headroom", model.power + own, top, tied)
         status.rise("offer_ramp", model.power + own, top, tied[1:])
-        others = model.offer(np.where(tied, np.inf, top), cap * ~tied, periods)
+        others = model.award(np.where(tied, np.inf, top), cap * ~tied, periods)
         return (others + own[periods]).sum(axis=1)
 
-    def offers_within(self, limits: "Limits", schedule: Floats) -> Floats:
+    def awards_within(self, limits: "Limits", schedule: Floats) -> Floats:
         return np.minimum(limits.headroom(schedule), self.by_period(limits)[1])
 
 

@@ -22,7 +22,7 @@ from edcli.problem.units import SubFunctions, cut_units
 if TYPE_CHECKING:
     from edcli.problem.commitment import Commitment
     from edcli.problem.emissions import EmissionCap
-    from edcli.problem.network import Network
+    from edcli.problem.network.constraint import Network
     from edcli.problem.profiles import Profiles
     from edcli.problem.status import Limits
     from edcli.problem.storage import Storage
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 def _balance(case: Case) -> Constraint:
     if case.network is None:
         return Balance.of(case)
-    from edcli.problem.network import Network
+    from edcli.problem.network.constraint import Network
 
     return Network.of(case)
 
@@ -155,21 +155,21 @@ class Problem:
             free = free.with_constraint(replace(profiles, prices=0 * profiles.prices))
         return free
 
-    def watching(self, limits: Indices) -> "Problem":
+    def monitoring(self, limits: Indices) -> "Problem":
         """The relaxation that has only these line limits."""
         assert self.network
-        return self.with_constraint(replace(self.network, watched=limits))
+        return self.with_constraint(replace(self.network, monitored=limits))
 
     @property
     def limits(self) -> "Limits | None":
-        return self._changing_slots[1] if self.profiles else None
+        return self._by_unit_period[1] if self.profiles else None
 
     @cached_property
-    def _changing_slots(self) -> "tuple[SubFunctions, Limits]":
-        from edcli.problem.slots import cut_slots
+    def _by_unit_period(self) -> "tuple[SubFunctions, Limits]":
+        from edcli.problem.unit_periods import by_unit_period
 
         assert self.profiles
-        return cut_slots(
+        return by_unit_period(
             self.functions,
             self.profiles,
             self.commitment,
@@ -181,7 +181,7 @@ class Problem:
     @property
     def has_room(self) -> bool:
         """False if some unit plainly has nothing that it may do."""
-        return (self.slots if self.profiles else self.period(0).functions).complete
+        return (self.unit_periods if self.profiles else self.period(0).functions).complete
 
     @property
     def has_plain_sums(self) -> bool:
@@ -226,10 +226,10 @@ class Problem:
         return REACH / max(self.scale.power, 1.0)
 
     @cached_property
-    def slots(self) -> SubFunctions:
+    def unit_periods(self) -> SubFunctions:
         """All the periods side by side, with unit i of period t as unit t n + i."""
         if self.profiles:
-            return self._changing_slots[0]
+            return self._by_unit_period[0]
         if self.length == 1:
             return self._first.functions
         floors, ceilings = zip(*map(self.ramps.window, range(self.length)), strict=True)
@@ -238,7 +238,7 @@ class Problem:
 
     def snap(self, schedule: Floats, near: float = 0.0) -> tuple[Floats, Floats]:
         """The nearest allowed outputs, and their costs."""
-        _, power, costs = self.slots.locate(schedule.ravel(), near)
+        _, power, costs = self.unit_periods.locate(schedule.ravel(), near)
         return power.reshape(self.shape), costs.reshape(self.shape)
 
     @cached_property
@@ -257,9 +257,11 @@ class Problem:
         emissions = self.emission_cap if self.length == 1 else None
         if self.limits:
             assert previous is None
-            slots, size = self.slots, self.functions.size
-            own = slice(*slots.unit.searchsorted([index * size, (index + 1) * size]))
-            functions = SubFunctions(slots.unit[own] - index * size, slots.table[:, own], size)
+            unit_periods, size = self.unit_periods, self.functions.size
+            own = slice(*unit_periods.unit.searchsorted([index * size, (index + 1) * size]))
+            functions = SubFunctions(
+                unit_periods.unit[own] - index * size, unit_periods.table[:, own], size
+            )
             p_max = self.limits.limit[index]
             emissions = emissions and emissions.only(self.limits.may_run[index])
             cap = np.minimum(cap, p_max - self.limits.floor[index])
@@ -281,7 +283,7 @@ class Problem:
         constraints = tuple(each.during(slice(start, stop), previous) for each in self.constraints)
         return replace(self, length=stop - start, constraints=constraints)
 
-    def held(self, on: Mask | None) -> "Problem":
+    def with_fixed_commitment(self, on: Mask | None) -> "Problem":
         """With this commitment settled, and without the cost of its starts and stops."""
         commitment, profiles = self.commitment, self.profiles
         if not (commitment and profiles):
@@ -309,17 +311,24 @@ class Problem:
 
     def cost(self, schedule: Floats, on: Mask | None) -> float:
         """With that of the starts and stops."""
-        return float(self.held(on).snap(schedule)[1].sum()) + self.switching_cost(on)
+        return float(self.with_fixed_commitment(on).snap(schedule)[1].sum()) + self.switching_cost(
+            on
+        )
 
     @property
     def least_cost(self) -> float:
         """Roughly that of every unit at its cheapest output, whatever the demand."""
-        slots = self.slots
-        if not slots.complete:
+        unit_periods = self.unit_periods
+        if not unit_periods.complete:
             return -math.inf
         return float(
             np.minimum(
-                slots.least(np.minimum(slots.cost(slots.lower), slots.cost(slots.upper))), 0
+                unit_periods.least(
+                    np.minimum(
+                        unit_periods.cost(unit_periods.lower), unit_periods.cost(unit_periods.upper)
+                    )
+                ),
+                0,
             ).sum()
         )
 
@@ -333,7 +342,7 @@ class Problem:
         )
 
 
-def cut(case: Case) -> Problem:
+def build_problem(case: Case) -> Problem:
     """The case as a problem, still in its own measures."""
     whole = case
     if case.network or case.storage or case.unserved_cost is not None:

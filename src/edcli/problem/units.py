@@ -166,8 +166,8 @@ class SubFunctions:
         """Each unit's first column with the least value."""
         if len(self.unit) == self.size:
             return self.starts
-        ties: Indices = (values == self.least(values)[self.unit]).nonzero()[0]
-        return ties if len(ties) == self.size else ties[ties.searchsorted(self.starts)]
+        best: Indices = (values == self.least(values)[self.unit]).nonzero()[0]
+        return best if len(best) == self.size else best[best.searchsorted(self.starts)]
 
     def locate(self, power: Floats, near: float = 0.0) -> tuple[Indices, Floats, Floats]:
         """Per unit: the cheapest of the nearest columns, the nearest allowed power, its cost.

@@ -14,7 +14,7 @@ from edcli.case.messages import Locator, explain, named, require_known_version
 from edcli.errors import InputError
 from edcli.readers.documents import Document, read_document
 from edcli.readers.source import Source, open_binary, origin_of, read_rest
-from edcli.result import VERSION, Result
+from edcli.result.format import VERSION, Result
 
 _MOST_ERRORS = 20_000
 

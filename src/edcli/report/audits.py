@@ -2,9 +2,9 @@
 
 from collections import Counter
 
-from edcli.audit import Audit
 from edcli.report.energy import amount
 from edcli.report.sheet import Sheet, csv_text, fixed, markdown_table, markdown_text
+from edcli.workflows.audit.judgement import Audit
 
 _CERTIFIED = "below_bound", "beyond_front"
 _VERDICTS = {

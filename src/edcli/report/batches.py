@@ -5,7 +5,7 @@ from typing import NamedTuple
 from edcli import jsontext
 from edcli.report.energy import unserved_warning
 from edcli.report.sheet import csv_text, fixed
-from edcli.result import Result
+from edcli.result.format import Result
 from edcli.text import printable
 
 _KEYS = (

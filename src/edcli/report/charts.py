@@ -14,9 +14,9 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from edcli.case.units import Curve, Unit
+from edcli.report.binding_limits import FREE, OFF, UnitPosition
 from edcli.report.dispatch import period_labels
-from edcli.report.standing import FREE, OFF, Standing
-from edcli.result import Result
+from edcli.result.format import Result
 from edcli.text import plural, printable, shorten
 from edcli.verifier.units import curve_cost, prohibited_spans
 
@@ -37,14 +37,14 @@ def label(name: str, width: int = 18) -> str:
     return shorten(printable(name), width)
 
 
-def ranges(part: SubFigure, units: Sequence[Standing]) -> None:
+def ranges(part: SubFigure, units: Sequence[UnitPosition]) -> None:
     """Each unit's limits, prohibited zones, ramp window and operating point."""
     columns = math.ceil(len(units) / RANGES_PER_COLUMN)
     rows = math.ceil(len(units) / columns)
     for index, axes in enumerate(part.subplots(1, columns, squeeze=False, sharex=True)[0]):
         shown = units[index * rows : (index + 1) * rows]
-        for height, standing in enumerate(shown):
-            _range(axes, height, standing)
+        for height, position in enumerate(shown):
+            _range(axes, height, position)
         names = [
             label(s.row.name) + f" ({'off' if s.held_by == OFF else 'out'})" * (s.zone is None)
             for s in shown
@@ -63,20 +63,20 @@ def ranges(part: SubFigure, units: Sequence[Standing]) -> None:
     part.suptitle("Where each unit runs", x=0.01, ha="left")
 
 
-def _range(axes: Axes, height: int, standing: Standing) -> None:
-    unit = standing.unit
+def _range(axes: Axes, height: int, position: UnitPosition) -> None:
+    unit = position.unit
     axes.broken_barh([(unit.p_min, unit.p_max - unit.p_min)], (height - 0.3, 0.55), color=_RANGE)
     if zones := [(low, high - low) for low, high in _zones(unit)]:
         axes.broken_barh(zones, (height - 0.3, 0.55), **_HATCH)
-    if standing.zone is None:
+    if position.zone is None:
         return
-    if any(map(math.isfinite, standing.window)):
-        window = np.clip(standing.window, unit.p_min, unit.p_max)
+    if any(map(math.isfinite, position.window)):
+        window = np.clip(position.window, unit.p_min, unit.p_max)
         axes.plot(window, [height + 0.33] * 2, color=_RAMP, linewidth=1.6, solid_capstyle="butt")
-    axes.plot(standing.row.power, height - 0.025, "o", color=_POINT, markersize=4.5)
+    axes.plot(position.row.power, height - 0.025, "o", color=_POINT, markersize=4.5)
 
 
-def loading(part: SubFigure, units: Sequence[Standing]) -> None:
+def loading(part: SubFigure, units: Sequence[UnitPosition]) -> None:
     """In place of `ranges` for a large fleet."""
     left, right = part.subplots(1, 2)
     shares = [
@@ -94,13 +94,13 @@ def loading(part: SubFigure, units: Sequence[Standing]) -> None:
     part.suptitle(f"How the {plural(len(units), 'unit')} are loaded", x=0.01, ha="left")
 
 
-def telling_curves(units: Sequence[Standing]) -> list[Standing]:
+def telling_curves(units: Sequence[UnitPosition]) -> list[UnitPosition]:
     """All the running units if they fit; else different ones, the most intricate first."""
-    running = [standing for standing in units if standing.zone]
+    running = [position for position in units if position.zone]
     if len(running) <= MOST_CURVES:
         return running
     running = [each for each in running if each.unit.p_max > each.unit.p_min] or running
-    distinct = list({id(standing.unit): standing for standing in reversed(running)}.values())[::-1]
+    distinct = list({id(position.unit): position for position in reversed(running)}.values())[::-1]
 
     def plainness(index: int) -> tuple[int, bool]:
         unit = distinct[index].unit
@@ -111,15 +111,15 @@ def telling_curves(units: Sequence[Standing]) -> list[Standing]:
     return [distinct[index] for index in sorted(chosen)]
 
 
-def curves(part: SubFigure, units: Sequence[Standing], total: int) -> None:
+def curves(part: SubFigure, units: Sequence[UnitPosition], total: int) -> None:
     """Cost curves with their ripples, hatched zones and the chosen point."""
     columns = min(len(units), CURVES_PER_ROW)
     grid = part.subplots(
         math.ceil(len(units) / columns), columns, squeeze=False, gridspec_kw={"hspace": 0.07}
     )
     fuels = sorted({s.unit.fuel_name(k) or "" for s in units for k in range(len(s.unit.curves))})
-    for axes, standing in zip(grid.flat, units, strict=False):
-        unit, row = standing.unit, standing.row
+    for axes, position in zip(grid.flat, units, strict=False):
+        unit, row = position.unit, position.row
         lines = {}
         for index, curve in enumerate(unit.curves):
             powers = _samples(unit, curve)
@@ -129,7 +129,7 @@ def curves(part: SubFigure, units: Sequence[Standing], total: int) -> None:
         for low, high in _zones(unit):
             axes.axvspan(low, high, alpha=0.55, zorder=1.5, **_HATCH)
         axes.plot(row.power, row.cost or 0, "o", color=_POINT, markersize=5)
-        axes.set_title(f"{label(row.name)}: {row.power:.1f} MW, {standing.held_by}", fontsize=9)
+        axes.set_title(f"{label(row.name)}: {row.power:.1f} MW, {position.held_by}", fontsize=9)
         axes.tick_params(labelsize=8)
         if unit.fuels:
             names = list(map(label, lines))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from edcli.case.schema import Case
 from edcli.case.units import Unit
 from edcli.report.sheet import Sheet, fixed
-from edcli.result import Result
+from edcli.result.format import Result
 from edcli.text import listing, plural
 from edcli.verifier.schedule import fleet_of, operation_of
 from edcli.verifier.units import unit_cost

@@ -7,7 +7,7 @@ from matplotlib.patches import Patch
 
 from edcli.report.charts import label, time_axis
 from edcli.report.commitment import Runs, curtailment
-from edcli.result import Result
+from edcli.result.format import Result
 
 MOST_NAMED = 40
 _STATES = {"Off": "#f4f4f4", "On": "#8fb3d9", "Start": "#1f5fa8"}

@@ -5,13 +5,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from edcli.report.binding_limits import FREE, UnitPosition, unit_positions
 from edcli.report.commitment import Runs, commitment_sheet, curtailment, unit_runs
 from edcli.report.energy import amount, storage_sheet, summary_rows, unserved_warning
 from edcli.report.hull import EXPLANATION, certificate_rows, price_rows, uplift_sheet
 from edcli.report.network import network_sheets
 from edcli.report.sheet import Sheet, csv_text, fixed
-from edcli.report.standing import FREE, Standing, standings
-from edcli.result import PeriodResult, Result
+from edcli.result.format import PeriodResult, Result
 from edcli.text import figure, plural
 
 MOST_UNITS = 50
@@ -99,20 +99,20 @@ def _unit_sheets(result: Result, most_units: float, most_periods: float) -> Iter
             yield commitment_sheet(result, most_units)
         yield from _day_sheets(result, most_units, most_periods)
         return
-    units = standings(result)
+    units = unit_positions(result)
     if len(units) <= most_units:
         yield _unit_sheet(units)
         return
     yield _hold_sheet(units)
-    free = [standing for standing in units if standing.held_by == FREE]
+    free = [position for position in units if position.held_by == FREE]
     # One of each entry, so that copies of a unit do not fill the list.
-    distinct = {id(standing.unit): standing for standing in reversed(free or units)}
+    distinct = {id(position.unit): position for position in reversed(free or units)}
     shown = list(distinct.values())[::-1][:_EXAMPLES]
     caption = f"{len(shown)} of {plural(len(units), 'unit')}; solve --all or --csv gives all."
     yield _unit_sheet(shown, caption)
 
 
-def _unit_sheet(units: list[Standing], caption: str = "") -> Sheet:
+def _unit_sheet(units: list[UnitPosition], caption: str = "") -> Sheet:
     rows = [
         (
             s.row.name,
@@ -133,10 +133,10 @@ def _unit_sheet(units: list[Standing], caption: str = "") -> Sheet:
     ).without_empty_columns()
 
 
-def _hold_sheet(units: list[Standing]) -> Sheet:
+def _hold_sheet(units: list[UnitPosition]) -> Sheet:
     groups = defaultdict(list)
-    for standing in units:
-        groups[standing.held_by].append(standing.row)
+    for position in units:
+        groups[position.held_by].append(position.row)
     rows = [
         (
             reason,
@@ -232,7 +232,7 @@ def dispatch_csv(result: Result) -> str:
 
 
 def _unit_rows(result: Result, index: int, runs: Mapping[str, Runs]) -> Iterator[dict[str, Any]]:
-    for s in standings(result, index):
+    for s in unit_positions(result, index):
         row = vars(s.row) | {"held_by": s.held_by, "bus": s.unit.bus}
         row["zone_min"], row["zone_max"] = s.zone or (None, None)
         if runs:

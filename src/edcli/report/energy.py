@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from edcli.report.sheet import Sheet, fixed
-from edcli.result import Result
+from edcli.result.format import Result
 from edcli.text import figure, listing, plural, shorten
 
 # Less than this is rounding.

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
 from edcli.report.charts import label, time_axis
-from edcli.result import Result
+from edcli.result.format import Result
 
 _MOST_LINES, _MOST_BARS = 8, 30
 _COLOUR = "#1f5fa8"

@@ -6,7 +6,7 @@ from typing import Any
 from edcli.report.batches import batch_line
 from edcli.report.energy import amount, unserved_energy
 from edcli.report.sheet import Sheet, csv_text, fixed
-from edcli.result import Result
+from edcli.result.format import Result
 from edcli.text import shorten
 
 _KEYS = "status", "emission", "cost", "lower_bound", "gap", "marginal_emission_cost"

@@ -3,7 +3,7 @@
 import math
 
 from edcli.report.sheet import Sheet, fixed
-from edcli.result import Result
+from edcli.result.format import Result
 from edcli.text import plural
 
 EXPLANATION = (

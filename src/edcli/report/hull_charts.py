@@ -5,7 +5,7 @@ from matplotlib.figure import SubFigure
 
 from edcli.report.charts import HULL, label
 from edcli.report.hull import uplifts
-from edcli.result import Result
+from edcli.result.format import Result
 
 MOST_BARS = 12
 

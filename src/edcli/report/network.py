@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from edcli.case.network import Line, Network
 from edcli.report.sheet import Sheet, fixed
-from edcli.result import LineResult, Result
+from edcli.result.format import LineResult, Result
 from edcli.text import figure, plural
 
 _EXTREMES, _MOST_SUMMARISED = 5, 20
@@ -95,7 +95,7 @@ def _line_row(line: Line, own: Sequence[LineResult], is_series: bool) -> tuple[s
     peak = max(own, key=lambda row: loading(line, row.flow) or abs(row.flow) * 1e-12).flow
     binding = [row for row in own if row.shadow_price is not None]
     limit = line.limits[peak >= 0] * (1 if peak >= 0 else -1)
-    dearest = max(binding, key=lambda row: row.shadow_price or 0, default=None)
+    highest_cost = max(binding, key=lambda row: row.shadow_price or 0, default=None)
     return (
         *(own[0].name, line.from_, line.to),
         fixed(peak, 2) if line.available else "out",
@@ -103,5 +103,5 @@ def _line_row(line: Line, own: Sequence[LineResult], is_series: bool) -> tuple[s
         fixed(loading(line, peak), 0),
         f"{len(binding)} of {len(own)}" * (is_series and bool(binding)),
         fixed(math.fsum(row.shadow_price or 0 for row in own) / len(own)) if binding else "",
-        (dearest and dearest.outage) or "",
+        (highest_cost and highest_cost.outage) or "",
     )

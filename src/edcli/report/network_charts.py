@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 
 from edcli.report.charts import label, time_axis
 from edcli.report.network import loading
-from edcli.result import Result
+from edcli.result.format import Result
 
 MOST_NAMED = 25
 _FREE, _BINDING = "#8fb3d9", "#c0392b"

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from edcli.report import dispatch, pictures
 from edcli.report.sheet import Sheet
-from edcli.result import Result
+from edcli.result.format import Result
 from edcli.text import printable
 from edcli.verifier.findings import Verdict
 

@@ -10,13 +10,13 @@ import matplotlib
 from matplotlib.figure import Figure, SubFigure
 
 from edcli.report import charts, energy_charts
+from edcli.report.binding_limits import unit_positions
 from edcli.report.commitment import curtailment, unit_runs
 from edcli.report.commitment_charts import MOST_NAMED, curtailed, on_and_off
 from edcli.report.hull_charts import prices_and_uplifts
 from edcli.report.network_charts import prices_and_loading
 from edcli.report.sheet import fixed
-from edcli.report.standing import standings
-from edcli.result import Result
+from edcli.result.format import Result
 from edcli.verifier.findings import Verdict
 
 _WIDTH_INCHES = 10
@@ -59,7 +59,7 @@ def panels(result: Result) -> list[Panel]:
 
 
 def _period_panels(result: Result) -> list[Panel]:
-    units = standings(result)
+    units = unit_positions(result)
     if len(units) > charts.MOST_RANGES:
         found = [Panel("How the units are loaded", 3.2, lambda p: charts.loading(p, units))]
     else:

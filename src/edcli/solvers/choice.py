@@ -8,16 +8,16 @@ from edcli.errors import SolverError
 from edcli.problem.arrays import Floats
 from edcli.problem.statement import Problem
 from edcli.problem.units import LINEAR, QUADRATIC
-from edcli.solvers.algebraic.catalogue import describe
 from edcli.solvers.interface import Budget, Outcome, refuse_beyond
 from edcli.solvers.native.methods import SPECIALISED, solve_natively
+from edcli.solvers.pyomo.catalogue import describe
 
 NATIVE, BOTH = "native", "native+scip"
 
 # SCIP's process needs about this long to be of any use.
 _LEAST_SECONDS_FOR_SCIP = 2.0
 # And a second for each so many unit-periods, whose model would otherwise only fill the memory.
-_SCIP_SLOTS_PER_SECOND = 200
+_SCIP_UNIT_PERIODS_PER_SECOND = 200
 # The native solver's time for a dispatch to hold an outside solver's claims against.
 _SECONDS_FOR_A_CHECK = 1.0
 # With more shift factors, an outside solver gets the line limits only as it breaks them.
@@ -38,7 +38,7 @@ def run_solver(
 def _automatically(problem: Problem, budget: Budget) -> tuple[str, Outcome]:
     shared = budget.remaining() > 2 * _LEAST_SECONDS_FOR_SCIP and _suits_scip(problem)
     first = solve_natively(problem, budget.turn(0.5) if shared else budget)
-    needed = max(_LEAST_SECONDS_FOR_SCIP, math.prod(problem.shape) / _SCIP_SLOTS_PER_SECOND)
+    needed = max(_LEAST_SECONDS_FOR_SCIP, math.prod(problem.shape) / _SCIP_UNIT_PERIODS_PER_SECOND)
     if first.settled(budget.gap) or budget.remaining() < needed:
         return NATIVE, first
     try:
@@ -77,8 +77,8 @@ def run_rolling(
     problem: Problem, name: str, formulation: str, budget: Budget
 ) -> tuple[str, Outcome]:
     """Period by period. The bound is that of the periods with the ramps between them ignored."""
-    from edcli.solvers.native.horizon.decomposition import temporal_decomposition_bound
     from edcli.solvers.native.horizon.rolling import roll
+    from edcli.solvers.native.horizon.uncoupled import temporal_decomposition_bound
 
     refuse_beyond(problem, SPECIALISED, "--rolling")
     started, names = time.monotonic(), set()
@@ -109,19 +109,19 @@ def run_rolling(
 
 
 def _pyomo(problem: Problem, name: str, formulation: str, budget: Budget) -> Outcome:
-    from edcli.solvers.algebraic.process import solve_with_pyomo
+    from edcli.solvers.pyomo.process import solve_with_pyomo
 
     if not problem.network or problem.network.factor_count <= _FEW_FACTORS:
         return solve_with_pyomo(problem, name, formulation, budget)
     from edcli.solvers.lazy_lines import LazyLines
+    from edcli.solvers.native.dcopf.periods import period_by_period
     from edcli.solvers.native.milp.polish import mend
-    from edcli.solvers.native.network.periods import period_by_period
 
     def solve(relaxation: Problem, own: Budget, known: Outcome) -> Outcome:
         return solve_with_pyomo(relaxation, name, formulation, own)
 
-    watched = period_by_period(problem, budget.share(0.3))[1]
-    return LazyLines(problem, solve, mend).run(budget, Outcome(), watched)
+    monitored = period_by_period(problem, budget.share(0.3))[1]
+    return LazyLines(problem, solve, mend).run(budget, Outcome(), monitored)
 
 
 def _suits_scip(problem: Problem) -> bool:

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from edcli.problem.arrays import Indices
-from edcli.problem.network import NO_LIMITS
+from edcli.problem.network.constraint import NO_LIMITS
 from edcli.problem.scaling import Scale
 from edcli.problem.statement import Problem
 from edcli.solvers.interface import Budget, Outcome
@@ -31,8 +31,8 @@ def allowed_overload(scale: Scale) -> float:
     return min(1e-7, 4e-7 / scale.power)
 
 
-def unwatched(limits: Indices, watched: Indices) -> Indices:
-    known = set(map(tuple, watched.tolist()))
+def unmonitored(limits: Indices, monitored: Indices) -> Indices:
+    known = set(map(tuple, monitored.tolist()))
     return limits[[tuple(limit) not in known for limit in limits.tolist()]]
 
 
@@ -40,21 +40,21 @@ class LazyLines:
     def __init__(self, problem: Problem, solve: Solve, mend: Mend) -> None:
         assert problem.network
         self.problem, self.network, self.solve, self.mend = problem, problem.network, solve, mend
-        self.watched = NO_LIMITS
+        self.monitored = NO_LIMITS
 
-    def run(self, budget: Budget, best: Outcome, watched: Indices = NO_LIMITS) -> Outcome:
-        self.watched, is_rough = watched, budget.gap < _ROUGH_GAP
+    def run(self, budget: Budget, best: Outcome, monitored: Indices = NO_LIMITS) -> Outcome:
+        self.monitored, is_rough = monitored, budget.gap < _ROUGH_GAP
         while not (best.settled(budget.gap) or budget.spent()):
             # The limits that matter are found at a loose gap, before the time goes into a proof.
             own = replace(budget.share(0.4), gap=_ROUGH_GAP)
             if not is_rough:
                 own = budget.share(max(0.9, 1 - _LAST_SECONDS / (budget.remaining() or 1.0)))
-            count = len(self.watched)
-            found = self.solve(self.problem.watching(self.watched), own, best)
+            count = len(self.monitored)
+            found = self.solve(self.problem.monitoring(self.monitored), own, best)
             best = best.merged(Outcome(bound=found.bound))
             best = replace(best.merged(self.mended(found, budget)), message=found.message)
             budget.progress(best.cost, best.bound)
-            if len(self.watched) == count:
+            if len(self.monitored) == count:
                 if not is_rough:
                     break
                 is_rough = False
@@ -67,9 +67,9 @@ class LazyLines:
             passed = self.network.overloads(found.power, tolerance)[0]
             if not len(passed):
                 return found
-            fresh = unwatched(passed, self.watched)[: _LIMITS_PER_PERIOD * self.problem.length]
+            fresh = unmonitored(passed, self.monitored)[: _LIMITS_PER_PERIOD * self.problem.length]
             if not len(fresh):
                 break
-            self.watched = np.vstack([self.watched, fresh])
-            found = self.mend(self.problem.watching(self.watched), found, budget.share(0.5))
+            self.monitored = np.vstack([self.monitored, fresh])
+            found = self.mend(self.problem.monitoring(self.monitored), found, budget.share(0.5))
         return Outcome()

@@ -9,7 +9,7 @@ import numpy as np
 
 from edcli.case.schema import Case
 from edcli.errors import InputError
-from edcli.result import PeriodResult, Result, UnitResult
+from edcli.result.format import PeriodResult, Result, UnitResult
 from edcli.text import figure, listing, plural, quote, shorten
 from edcli.verifier.claims import claim_breaches, with_certificate
 from edcli.verifier.findings import Array, Finding, Verdict, breaches
@@ -86,19 +86,19 @@ def _findings(result: Result, case: Case, tolerance: float) -> list[Finding]:
 def _mismatches(case: Case, fleet: Fleet, periods: Sequence[PeriodResult]) -> list[Finding]:
     """Those of the first period whose units, lines, buses or stores are not the case's."""
     expected = {"storage": [name for name, _ in case.stores()]}
-    has_ties = False
+    has_links = False
     if network := case.network:
         expected = {
             "lines": network.line_names,
             "buses": [x.name for x in network.buses],
         } | expected
-        has_ties = any(line.is_tie and line.available for line in network.lines)
+        has_links = any(line.is_link and line.available for line in network.lines)
     for number, period in enumerate(periods, 1):
         found = [("units", message) for message in _unit_mismatches(fleet.names, period.units)]
         for key, names in expected.items():
             rows, kind = getattr(period, key), "stores" if key == "storage" else key
             # Only a tie's flow must be stated; the others follow.
-            if rows is None and key == "lines" and has_ties:
+            if rows is None and key == "lines" and has_links:
                 found.append((kind, "the result gives no flows, and those of the ties are needed"))
             elif (rows is not None or key == "storage") and _names(rows or ()) != names:
                 found.append((kind, f"the result's {kind} are not those of the case, in its order"))

@@ -44,11 +44,11 @@ class Flows:
             if bus.losses:
                 lost = kron_loss(bus.losses, power[:, homes[: power.shape[1]] == index])
                 self.loss, net[:, index] = self.loss + lost, net[:, index] - lost
-        is_tie = [line.is_tie and line.available for line in network.lines]
-        ties = np.where(is_tie, stated, np.zeros((len(power), len(is_tie))))
-        net += unserved - angles.outflow(ties.T).T
-        self.tie_cost = np.abs(ties) @ np.array([line.cost for line in network.lines])
-        self.lines = angles.flows(net) + ties
+        is_link = [line.is_link and line.available for line in network.lines]
+        links = np.where(is_link, stated, np.zeros((len(power), len(is_link))))
+        net += unserved - angles.outflow(links.T).T
+        self.link_cost = np.abs(links) @ np.array([line.cost for line in network.lines])
+        self.lines = angles.flows(net) + links
         self.imbalances = np.zeros((len(power), len(angles.references)))
         np.add.at(self.imbalances.T, angles.island, net.T)
 

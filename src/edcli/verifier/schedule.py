@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from edcli.case.schema import Case
-from edcli.result import PeriodResult, UnitResult
+from edcli.result.format import PeriodResult, UnitResult
 from edcli.text import figure, shorten
 from edcli.verifier.findings import Array, Finding, breaches, totals
 from edcli.verifier.fleet import Fleet
@@ -89,7 +89,7 @@ class Schedule:
         self.kinds["unserved"] = self.unserved * (case.unserved_cost or 0)
         self.kinds["emission"] = self.emission * (case.emission_price or 0)
         if self.flows:
-            self.kinds["ties"] = self.flows.tie_cost
+            self.kinds["ties"] = self.flows.link_cost
         self.cost = totals(np.transpose(list(self.kinds.values())))
 
     def total(self, by_period: Array) -> float:

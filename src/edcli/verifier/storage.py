@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from edcli.case.storage import Store
-from edcli.result import StoreResult
+from edcli.result.format import StoreResult
 from edcli.text import figure
 from edcli.verifier.findings import Finding
 

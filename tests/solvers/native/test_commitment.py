@@ -10,9 +10,9 @@ from commitment_oracle import optimum, tiny_case
 from pytest import approx
 
 from edcli import load_case, solve
-from edcli.problem.statement import cut
-from edcli.solvers.algebraic import drivers
+from edcli.problem.statement import build_problem
 from edcli.solvers.interface import Budget
+from edcli.solvers.pyomo import drivers
 
 MIXED = json.loads((Path(__file__).parents[2] / "data" / "commitment.json").read_text())
 
@@ -41,10 +41,12 @@ def test_against_every_pattern_of_on_and_off(seed):
 def test_the_pyomo_model_against_every_pattern(seed, formulation):
     data = tiny_case(seed)
     case, best = load_case(data), optimum(data)
-    if not cut(case).has_room:
+    if not build_problem(case).has_room:
         assert best is None
         return
-    answer = drivers.run(cut(case), "scip", formulation, Budget(1e-7, time.monotonic() + 60), None)
+    answer = drivers.run(
+        build_problem(case), "scip", formulation, Budget(1e-7, time.monotonic() + 60), None
+    )
     assert answer.bound * case.period_weight == approx(math.inf if best is None else best, abs=1e-2)
 
 

@@ -10,14 +10,14 @@ from pathlib import Path
 import numba
 import pytest
 
-from edcli.solvers.native.fleet.compiling import NotCompiled, with_cache
+from edcli.solvers.native.decomposition.compiling import NotCompiled, with_cache
 
 # Fails unless the cache holds the code that a solve of the case looks for.
 FROM_THE_CACHE = """
 import sys
-from edcli.solvers.native.fleet.warming import CACHE, Pricing, cut, load_case
+from edcli.solvers.native.decomposition.warming import CACHE, Pricing, build_problem, load_case
 CACHE.may_compile = False
-pricing = Pricing(cut(load_case(sys.argv[1])))
+pricing = Pricing(build_problem(load_case(sys.argv[1])))
 pricing.respond(pricing.merit_order_prices())
 """
 

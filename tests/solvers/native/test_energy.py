@@ -9,7 +9,7 @@ from full_oracle import disagreement
 from pytest import approx
 
 from edcli import load_case, solve
-from edcli.case.cleanest import cleanest
+from edcli.case.minimum_emission import with_emission_as_cost
 from edcli.problem.units import EXPONENTIAL, FUEL, LOWER, RATE, UPPER
 from edcli.solvers.native.pieces import Pieces
 
@@ -50,7 +50,7 @@ def test_forty_units_under_their_cap():
     [("ieee30", 0.1941785), ("valve10", 3932.2433), ("valve40", 176682.265), ("day5", 17852.958)],
 )
 def test_the_least_emissions(name, least):
-    result = solve(cleanest(load_case(f"{name}-emission")), solver="native")
+    result = solve(with_emission_as_cost(load_case(f"{name}-emission")), solver="native")
     assert (result.status, result.emission) == ("optimal", approx(least, rel=3e-7))
 
 

@@ -15,10 +15,9 @@ from edcli import load_case, solve, verify
 from edcli.problem import counts
 from edcli.problem.constraint import Window
 from edcli.problem.presolve import presolve
-from edcli.problem.statement import cut
+from edcli.problem.statement import build_problem
 from edcli.problem.window import spans, windowed
 from edcli.solvers import choice
-from edcli.solvers.algebraic import drivers
 from edcli.solvers.interface import Budget, Outcome
 from edcli.solvers.native import commitment
 from edcli.solvers.native.methods import solve_natively
@@ -26,6 +25,7 @@ from edcli.solvers.native.milp.rows import Rows
 from edcli.solvers.native.start.merit_order import is_out_of_reach, merit_order_bound
 from edcli.solvers.native.start.runs import cheapest_runs
 from edcli.solvers.native.start.search import first_dispatch, first_schedule
+from edcli.solvers.pyomo import drivers
 
 
 def budget(gap=1e-7):
@@ -53,7 +53,9 @@ def test_easy_cases_need_neither_the_milp_nor_numba(data, name, monkeypatch):
 
 
 def test_few_units_over_many_periods_skip_the_decomposition(data):
-    week, fleet = (cut(load_case(data / "hard" / f"{x}.json")) for x in ("slow-week", "fleet70"))
+    week, fleet = (
+        build_problem(load_case(data / "hard" / f"{x}.json")) for x in ("slow-week", "fleet70")
+    )
     assert commitment._suits_decomposition(fleet) and not commitment._suits_decomposition(week)
 
 
@@ -67,7 +69,7 @@ def test_a_week_of_five_minute_periods(data):
 
 
 def test_the_model_grows_in_proportion_to_the_horizon(data):
-    short, long = (len(Rows(cut(five_minute_days(data, days))).factor) for days in (1, 7))
+    short, long = (len(Rows(build_problem(five_minute_days(data, days))).factor) for days in (1, 7))
     assert long < 8 * short
 
 
@@ -92,7 +94,7 @@ def test_every_feature_gets_a_first_schedule_and_a_valid_bound(solve_by):
     feasible = found = 0
     for seed in range(80):
         case = load_case(mixed_case(seed))
-        problem, best = presolve(cut(case)).problem, solve(case, solver="native")
+        problem, best = presolve(build_problem(case)).problem, solve(case, solver="native")
         if not (problem.commitment and best.schedule):
             continue
         weight = case.period_weight * problem.scale.money
@@ -105,7 +107,7 @@ def test_every_feature_gets_a_first_schedule_and_a_valid_bound(solve_by):
 
 @pytest.mark.parametrize("seed", range(30))
 def test_the_cheapest_runs_against_every_pattern(seed):
-    problem = cut(load_case(tiny_case(seed)))
+    problem = build_problem(load_case(tiny_case(seed)))
     rules, limits = problem.commitment, problem.limits
     costs = np.random.default_rng(seed).normal(size=problem.shape)
     if not (rules and problem.has_room):
@@ -157,7 +159,7 @@ def test_running_totals_state_the_same_minimum_times_and_starts(seed, monkeypatc
     case, best = load_case(data), optimum(data)
     assert solve(case, solver="native").cost == (best and approx(best, abs=1e-2))
     if best is not None:
-        answer = drivers.run(cut(case), "scip", "linked", budget(), None)
+        answer = drivers.run(build_problem(case), "scip", "linked", budget(), None)
         assert answer.bound * case.period_weight == approx(best, abs=1e-2)
 
 

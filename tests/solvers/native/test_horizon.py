@@ -13,7 +13,7 @@ from pytest import approx
 from random_cases import random_case
 
 from edcli import load_case, solve, verify
-from edcli.problem.statement import cut
+from edcli.problem.statement import build_problem
 from edcli.solvers.interface import Budget
 from edcli.solvers.native.horizon.ascent import DualAscent
 from edcli.solvers.native.horizon.cells import Cells, Multipliers
@@ -52,7 +52,7 @@ def test_the_cell_bound_is_valid_for_any_multipliers(seed):
     if result.cost is None:
         assert result.status in ("infeasible", "no_solution")
         return
-    problem, draw = cut(case), np.random.default_rng(seed)
+    problem, draw = build_problem(case), np.random.default_rng(seed)
     cells = Cells(problem, 4.0)
     schedule = np.array([[unit.power for unit in period.units] for period in result.periods])
     anchor = schedule + draw.normal(0, 10, problem.shape)
@@ -155,13 +155,13 @@ def test_a_ramp_across_a_zone_survives_rounding_into_cells():
 
 def test_a_day_that_is_feasible_only_on_an_edge(data):
     assert not any_schedule(
-        cut(load_case(data / "edge-day.json")), Budget(0, time.monotonic() + 60)
+        build_problem(load_case(data / "edge-day.json")), Budget(0, time.monotonic() + 60)
     ).infeasible
 
 
 def test_many_infeasible_days_with_losses_in_one_process():
     losses = {"base_mva": 100, "B": [[0.04, 0], [0, 0.01]]}
-    problem = cut(load_case(TRAP | {"demand": [10, 170], "losses": losses}))
+    problem = build_problem(load_case(TRAP | {"demand": [10, 170], "losses": losses}))
     budget = Budget(0, time.monotonic() + 600)
     assert all(any_schedule(problem, budget).infeasible for _ in range(100))
 

@@ -13,13 +13,13 @@ from random_cases import random_case, similar_fleet
 from benchmarks.planted import planted_day
 from edcli import load_case, solve, verify
 from edcli.problem.presolve import presolve
-from edcli.problem.statement import cut
+from edcli.problem.statement import build_problem
 from edcli.result import PeriodResult, Result, UnitResult
 from edcli.solvers.interface import Budget, Outcome
+from edcli.solvers.lp.programme import Programme
 from edcli.solvers.native import methods
 from edcli.solvers.native.milp import relaxation
 from edcli.solvers.native.milp.estimate import convex_envelope
-from edcli.solvers.native.milp.programme import Programme
 from edcli.solvers.native.milp.search import solve_generally
 from edcli.solvers.native.period.search import Search, solve_period
 from edcli.solvers.native.pieces import cut_pieces
@@ -37,7 +37,7 @@ def budget(gap=1e-7):
     ],
 )
 def test_alone_it_agrees_with_the_one_period_search(generate, seed):
-    problem = presolve(cut(generate(seed))).problem
+    problem = presolve(build_problem(generate(seed))).problem
     general, special = solve_generally(problem, budget()), solve_period(problem.period(0), budget())
     assert general.settled(1e-7) and special.settled(1e-7)
     assert general.cost == approx(special.cost, rel=2e-7, abs=1e-7)
@@ -46,7 +46,7 @@ def test_alone_it_agrees_with_the_one_period_search(generate, seed):
 
 @pytest.mark.parametrize("seed", range(30))
 def test_the_envelope_is_convex_and_under_every_piece(seed):
-    period = cut(random_case(seed)).period(0)
+    period = build_problem(random_case(seed)).period(0)
     pieces = cut_pieces(period)
     hulls = convex_envelope(pieces)
     assert (np.diff(hulls.fit[1])[np.diff(hulls.unit) == 0] > 0).all()
@@ -116,12 +116,12 @@ def test_a_long_series_backs_out_of_a_dead_end(monkeypatch):
 
 def test_too_many_ripples_leave_a_valid_bound(monkeypatch):
     monkeypatch.setattr(relaxation, "_MOST_RIPPLES", 0)
-    outcome = solve_generally(cut(load_case("valve3")), budget())
+    outcome = solve_generally(build_problem(load_case("valve3")), budget())
     assert 8000 < outcome.bound < 8234.0717 < outcome.cost + 1e-3
 
 
 def test_a_bound_that_a_dispatch_contradicts_is_dropped():
-    problem = cut(load_case("wood3"))
+    problem = build_problem(load_case("wood3"))
     outcome = solve_generally(problem, budget(), Outcome(bound=9000.0))
     assert (outcome.cost, outcome.bound) == approx((8194.3561, 8194.3561))
 

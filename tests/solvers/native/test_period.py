@@ -11,7 +11,7 @@ from random_cases import random_case, similar_fleet
 
 from benchmarks.generators import valve_system, zone_system
 from edcli import load_case, solve
-from edcli.problem.statement import cut
+from edcli.problem.statement import build_problem
 from edcli.solvers.interface import Budget
 from edcli.solvers.native.period import branching, search
 from edcli.solvers.native.pieces import cut_pieces
@@ -36,7 +36,7 @@ def test_agrees_with_scip(seed):
 
 @pytest.mark.parametrize("seed", range(60))
 def test_knapsack_and_counts_agree_with_plain_branching(seed, monkeypatch):
-    period = cut(similar_fleet(seed)).period(0)
+    period = build_problem(similar_fleet(seed)).period(0)
     outcomes = []
     for first_knapsack, smallest_group in ((1, 99), (-1, 2), (-1, 99)):
         monkeypatch.setattr(search, "_NODES_BEFORE_KNAPSACK", first_knapsack)
@@ -48,7 +48,7 @@ def test_knapsack_and_counts_agree_with_plain_branching(seed, monkeypatch):
 
 @pytest.mark.parametrize("seed", range(30))
 def test_each_quadratic_lies_under_its_piece_and_meets_its_ends(seed):
-    pieces = cut_pieces(cut(random_case(seed)).period(0))
+    pieces = cut_pieces(build_problem(random_case(seed)).period(0))
     pieces = pieces.split(
         pieces.lower + np.random.default_rng(seed).random(len(pieces)) * pieces.width
     )
@@ -119,8 +119,8 @@ def test_zones_are_numbered_before_ramps_cut_them():
 
 
 def test_a_binding_reserve_sets_the_marginal_cost():
-    cheap, dear = unit(linear=1), unit(linear=5, reserve_max=0)
-    result = solved(100, cheap, dear, reserve=30)
+    cheap, expensive = unit(linear=1), unit(linear=5, reserve_max=0)
+    result = solved(100, cheap, expensive, reserve=30)
     assert (result.cost, result.marginal_cost) == (approx(220), 5)
 
 
@@ -184,7 +184,9 @@ def test_dense_losses_with_many_valve_points_are_proven(data, name, cost):
 
 
 def test_a_false_bound_is_not_hidden():
-    found = search.Search(cut(load_case("wood3")).period(0), Budget(1e-7, time.monotonic() + 60))
+    found = search.Search(
+        build_problem(load_case("wood3")).period(0), Budget(1e-7, time.monotonic() + 60)
+    )
     found.run()
     found.proven = 9000.0
     outcome = found.run()

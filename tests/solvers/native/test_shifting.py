@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from edcli import load_case, solve
-from edcli.problem.statement import cut
+from edcli.problem.statement import build_problem
 from edcli.solvers.interface import Budget, Outcome
 from edcli.solvers.native.milp.dispatching import Dispatcher
 from edcli.solvers.native.milp.shifting import RunShifting
@@ -27,7 +27,7 @@ def rippled_day(up):
 @pytest.mark.parametrize("up", [1, 2, 3])
 def test_it_shortens_a_needless_run_as_far_as_the_minimum_time_allows(up):
     case = rippled_day(up)
-    problem, budget = cut(case), Budget(1e-7, time.monotonic() + 30)
+    problem, budget = build_problem(case), Budget(1e-7, time.monotonic() + 30)
     on, dispatcher = np.ones((5, 2), dtype=bool), Dispatcher(problem)
     on[4, 1] = False
     on[0, 1] = False
@@ -39,7 +39,7 @@ def test_it_shortens_a_needless_run_as_far_as_the_minimum_time_allows(up):
 
 
 def test_minimum_times_are_judged_as_by_counting_each_run():
-    rules = cut(rippled_day(3)).commitment
+    rules = build_problem(rippled_day(3)).commitment
     for pattern in itertools.product([False, True], repeat=5):
         runs = [(on, len(list(run))) for on, run in itertools.groupby([False] * 5 + [*pattern])]
         kept = all(length >= (3 if on else 2) for on, length in runs[:-1])

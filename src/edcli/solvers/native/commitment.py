@@ -21,7 +21,7 @@ _FEW_SWITCHES, _MANY_SWITCHES = 1500, 10_000
 # and many units.
 _MOST_PERIODS, _MOST_PERIODS_PER_UNIT = 400, 4
 # Unit-periods in a window whose outputs are polished, and in one whose commitment is free.
-_POLISHED_SLOTS, _WINDOW_SLOTS, _LEAST_PERIODS = 2000, 1000, 12
+_POLISHED_SLOTS, _WINDOW_UNIT_PERIODS, _LEAST_PERIODS = 2000, 1000, 12
 # With more unit-periods, the whole MILP would not solve even its first linear programme.
 _MOST_SLOTS = 60_000
 # With this much time, the decomposition will beat the first schedule, polished or not.
@@ -78,7 +78,9 @@ def _window_size(problem: Problem) -> int:
     rules = problem.commitment
     assert rules
     cycles = sorted((rules.min_up + rules.min_down)[rules.committed].tolist() or [0])
-    return int(max(_WINDOW_SLOTS // problem.shape[1], _LEAST_PERIODS, cycles[len(cycles) // 2]))
+    return int(
+        max(_WINDOW_UNIT_PERIODS // problem.shape[1], _LEAST_PERIODS, cycles[len(cycles) // 2])
+    )
 
 
 def _is_long(problem: Problem) -> bool:
@@ -106,16 +108,16 @@ def _polish(problem: Problem, budget: Budget, known: Outcome) -> Outcome:
     from edcli.solvers.lazy_lines import LazyLines
 
     lines = LazyLines(problem, commit, mend)
-    return lines.mended(mend(problem.watching(lines.watched), known, budget.share(0.4)), budget)
+    return lines.mended(mend(problem.monitoring(lines.monitored), known, budget.share(0.4)), budget)
 
 
 def _search(problem: Problem, budget: Budget, known: Outcome) -> Outcome:
     """Count equal units, or decompose by unit, where that applies; then the MILP."""
     outcome = _by_counting(problem, budget.turn(0.7))
     if outcome.power is None and not outcome.infeasible and _suits_decomposition(problem):
-        from edcli.solvers.native.fleet.search import FleetSearch
+        from edcli.solvers.native.decomposition.search import DecompositionSearch
 
-        search, is_large = FleetSearch(problem), _switches(problem) > _MANY_SWITCHES
+        search, is_large = DecompositionSearch(problem), _switches(problem) > _MANY_SWITCHES
         outcome = search.run(budget, 0.4, 2 if is_large else 15)
         if is_large and not outcome.settled(budget.gap):
             outcome = search.resume(budget)
@@ -130,21 +132,21 @@ def _by_milp(problem: Problem, budget: Budget, known: Outcome) -> Outcome:
         return known
     if not problem.network:
         return commit(problem, budget, known)
-    from edcli.solvers.native.network.periods import with_network
+    from edcli.solvers.native.dcopf.periods import with_network
 
     return with_network(problem, budget, commit, known)
 
 
 def _by_counting(problem: Problem, budget: Budget) -> Outcome:
     """Where many units are equal, and equal units that run are best run alike."""
-    from edcli.problem.equal_units import EqualUnits
+    from edcli.problem.clusters import Clusters
 
     assert problem.limits
     if not (decomposes(problem) and problem.functions.convex and problem.periods_part):
         return Outcome()
-    units, switches = EqualUnits(problem), problem.limits.may_switch.sum(axis=0)
+    units, switches = Clusters(problem), problem.limits.may_switch.sum(axis=0)
     if switches[units.first].sum() >= min(_FEW_SWITCHES, 0.8 * switches.sum()):
         return Outcome()
-    from edcli.solvers.native.milp.counting import CountingSearch
+    from edcli.solvers.native.milp.clustering import ClusteredSearch
 
-    return CountingSearch(units).run(budget)
+    return ClusteredSearch(units).run(budget)

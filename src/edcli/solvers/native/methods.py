@@ -37,7 +37,7 @@ def solve_natively(problem: Problem, budget: Budget) -> Outcome:
             return first
         if not problem.network:
             return _generally(problem, budget, first)
-        from edcli.solvers.native.network.periods import with_network
+        from edcli.solvers.native.dcopf.periods import with_network
 
         return with_network(problem, budget, _generally, first)
     return _one_period(problem, budget) if problem.length == 1 else _many_periods(problem, budget)
@@ -53,7 +53,7 @@ def any_dispatch(problem: Problem, budget: Budget) -> Outcome:
 def _first_dispatch(problem: Problem, budget: Budget) -> Outcome:
     """On a long horizon, where the general method's first answer may come too late."""
     is_slow = problem.network or not _affordable(problem, budget.share(0.2))
-    if not (problem.length > _LONG_HORIZON and is_slow and problem.slots.complete):
+    if not (problem.length > _LONG_HORIZON and is_slow and problem.unit_periods.complete):
         return Outcome()
     from edcli.solvers.native.start.merit_order import merit_order_bound
     from edcli.solvers.native.start.search import first_dispatch
@@ -95,8 +95,8 @@ def _one_period(problem: Problem, budget: Budget) -> Outcome:
 
 
 def _many_periods(problem: Problem, budget: Budget) -> Outcome:
-    from edcli.solvers.native.horizon.decomposition import temporal_decomposition_bound, uncoupled
     from edcli.solvers.native.horizon.rolling import roll_with_backtracking
+    from edcli.solvers.native.horizon.uncoupled import temporal_decomposition_bound, uncoupled
 
     begun, outcome = uncoupled(problem, budget.share(0.5), _FIRST_NODES)
     if outcome.power is not None and not outcome.settled(budget.gap):
@@ -116,12 +116,12 @@ def _coupled(problem: Problem, budget: Budget, outcome: Outcome, begun: list[Out
     from edcli.solvers.native.horizon.search import DaySearch
     from edcli.solvers.native.milp.search import OuterApproximation
 
-    if not problem.slots.complete:
+    if not problem.unit_periods.complete:
         return Outcome(bound=math.inf)
     general = OuterApproximation(problem)
     tiny = math.prod(problem.shape) <= _TINY_DAY
     outcome = general.run(budget.turn(0.5 if tiny else 1.0), outcome, opening=not tiny)
-    is_searched = not (problem.slots.convex or problem.slots.exponential)
+    is_searched = not (problem.unit_periods.convex or problem.unit_periods.exponential)
     if is_searched and not (outcome.settled(budget.gap) or budget.spent()):
         share = 1.0 if problem.functions.rippled and outcome.power is not None else 0.15
         outcome = DaySearch(general.rows, budget.turn(share), outcome).run(begun)

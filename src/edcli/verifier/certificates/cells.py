@@ -39,7 +39,7 @@ class Curves:
     def __init__(self, segments: list[Segment]) -> None:
         table = np.array(segments, dtype=float).reshape(-1, len(Segment._fields))
         self.figures = dict(zip(Segment._fields, table.T.copy(), strict=True))
-        self.slot = self.figures["slot"].astype(np.intp)
+        self.unit_period = self.figures["unit_period"].astype(np.intp)
         self.rippled = self.figures["amplitude"] != 0
         self.growing = self.figures["emission_amplitude"] != 0
         self.slope = about(self.figures["linear"])
@@ -53,15 +53,17 @@ class Curves:
         def own(name: str) -> Interval:
             return exact(self.figures[name][cells.segment])
 
-        slot, u, v = self.slot[cells.segment], exact(cells.lower), exact(cells.upper)
-        curve, on, power, square, offer, emission = (weights.take((k, slot)) for k in FEATURES)
+        unit_period, u, v = self.unit_period[cells.segment], exact(cells.lower), exact(cells.upper)
+        curve, on, power, square, award, emission = (
+            weights.take((k, unit_period)) for k in FEATURES
+        )
         # Only cost points have a shift, and they have no quadratic term.
         slope = self.slope.take(cells.segment)
         a = curve * own("quadratic") + square
         b = curve * slope + power
         c = curve * (own("constant") - slope * own("shift")) + on * own("on") + exact(cells.counted)
-        if self.figures["offer"].any() or self.figures["offer_slope"].any():
-            b, c = b - offer * own("offer_slope"), c + offer * own("offer")
+        if self.figures["award"].any() or self.figures["award_slope"].any():
+            b, c = b - award * own("award_slope"), c + award * own("award")
         if any(self.figures[f"emission_{k}"].any() for k in ("quadratic", "linear", "constant")):
             a = a + emission * own("emission_quadratic")
             b, c = b + emission * own("emission_linear"), c + emission * own("emission_constant")

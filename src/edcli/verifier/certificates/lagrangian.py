@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edcli import limits
-from edcli.result import Certificate, Node
+from edcli.result.format import Certificate, Node
 from edcli.verifier.certificates.cells import Cells, Curves, spread
 from edcli.verifier.certificates.intervals import Array, Interval, about, exact
 from edcli.verifier.certificates.losses import LossBound
@@ -28,7 +28,7 @@ _MOST_GROWTH, _FEW_CELLS = 30, 500
 class Side(NamedTuple):
     """One side of a split. A step counts if its slot is on at its level or more."""
 
-    slots: Array
+    unit_periods: Array
     levels: Array
     at_most: int
     is_above: bool
@@ -41,7 +41,7 @@ class Lagrangian:
         self.coefficient = about(programme.coefficient)
         least, most = np.transpose(programme.ranges)
         self.ranges = Interval(about(least).low, about(most).high)
-        self.sizes = np.bincount(self.curves.slot, minlength=programme.slots)
+        self.sizes = np.bincount(self.curves.unit_period, minlength=programme.unit_periods)
         # Without its cost, a bound above 0 shows that a leaf holds no dispatch.
         self.weight_of_cost = 0.0 if certificate.infeasible else 1.0
         below, above = (
@@ -55,74 +55,86 @@ class Lagrangian:
         """No dispatch in the leaf costs less. Cells are divided until that reaches `goal`."""
         constant, weights = self._priced(leaf)
         cells, counted = self._cells(leaf, path)
-        slots, curves, best = self.programme.slots, self.curves, -math.inf
-        if not np.bincount(curves.slot[cells.segment], minlength=slots).all():
+        unit_periods, curves, best = self.programme.unit_periods, self.curves, -math.inf
+        if not np.bincount(curves.unit_period[cells.segment], minlength=unit_periods).all():
             return math.inf
         allowed = _MOST_GROWTH * (len(cells.segment) + _FEW_CELLS)
         # By slot, the least bound of the cells that are set aside.
-        aside = np.full(slots, np.inf)
+        aside = np.full(unit_periods, np.inf)
         for _ in range(_MOST_ROUNDS):
-            values, slot = curves.least(cells, weights), curves.slot[cells.segment]
-            np.minimum.at(least := aside.copy(), slot, values)
+            values, unit_period = curves.least(cells, weights), curves.unit_period[cells.segment]
+            np.minimum.at(least := aside.copy(), unit_period, values)
             bound = float((constant + counted + exact(least).total()).low)
             # This also ends at a bound that is not a number.
             if not bound > -math.inf:
                 break
-            best, allowed = max(best, bound), allowed - len(slot)
+            best, allowed = max(best, bound), allowed - len(unit_period)
             curved = (curves.rippled | curves.growing)[cells.segment] & (cells.lower < cells.upper)
-            doubtful = curved & (values < least[slot] + 2 * (goal - bound))
+            doubtful = curved & (values < least[unit_period] + 2 * (goal - bound))
             if best >= goal or min(allowed, self.spare) < 4 * doubtful.sum() or not doubtful.any():
                 break
-            np.minimum.at(aside, slot[~doubtful], values[~doubtful])
+            np.minimum.at(aside, unit_period[~doubtful], values[~doubtful])
             cells = cells.take(doubtful).divided()
             self.spare -= len(cells.segment) + _FEW_CELLS
         return best
 
     def _priced(self, leaf: Node) -> tuple[Interval, Interval]:
         """The least of the terms in no slot, and the weights by feature and slot."""
-        programme, slots = self.programme, self.programme.slots
+        programme, unit_periods = self.programme, self.programme.unit_periods
         multipliers = np.zeros(len(programme.rows))
         for name, value in (leaf.multipliers or {}).items():
             if name in programme.rows:
                 multipliers[programme.rows[name]] = value if is_equation(name) else max(value, 0)
         multipliers[0] = -self.weight_of_cost
-        featured = len(FEATURES) * slots
+        featured = len(FEATURES) * unit_periods
         terms = exact(-multipliers[self.row]) * self.coefficient
         weights = terms.sums(self.column, featured + len(programme.ranges))
         constant = (weights.take(slice(featured, None)) * self.ranges).total()
-        weights = Interval(*(end[:featured].reshape(-1, slots) for end in weights))
-        anchor = _padded(leaf.anchor, slots)
+        weights = Interval(*(end[:featured].reshape(-1, unit_periods) for end in weights))
+        anchor = _padded(leaf.anchor, unit_periods)
         for loss in self.losses:
             fixed, *added = loss.priced(multipliers, anchor)
             constant += fixed.total()
             for feature, more in zip((POWER, SQUARE), added, strict=True):
-                place = feature, loss.slots
+                place = feature, loss.unit_periods
                 weights.low[place], weights.high[place] = weights.take(place) + more
         return constant, weights
 
     def _cells(self, leaf: Node, path: Sequence[Side]) -> tuple[Cells, Interval]:
         """The segments within the leaf, cut at the priced steps; and the counts' constant."""
-        slots, figures = self.programme.slots, self.curves.figures
-        floor, ceiling = np.full(slots, -np.inf), np.full(slots, np.inf)
+        unit_periods, figures = self.programme.unit_periods, self.curves.figures
+        floor, ceiling = np.full(unit_periods, -np.inf), np.full(unit_periods, np.inf)
         # Each slot's bands begin with one that no step has reached.
-        steps, limits = [(np.arange(slots), floor.copy(), np.zeros(slots))], [(0.0, 0)]
+        steps, limits = (
+            [(np.arange(unit_periods), floor.copy(), np.zeros(unit_periods))],
+            [(0.0, 0)],
+        )
         for depth, side in enumerate(path):
-            if len(side.slots) == 1 and side.at_most == 0:
+            if len(side.unit_periods) == 1 and side.at_most == 0:
                 ends, tighter = (floor, max) if side.is_above else (ceiling, min)
-                ends[side.slots[0]] = tighter(ends[side.slots[0]], side.levels[0])
+                ends[side.unit_periods[0]] = tighter(ends[side.unit_periods[0]], side.levels[0])
             elif (price := (leaf.multipliers or {}).get(named("split", depth), 0)) > 0:
                 price = -price if side.is_above else price
-                steps.append((side.slots, side.levels, np.full(len(side.slots), price)))
+                steps.append(
+                    (side.unit_periods, side.levels, np.full(len(side.unit_periods), price))
+                )
                 limits.append((-price, side.at_most + side.is_above))
-        slot, level, added = map(np.concatenate, zip(*steps, strict=True))
-        order = np.lexsort((level, slot))
-        slot, level, totals = slot[order], level[order], exact(added[order]).running_totals()
-        counted = (totals - totals.take(np.searchsorted(slot, slot))).low
-        top = np.where(np.diff(slot, append=-1) == 0, np.roll(level, -1), np.inf)
+        unit_period, level, added = map(np.concatenate, zip(*steps, strict=True))
+        order = np.lexsort((level, unit_period))
+        unit_period, level, totals = (
+            unit_period[order],
+            level[order],
+            exact(added[order]).running_totals(),
+        )
+        counted = (totals - totals.take(np.searchsorted(unit_period, unit_period))).low
+        top = np.where(np.diff(unit_period, append=-1) == 0, np.roll(level, -1), np.inf)
         # A band holds its lower end but not its upper. Being off lies below every level.
-        band, position = spread(self.sizes[slot])
-        segment = (np.cumsum(self.sizes) - self.sizes)[slot[band]] + position
-        low, high = np.maximum(level, floor[slot])[band], np.minimum(top, ceiling[slot])[band]
+        band, position = spread(self.sizes[unit_period])
+        segment = (np.cumsum(self.sizes) - self.sizes)[unit_period[band]] + position
+        low, high = (
+            np.maximum(level, floor[unit_period])[band],
+            np.minimum(top, ceiling[unit_period])[band],
+        )
         lower, upper = figures["lower"][segment], figures["upper"][segment]
         runs = figures["on"][segment] > 0
         kept = np.where(runs, np.maximum(lower, low) < high, np.isneginf(low))

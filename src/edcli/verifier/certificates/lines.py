@@ -27,28 +27,28 @@ def add_lines(
     network = case.network
     assert network
     graph = Graph(network)
-    ties = {k: x for k, x in enumerate(network.lines) if x.available and x.is_tie}
-    lines = {k: x for k, x in enumerate(network.lines) if x.available and not x.is_tie}
+    links = {k: x for k, x in enumerate(network.lines) if x.available and x.is_link}
+    lines = {k: x for k, x in enumerate(network.lines) if x.available and not x.is_link}
     each = 8 * len(lines) + TERMS_PER_VARIABLE * len(network.buses)
     require_room(programme.periods * each * (1 + len(outages)))
-    limits = {k: line.limits for k, line in (ties | lines).items()}
-    most = largest_flow or graph.largest_flow(ties | lines, limits, _supply(case))
+    limits = {k: line.limits for k, line in (links | lines).items()}
+    most = largest_flow or graph.largest_flow(links | lines, limits, _supply(case))
     if most == math.inf:
         # As ties they obey less, and need carry nothing round in circles.
         free = {
             k: x.model_copy(update={"reactance": None}) for k, x in lines.items() if x.limit is None
         }
-        ties, lines, outages = ties | free, {k: x for k, x in lines.items() if k not in free}, ()
-        most = graph.largest_flow(ties | lines, limits, _supply(case))
+        links, lines, outages = links | free, {k: x for k, x in lines.items() if k not in free}, ()
+        most = graph.largest_flow(links | lines, limits, _supply(case))
     programme.buses.update(graph.place)
     for t in range(programme.periods):
-        for number, tie in ties.items():
+        for number, link in links.items():
             low, high = max(limits[number][0], -most), min(limits[number][1], most)
             for sign, ends in ((1, (low, high)), (-1, (-high, -low))):
                 flow = programme.variable(max(ends[0], 0), max(ends[1], 0))
-                programme.add(programme.balance(t, tie.from_), (-sign, flow))
-                programme.add(programme.balance(t, tie.to), (sign, flow))
-                programme.add(COST, (case.period_weight * tie.cost, flow))
+                programme.add(programme.balance(t, link.from_), (-sign, flow))
+                programme.add(programme.balance(t, link.to), (sign, flow))
+                programme.add(COST, (case.period_weight * link.cost, flow))
     inflows = _add_flows(programme, graph, lines, limits, most, ())
     for (t, bus), terms in inflows.items():
         programme.add(named("balance", t, bus), *terms)
@@ -139,10 +139,10 @@ class Graph:
         """Among lines without limits, power need not go round in circles unless a loop of them
         has a negative reactance, or both a tie and a reactance."""
         free = [line for k, line in lines.items() if limits[k][1] == math.inf]
-        ties = [line for line in free if line.is_tie]
+        links = [line for line in free if line.is_link]
         positive = [line for line in free if self.susceptance(line) > 0]
-        negative = len(free) - len(ties) - len(positive)
-        if self.rank(free) < self.rank(ties) + self.rank(positive) + negative:
+        negative = len(free) - len(links) - len(positive)
+        if self.rank(free) < self.rank(links) + self.rank(positive) + negative:
             return math.inf
         limited = sum(max(-low, high) for low, high in limits.values() if high < math.inf)
         shifted = sum(abs(self.susceptance(line) * math.radians(line.shift)) for line in free)

@@ -18,11 +18,11 @@ class LossBound:
         self.below = proven_diagonal(self.matrix, below[area.units])
         self.above = -proven_diagonal(exact(0) - self.matrix, -above[area.units])
         self.rows = [programme.rows[named("balance", t, area.bus)] for t in periods.tolist()]
-        self.slots = periods[:, None] * programme.units + np.array(area.units, dtype=np.intp)
+        self.unit_periods = periods[:, None] * programme.units + np.array(area.units, dtype=np.intp)
 
     def priced(self, multipliers: Array, anchor: Array) -> tuple[Interval, Interval, Interval]:
         """By period and unit: the constant, and the weights of P and of its square."""
-        price, z = exact(multipliers[self.rows, None]), exact(anchor[self.slots])
+        price, z = exact(multipliers[self.rows, None]), exact(anchor[self.unit_periods])
         diagonal = exact(np.where(price.low >= 0, self.below, self.above))
         pull = price * (product(z.low, self.matrix) - diagonal * z)
         return exact(-1) * pull * z, exact(2) * pull, price * diagonal

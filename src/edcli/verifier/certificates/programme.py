@@ -8,7 +8,7 @@ from edcli.case.losses import Losses
 from edcli.errors import InputError
 
 # A slot is a unit in a period. It has a column for each of these functions of what it does.
-FEATURES = CURVE, ON, POWER, SQUARE, OFFER, EMISSION = range(6)
+FEATURES = CURVE, ON, POWER, SQUARE, AWARD, EMISSION = range(6)
 # The row that is minimised. Every other must be 0 if it is an equation, and else at least 0.
 COST = "cost"
 _EQUATIONS = "balance", "outage", "switch", "store"
@@ -23,7 +23,7 @@ Term = tuple[float, int]
 class Segment(NamedTuple):
     """A range that a slot may run in. With `on` 0 it is off, and all its features are 0."""
 
-    slot: int
+    unit_period: int
     on: float = 0.0
     lower: float = 0.0
     upper: float = 0.0
@@ -36,8 +36,8 @@ class Segment(NamedTuple):
     frequency: float = 0.0
     origin: float = 0.0
     # The reserve offered is at most offer - offer_slope P.
-    offer: float = 0.0
-    offer_slope: float = 0.0
+    award: float = 0.0
+    award_slope: float = 0.0
     emission_quadratic: float = 0.0
     emission_linear: float = 0.0
     emission_constant: float = 0.0
@@ -55,7 +55,7 @@ class Area(NamedTuple):
 
 class Programme:
     def __init__(self, periods: int, units: int) -> None:
-        self.periods, self.units, self.slots = periods, units, periods * units
+        self.periods, self.units, self.unit_periods = periods, units, periods * units
         self.segments: list[Segment] = []
         self.areas: list[Area] = []
         self.rows = {COST: 0}
@@ -69,12 +69,12 @@ class Programme:
         self.angles: list[list[int]] = []
 
     def feature(self, feature: int, period: int, unit: int) -> int:
-        return feature * self.slots + period * self.units + unit
+        return feature * self.unit_periods + period * self.units + unit
 
     def variable(self, least: float, most: float) -> int:
         self.ranges.append((least, most))
         require_room(TERMS_PER_VARIABLE * len(self.ranges))
-        return len(FEATURES) * self.slots + len(self.ranges) - 1
+        return len(FEATURES) * self.unit_periods + len(self.ranges) - 1
 
     def add(self, name: str, *terms: Term) -> None:
         """Terms of one column stay apart, since a sum that cancels would lose its digits."""

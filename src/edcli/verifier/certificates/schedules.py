@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from edcli.case.schema import Case
 from edcli.case.storage import Store
 from edcli.case.units import Unit
-from edcli.verifier.certificates.programme import COST, OFFER, ON, POWER, Programme, Term, named
+from edcli.verifier.certificates.programme import AWARD, COST, ON, POWER, Programme, Term, named
 from edcli.verifier.certificates.segments import SLIGHT_HOURS
 from edcli.verifier.units import hours_before, is_out, start_cost
 
@@ -16,8 +16,8 @@ Switches = tuple[list[int], list[int]]
 
 def add_schedule(programme: Programme, case: Case, unit: Unit, index: int) -> None:
     periods, rules = range(programme.periods), unit.commitment
-    on, power, offer = (
-        [programme.feature(kind, t, index) for t in periods] for kind in (ON, POWER, OFFER)
+    on, power, award = (
+        [programme.feature(kind, t, index) for t in periods] for kind in (ON, POWER, AWARD)
     )
     starts, stops = _add_switches(programme, case, unit, index, on) if rules else ([], [])
     start_limit, stop_limit = (
@@ -32,12 +32,12 @@ def add_schedule(programme: Programme, case: Case, unit: Unit, index: int) -> No
     for t in periods:
         height: list[Term] = [(-1, power[t])]
         if named("reserve", t) in programme.rows:
-            offered = offer[t]
+            awarded = award[t]
             if case.reserve_within_ramp and is_tied:
-                offered = programme.variable(0, unit.p_max - unit.p_min)
-                programme.add(named("offer", t, index), (1, offer[t]), (-1, offered))
-                height.append((-1, offered))
-            programme.add(named("reserve", t), (1, offered))
+                awarded = programme.variable(0, unit.p_max - unit.p_min)
+                programme.add(named("offer", t, index), (1, award[t]), (-1, awarded))
+                height.append((-1, awarded))
+            programme.add(named("reserve", t), (1, awarded))
         for kind, limit, switch in (
             ("start_limit", start_limit, starts[t : t + 1] if t else []),
             ("stop_limit", stop_limit, stops[t + 1 : t + 2]),

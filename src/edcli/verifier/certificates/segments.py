@@ -14,7 +14,9 @@ from edcli.verifier.units import hours_before, is_out, period_limits, prohibited
 SLIGHT_HOURS, REACH = 2e-9, 1e-9
 
 
-def segments(case: Case, unit: Unit, period: int, slot: int, reserve: float) -> Iterator[Segment]:
+def segments(
+    case: Case, unit: Unit, period: int, unit_period: int, reserve: float
+) -> Iterator[Segment]:
     rules, before = unit.commitment, hours_before(unit, True)
     may_run = unit.available and not is_out(unit, period)
     may_rest = not may_run
@@ -25,12 +27,14 @@ def segments(case: Case, unit: Unit, period: int, slot: int, reserve: float) -> 
         if period == 0 and before > 0 and None not in (unit.p_previous, rules.stop_limit):
             may_rest = may_rest and (unit.p_previous or 0) <= (rules.stop_limit or 0) + REACH
     if may_rest:
-        yield Segment(slot)
+        yield Segment(unit_period)
     if may_run:
-        yield from _running(case, unit, period, slot, reserve)
+        yield from _running(case, unit, period, unit_period, reserve)
 
 
-def _running(case: Case, unit: Unit, period: int, slot: int, reserve: float) -> Iterator[Segment]:
+def _running(
+    case: Case, unit: Unit, period: int, unit_period: int, reserve: float
+) -> Iterator[Segment]:
     lower, upper = period_limits(unit, period)
     floor, ceiling = _window(unit) if period == 0 else (-math.inf, math.inf)
     top = min(upper, ceiling) if case.reserve_within_ramp else upper
@@ -51,9 +55,9 @@ def _running(case: Case, unit: Unit, period: int, slot: int, reserve: float) -> 
                 # Where these cuts fall decides only how tight the bounds are.
                 cuts = [*_valve_points(curve, ripple[1], low, high), *[top - cap] * (reserve > 0)]
                 for u, v in pairwise([low, *sorted(x for x in cuts if low < x < high), high]):
-                    offer = (cap, 0.0) if (u + v) / 2 < top - cap else (max(top, v), 1.0)
-                    curves = *polynomial, *ripple, curve.p_min, *offer, *emission
-                    yield Segment(slot, 1.0, u, v, *curves)
+                    award = (cap, 0.0) if (u + v) / 2 < top - cap else (max(top, v), 1.0)
+                    curves = *polynomial, *ripple, curve.p_min, *award, *emission
+                    yield Segment(unit_period, 1.0, u, v, *curves)
 
 
 def _window(unit: Unit) -> tuple[float, float]:

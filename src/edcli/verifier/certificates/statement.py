@@ -23,7 +23,7 @@ def state(case: Case, outages: Sequence[int] = (), largest_flow: float | None = 
     """`outages` are lines, from 0. A `largest_flow` is assumed, so no proof may rest on one."""
     units, weight = [unit for _, unit in case.fleet()], case.period_weight
     programme = Programme(len(case.demands), len(units))
-    require_room(2 * TERMS_PER_VARIABLE * programme.slots)
+    require_room(2 * TERMS_PER_VARIABLE * programme.unit_periods)
     if case.network:
         from edcli.verifier.certificates.lines import add_lines
 

@@ -9,7 +9,7 @@ import numpy as np
 from edcli import limits
 from edcli.case.schema import Case
 from edcli.errors import InputError
-from edcli.result import Certificate, Node
+from edcli.result.format import Certificate, Node
 from edcli.verifier.certificates.intervals import TINY
 from edcli.verifier.certificates.lagrangian import Lagrangian, Side
 from edcli.verifier.certificates.programme import Programme
@@ -40,7 +40,7 @@ def check(case: Case, certificate: Certificate, programme: Programme | None = No
             return Proof(-math.inf, "it splits on a unit or a period that the case does not have")
         counts.append((((period - 1) * programme.units + unit - 1).astype(np.intp), levels))
     lagrangian = Lagrangian(programme, certificate)
-    _require_little_work(certificate, lagrangian, [slots for slots, _ in counts])
+    _require_little_work(certificate, lagrangian, [unit_periods for unit_periods, _ in counts])
     claim = TINY if certificate.bound is None else certificate.bound
     bound, weakest = claim, 0
     for number, (leaf, splits) in enumerate(_leaves(certificate.tree), 1):
@@ -102,7 +102,7 @@ def work_per_leaf(programme: Programme) -> float:
 def _require_little_work(
     certificate: Certificate, lagrangian: Lagrangian, counts: Sequence[np.ndarray]
 ) -> None:
-    cells = [int((lagrangian.sizes[slots] + 1).sum()) for slots in counts]
+    cells = [int((lagrangian.sizes[unit_periods] + 1).sum()) for unit_periods in counts]
     work, each = 0.0, work_per_leaf(lagrangian.programme)
     for _, path in _leaves(certificate.tree):
         if len(path) > limits.CERTIFIED_DEPTH:

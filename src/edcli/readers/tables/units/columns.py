@@ -307,8 +307,8 @@ class Columns:
         columns = quadratic, self.of("linear")[0], constant, self.of("p_max")[0]
         rows = [r for r in zip(*map(self.values, columns), strict=True) if r[1] and r[-1]]
         curving = [abs(a * top / b) for a, b, _, top in rows if a and b and top]
-        standing = [abs(c / b / top) for _, b, c, top in rows if c and b and top]
-        return bool(rows) and median(curving or [0]) < 30 and median(standing or [1]) > 1e-3
+        position = [abs(c / b / top) for _, b, c, top in rows if c and b and top]
+        return bool(rows) and median(curving or [0]) < 30 and median(position or [1]) > 1e-3
 
     def _valve_letters(self, letters: dict[str, int]) -> None:
         spare = [letters[k] for k in "def" if k in letters and letters[k] not in self.fields]

@@ -95,7 +95,7 @@ class DualAscent:
         cells, multipliers, temperature = self.cells, self.multipliers, self.temperature
         period, middle = cells.problem.periods[index], cells.middle
         belief = self._own(index) + self.before[index] + self.after[index]
-        offers = period.offers(middle.T).T
+        awards = period.awards(middle.T).T
         limit = 32 * temperature / (cells.width * cells.shape[1])
         for _ in range(2):
             weights = self._weights(belief)
@@ -108,13 +108,13 @@ class DualAscent:
                 self.knapsacks.pop(index, None)
                 belief = belief - step * middle
             if period.reserve > 0:
-                mean, variance = _moments(weights, offers)
+                mean, variance = _moments(weights, awards)
                 step = np.clip(
                     temperature * (period.reserve - mean.sum()) / variance, -limit, limit
                 )
                 step = max(step / 2, -multipliers.reserve[index])
                 multipliers.reserve[index] += step
-                belief = belief - step * offers
+                belief = belief - step * awards
         self.costs[index] = cells.costs(index, multipliers)[0]
 
     def _update_copy_prices(self, index: int, copy_prices: Floats) -> None:

@@ -50,8 +50,8 @@ class Cells:
             np.ceil(np.minimum(ramp / width, self.sizes - 1)).astype(np.intp)
             for ramp in (problem.ramps.up, problem.ramps.down)
         )
-        self.pieces, self.slot = self._cut(problem)
-        self.first_of_slot = np.flatnonzero(np.diff(self.slot, prepend=-1))
+        self.pieces, self.cell = self._cut(problem)
+        self.first_of_cell = np.flatnonzero(np.diff(self.cell, prepend=-1))
 
     def _cut(self, problem: Problem) -> tuple[Pieces, Indices]:
         whole = Pieces(problem.functions.unit, problem.functions.table, self.shape[0])
@@ -61,12 +61,12 @@ class Cells:
         ends = np.array([whole.lower - 1e-7, whole.upper + 1e-7]) - self.floor[whole.unit]
         first, last = np.clip(ends // self.width, 0, self.sizes[whole.unit] - 1).astype(np.intp)
         columns, position = spread(last - first + 1)
-        slot = whole.unit[columns] * self.shape[1] + first[columns] + position
-        order = slot.argsort(kind="stable")
-        columns, slot = columns[order], slot[order]
-        edges = (edge.ravel()[slot] for edge in (self.lower, self.upper))
+        cell = whole.unit[columns] * self.shape[1] + first[columns] + position
+        order = cell.argsort(kind="stable")
+        columns, cell = columns[order], cell[order]
+        edges = (edge.ravel()[cell] for edge in (self.lower, self.upper))
         lower, upper = (np.clip(e, whole.lower[columns], whole.upper[columns]) for e in edges)
-        return whole.reshape(columns, lower, upper), slot
+        return whole.reshape(columns, lower, upper), cell
 
     def costs(self, index: int, multipliers: Multipliers) -> tuple[Floats, float]:
         """The least priced cost in each cell of a period, and the prices' constant term."""
@@ -82,8 +82,8 @@ class Cells:
         )
         least[start > end + 1e-9] = np.inf
         costs = np.full(self.shape, np.inf)
-        costs.ravel()[self.slot[self.first_of_slot]] = np.minimum.reduceat(
-            least, self.first_of_slot
+        costs.ravel()[self.cell[self.first_of_cell]] = np.minimum.reduceat(
+            least, self.first_of_cell
         )
         return costs, float(energy) * lagrangian.target + lagrangian.constant
 

@@ -37,12 +37,12 @@ def exchange(problem: Problem, schedule: Floats, random: np.random.Generator) ->
     allowed, costs = map(np.array, zip(*map(problem.snap, outputs), strict=True))
     costs[np.abs(allowed - outputs) > slack / size] = np.inf
     costs = costs[..., first] + costs[..., second]
-    offers = problem.reserve.offers(allowed)
-    offers = offers[..., first] + offers[..., second]
+    awards = problem.reserve.awards(allowed)
+    awards = awards[..., first] + awards[..., second]
     spare = np.where(
         problem.reserve.required > 0, np.maximum(problem.reserve.spare(schedule), 0), np.inf
     )
-    costs[offers[0] - offers > spare[:, None] / count] = np.inf
+    costs[awards[0] - awards > spare[:, None] / count] = np.inf
     cheapest, parents = costs[:, 0], []
     for index in range(1, length):
         reachable = np.ones((len(trades), len(trades), count), dtype=bool)
@@ -64,7 +64,7 @@ def exchange(problem: Problem, schedule: Floats, random: np.random.Generator) ->
 
 def _landmarks(problem: Problem, schedule: Floats) -> Floats:
     """Outputs worth trying: the two limits first, then nearby edges and valve points."""
-    functions, power = problem.slots, schedule.ravel()
+    functions, power = problem.unit_periods, schedule.ravel()
     curve = functions.take(functions.locate(power)[0])
     marks = [functions.floor, functions.ceiling, curve.lower, curve.upper]
     if functions.rippled:

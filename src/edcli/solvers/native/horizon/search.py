@@ -16,10 +16,10 @@ from edcli.problem.arrays import Floats
 from edcli.solvers.interface import Budget, Outcome, follow_until
 from edcli.solvers.native.horizon.ascent import DualAscent
 from edcli.solvers.native.horizon.cells import Cells, Multipliers
-from edcli.solvers.native.horizon.decomposition import temporal_decomposition_bound
 from edcli.solvers.native.horizon.exchange import exchange
 from edcli.solvers.native.horizon.pool import SolutionPool
 from edcli.solvers.native.horizon.rolling import QUICK_NODES, quick_roll
+from edcli.solvers.native.horizon.uncoupled import temporal_decomposition_bound
 from edcli.solvers.native.milp.polish import polish
 from edcli.solvers.native.milp.rows import Rows
 from edcli.solvers.native.period.search import Search

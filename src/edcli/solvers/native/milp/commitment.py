@@ -37,7 +37,7 @@ class CommitmentSearch:
             self.relaxation.options = FOR_MANY_SWITCHES
         self.best, self.dispatcher = Outcome(), Dispatcher(problem)
         self.bounds: list[float] = []
-        hard = self.relaxation.options and not problem.slots.convex
+        hard = self.relaxation.options and not problem.unit_periods.convex
         self.shifting = RunShifting(self.dispatcher) if hard and problem.periods_part else None
 
     @property

@@ -25,14 +25,14 @@ class Dispatcher:
 
     def dispatches(self, on: Mask, guide: Floats, budget: Budget) -> Iterator[Outcome]:
         """Ever cheaper schedules near `guide` with this commitment, and without a bound."""
-        held = self.problem.held(on)
+        held = self.problem.with_fixed_commitment(on)
         if not held.has_room:
             return
         search, switching = OuterApproximation(held), self.problem.switching_cost(on)
         for _ in search.follow(guide, budget):
             if search.best is not None:
                 yield Outcome(search.best, search.cost + switching, on=on)
-        if search.best is not None and not held.slots.convex:
+        if search.best is not None and not held.unit_periods.convex:
             schedule = self._descend(search.rows, search.best, budget.share(0.3))
             yield Outcome(schedule, float(held.snap(schedule)[1].sum()) + switching, on=on)
 

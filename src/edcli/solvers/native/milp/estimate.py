@@ -22,7 +22,7 @@ _SLIVER = 4e-7
 
 class Polylines(NamedTuple):
     # Per slot with pieces: which slot it is, and its first vertex.
-    slot: Indices
+    unit_period: Indices
     start: Floats
     start_cost: Floats
     edges: Moves
@@ -42,17 +42,17 @@ def polylines(rows: Rows, pieces: Pieces, separated: Mask, squares: bool) -> Pol
 
     A slot that may be off has that as its first piece.
     """
-    slot, lower, upper, width = pieces.unit, pieces.lower, pieces.upper, pieces.width
+    unit_period, lower, upper, width = pieces.unit, pieces.lower, pieces.upper, pieces.width
     value, slope, curvature = _convex_fit(pieces)
     end_value = value + width * (slope + curvature * width)
-    opens = np.append(True, slot[1:] != slot[:-1])
-    before = np.maximum(np.arange(len(slot)) - 1, 0)
+    opens = np.append(True, unit_period[1:] != unit_period[:-1])
+    before = np.maximum(np.arange(len(unit_period)) - 1, 0)
     was_off = (pieces.table[ZONE] == OFF)[before]
     broken = ~opens & (
         (np.abs(lower - upper[before]) > _TOUCHING)
         | (np.abs(value - end_value[before]) > _TOUCHING * (1 + np.abs(value)))
         | (slope < (slope + 2 * curvature * width)[before] - 1e-9)
-        | separated[slot]
+        | separated[unit_period]
         | was_off
     )
     start = lower[opens][opens.cumsum() - 1]
@@ -61,29 +61,29 @@ def polylines(rows: Rows, pieces: Pieces, separated: Mask, squares: bool) -> Pol
     cost = np.array([end_value[before], value, value + slope * width / 2, end_value])
     square = (power - start) ** 2
     square[2] = (lower - start) * (upper - start)
-    offer = rows.offers(slot, power)
-    offer[0, was_off] = 0
+    award = rows.awards(unit_period, power)
+    award[0, was_off] = 0
     bent, emission = (curvature > 0) | squares, np.zeros(power.shape)
     if rows.curves:
         first, rate, bend = _convex_fit(pieces.on(rows.curves))
         last = first + width * (rate + bend * width)
         emission = np.array([last[before], first, first + rate * width / 2, last])
         emission[0, was_off], bent = 0, bent | (bend > 0)
-    for vertices in (power, cost, square, offer, emission):
+    for vertices in (power, cost, square, award, emission):
         vertices[2] = np.where(bent, vertices[2], vertices[1])
     piece, kind = np.array([broken, bent & (width > 0), width > 0]).T.nonzero()
-    rise, offered, dearer, squared, emitted = (
+    rise, awarded, added_cost, squared, emitted = (
         vertices[kind + 1, piece] - vertices[kind, piece]
-        for vertices in (power, offer, cost, square, emission)
+        for vertices in (power, award, cost, square, emission)
     )
-    owner = slot[piece]
+    owner = unit_period[piece]
     in_order = separated.copy()
-    in_order[slot[broken]] = True
+    in_order[unit_period[broken]] = True
     return Polylines(
-        slot=slot[opens],
+        unit_period=unit_period[opens],
         start=lower[opens],
         start_cost=value[opens],
-        edges=Moves(owner, rise, offered, dearer, np.ones(len(owner)), emitted),
+        edges=Moves(owner, rise, awarded, added_cost, np.ones(len(owner)), emitted),
         square=squared,
         binary=kind == 0,
         piece=piece,
@@ -96,32 +96,34 @@ def convex_envelope(pieces: Pieces) -> Pieces:
     """Straight pieces along the lower hull of each slot's polyline, across its zones too."""
     value, slope, curvature = _convex_fit(pieces)
     width, bent = pieces.width, curvature > 0
-    slot = np.concatenate([pieces.unit, pieces.unit[bent], pieces.unit])
+    unit_period = np.concatenate([pieces.unit, pieces.unit[bent], pieces.unit])
     power = np.concatenate([pieces.lower, (pieces.lower + width / 2)[bent], pieces.upper])
     apex, end = value + slope * width / 2, value + width * (slope + curvature * width)
     cost = np.concatenate([value, apex[bent], end])
-    kept = np.lexsort((cost, power, slot))
+    kept = np.lexsort((cost, power, unit_period))
     # A jump in cost across a sliver would give a slope so steep that rounding loses the cost.
-    steps = np.where(np.diff(slot[kept], prepend=-1) > 0, np.inf, np.diff(power[kept], prepend=0))
+    steps = np.where(
+        np.diff(unit_period[kept], prepend=-1) > 0, np.inf, np.diff(power[kept], prepend=0)
+    )
     opens = steps > _SLIVER
     cost[kept] = np.minimum.reduceat(cost[kept], opens.nonzero()[0])[opens.cumsum() - 1]
     kept = kept[steps > _TOUCHING]
     while True:
-        slot, power, cost = slot[kept], power[kept], cost[kept]
-        joined = slot[1:] == slot[:-1]
+        unit_period, power, cost = unit_period[kept], power[kept], cost[kept]
+        joined = unit_period[1:] == unit_period[:-1]
         slope = np.diff(cost) / np.where(joined, np.diff(power), 1)
         # A vertex on or above the line between its neighbours is not on the hull.
         above = joined[1:] & joined[:-1] & (slope[1:] <= slope[:-1] + _TOUCHING)
         if not above.any():
             break
-        kept = np.delete(np.arange(len(slot)), above.nonzero()[0] + 1)
+        kept = np.delete(np.arange(len(unit_period)), above.nonzero()[0] + 1)
     leads = np.append(joined, False)
     left = (leads | ~np.append(False, joined)).nonzero()[0]
     slope = np.where(leads, np.append(slope, 0), 0)[left]
     table = np.zeros((FUEL + 1, len(left)))
     table[LOWER], table[UPPER] = power[left], power[left + leads[left]]
     table[LINEAR], table[CONSTANT] = slope, cost[left] - slope * power[left]
-    return Pieces(slot[left], table, pieces.size)
+    return Pieces(unit_period[left], table, pieces.size)
 
 
 def subdivided(pieces: Pieces, error: float, most: int) -> Pieces:

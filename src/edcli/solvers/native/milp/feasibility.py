@@ -85,16 +85,16 @@ class ZoneSearch:
         rows, routes, random = self.rows, self.routes, self.random
         units = random.permutation(len(routes.zoned))[: max(_MOST_PRICED // len(schedule), 1)]
         own, points = routes.zoned[units], routes.points[units]
-        slots = rows.power.variables[:, own]
-        output, offer = (worth[slots] for worth in rows.worth(prices, schedule))
+        unit_periods = rows.power.variables[:, own]
+        output, award = (worth[unit_periods] for worth in rows.worth(prices, schedule))
         # Distance counts a little, so that a route changes only where the change is of use.
         costs = np.abs(points - schedule[:, own, None]) * random.uniform(0.1, 1, (len(units), 1))
-        costs -= output * points + offer * rows.offers(slots, points)
+        costs -= output * points + award * rows.awards(unit_periods, points)
         paths, best = routes.cheapest(costs, units)
         zones = routes.ranges.repeated(len(schedule)).locate(schedule.ravel())[0] % len(
             routes.ranges
         )
-        costs[routes.zones[units] != zones[slots]] = 1e30
+        costs[routes.zones[units] != zones[unit_periods]] = 1e30
         gains = np.maximum(routes.cheapest(costs, units)[1] - best, 0)
         # A route that is off the grid has no known gain.
         gains[gains > 1e29] = 0

@@ -10,9 +10,9 @@ import numpy as np
 from edcli.problem.arrays import Indices
 from edcli.problem.statement import Problem
 from edcli.solvers.interface import Budget, Outcome
+from edcli.solvers.lp.highs import Solution
+from edcli.solvers.lp.programme import Programme
 from edcli.solvers.native.milp.estimate import Polylines
-from edcli.solvers.native.milp.highs import Solution
-from edcli.solvers.native.milp.programme import Programme
 from edcli.solvers.native.milp.relaxation import Relaxation, write_polylines
 from edcli.solvers.native.milp.rows import Rows
 from edcli.solvers.native.milp.search import pro_rata
@@ -54,9 +54,9 @@ class LinearRelaxation(Relaxation):
         If that product is never negative, one solve for its sum does for all the periods.
         """
         lines, (length, size) = self._lines, self.problem.shape
-        slots, most = unit + size * np.arange(length), 0.0
-        for own in [slots] if is_one_sided else slots[:, None]:
-            edges = np.isin(lines.edges.slot, own)
+        unit_periods, most = unit + size * np.arange(length), 0.0
+        for own in [unit_periods] if is_one_sided else unit_periods[:, None]:
+            edges = np.isin(lines.edges.unit_period, own)
             factors = -side * lines.edges.power[edges]
             least = self._programme.minimum(self._columns[edges], factors, budget)
             # An infinite minimum would contradict the first solve, and so is not believed.

@@ -18,7 +18,7 @@ _MOST_STEPS = 80
 # Missing a row by a MW costs this many times the steepest move.
 _PENALTY = 50
 # With more slots the last digits take most of the time, and the cost decides when to stop.
-_MANY_SLOTS = 500
+_MANY_UNIT_PERIODS = 500
 
 
 class Polished(NamedTuple):
@@ -37,7 +37,7 @@ def polish(rows: Rows, start: Floats, budget: Budget, rough: bool = False) -> Po
     schedule, costs = problem.snap(start, NEAR)
     cost, imbalance = float(costs.sum()), np.inf
     best = Polished(schedule, cost) if rows.hold(schedule) else None
-    widest = float((problem.slots.ceiling - problem.slots.floor).max()) or 1.0
+    widest = float((problem.unit_periods.ceiling - problem.unit_periods.floor).max()) or 1.0
     stride, reach = widest / 4, np.inf
     bend, duals = np.zeros(problem.shape), None
     misses = [np.inf, np.inf]
@@ -69,10 +69,14 @@ def polish(rows: Rows, start: Floats, budget: Budget, rough: bool = False) -> Po
         # A swap between units of equal cost is no step.
         idle = missed.max() <= 1e-8 and abs(step.objective) <= 1e-14 * abs(cost)
         length = 0.0 if idle else float(np.abs(step.change).max())
-        curved = len(np.unique((moves.slot + 1) * moves.power)) < len(moves.slot)
+        curved = len(np.unique((moves.unit_period + 1) * moves.power)) < len(moves.unit_period)
         if length <= accuracy and not (curved and stride > accuracy):
             break
-        if rows.size > _MANY_SLOTS and stride < 0.1 and abs(step.objective) < 1e-10 * abs(cost):
+        if (
+            rows.size > _MANY_UNIT_PERIODS
+            and stride < 0.1
+            and abs(step.objective) < 1e-10 * abs(cost)
+        ):
             break
         stride = min(stride, length) if length > stride / 8 else stride / 16
         if feasible and saving <= 1e-14 * abs(cost) and not loss:
@@ -102,8 +106,8 @@ def polish(rows: Rows, start: Floats, budget: Budget, rough: bool = False) -> Po
 def mend(problem: Problem, near: Outcome, budget: Budget) -> Outcome:
     """A polished schedule with the same commitment, if one is found."""
     assert near.power is not None
-    held = problem.held(near.on)
-    polished = polish(Rows(held), near.power, budget) if held.slots.complete else None
+    held = problem.with_fixed_commitment(near.on)
+    polished = polish(Rows(held), near.power, budget) if held.unit_periods.complete else None
     if polished is None:
         return Outcome()
     return Outcome(polished.schedule, polished.cost + problem.switching_cost(near.on), on=near.on)
@@ -121,10 +125,12 @@ def _descending_moves(
     rows: Rows, schedule: Floats, stride: float, reach: float, bend: Floats
 ) -> Moves:
     """Convex, piecewise-linear costs up to the next edge, valve point or reserve knee."""
-    slots, power = rows.problem.slots, schedule.ravel()
+    unit_periods, power = rows.problem.unit_periods, schedule.ravel()
     parts, opposite = [], np.full(len(power), np.inf)
-    for direction, (columns, first_slope) in zip((1.0, -1.0), slots.directions(power), strict=True):
-        curve = slots.take(columns)
+    for direction, (columns, first_slope) in zip(
+        (1.0, -1.0), unit_periods.directions(power), strict=True
+    ):
+        curve = unit_periods.take(columns)
         table = curve.table
         free = direction * ((curve.upper if direction > 0 else curve.lower) - power)
         spacing = np.pi / np.maximum(table[FREQUENCY], 1e-12)
@@ -150,11 +156,11 @@ def _descending_moves(
         ends[1:] = np.where(straight & (emission[0] == emission[-1]), free, ends[1:])
         slopes = np.maximum(np.maximum.accumulate(slopes), -opposite)
         opposite = np.where(free > 0, slopes[0], np.inf)
-        chord, slot = (np.diff(ends, axis=0) > 0).nonzero()
-        offer = -direction * (power + direction * free / 2 > rows.knee)[slot]
-        width = ends[chord + 1, slot] - ends[chord, slot]
-        rates = offer, slopes[chord, slot], width, emission[chord, slot]
-        parts.append((slot, np.full(len(slot), direction), *rates))
+        chord, unit_period = (np.diff(ends, axis=0) > 0).nonzero()
+        award = -direction * (power + direction * free / 2 > rows.knee)[unit_period]
+        width = ends[chord + 1, unit_period] - ends[chord, unit_period]
+        rates = award, slopes[chord, unit_period], width, emission[chord, unit_period]
+        parts.append((unit_period, np.full(len(unit_period), direction), *rates))
     return Moves.joined(parts)
 
 

@@ -20,11 +20,11 @@ from edcli.problem.units import (
     idle,
 )
 from edcli.solvers.interface import Budget, Outcome
+from edcli.solvers.lp.highs import Solution
+from edcli.solvers.lp.programme import Programme
+from edcli.solvers.lp.second_opinion import second_opinion
 from edcli.solvers.native.milp.estimate import Polylines, convex_envelope, polylines, subdivided
-from edcli.solvers.native.milp.highs import Solution
-from edcli.solvers.native.milp.programme import Programme
 from edcli.solvers.native.milp.rows import Rows
-from edcli.solvers.native.milp.second_opinion import second_opinion
 from edcli.solvers.native.pieces import Pieces, cut_at_valve_points, cut_for_growth
 
 # The first tangents miss a convex cost by this much, in normalised money, or number this many.
@@ -69,8 +69,8 @@ class Cuts(NamedTuple):
 
 
 def first_pieces(problem: Problem) -> Pieces:
-    slots = problem.slots
-    pieces = Pieces(slots.unit, slots.table.copy(), slots.size)
+    unit_periods = problem.unit_periods
+    pieces = Pieces(unit_periods.unit, unit_periods.table.copy(), unit_periods.size)
     if pieces.width @ pieces.table[FREQUENCY] > np.pi * _MOST_RIPPLES:
         # Too many to write out. The curve under them still gives a bound.
         pieces.table[[AMPLITUDE, FREQUENCY]] = 0
@@ -82,17 +82,20 @@ class Relaxation:
 
     def __init__(self, rows: Rows) -> None:
         self.rows, self.problem = rows, rows.problem
-        slots, pieces = rows.problem.slots, cut_for_growth(first_pieces(rows.problem), rows.curves)
+        unit_periods, pieces = (
+            rows.problem.unit_periods,
+            cut_for_growth(first_pieces(rows.problem), rows.curves),
+        )
         self.pieces = subdivided(pieces.split(rows.knee[pieces.unit]), _FIRST_ERROR, _FIRST_PARTS)
-        self.exact, self.separated = np.zeros((2, slots.size), dtype=bool)
+        self.exact, self.separated = np.zeros((2, unit_periods.size), dtype=bool)
         self.cuts: list[Cuts] = []
         # HiGHS's own.
         self.options: dict[str, float | str] = {}
         self.emission_price = _TYPICAL_PRICE
         # False where an infinite bound only steers a search, and is never reported.
         self.checks_infeasibility = True
-        self._misses = np.zeros(slots.size, dtype=int)
-        self.anchor: Floats = np.full(slots.size, np.nan)
+        self._misses = np.zeros(unit_periods.size, dtype=int)
+        self.anchor: Floats = np.full(unit_periods.size, np.nan)
 
     @property
     def detail(self) -> int:
@@ -105,16 +108,18 @@ class Relaxation:
         self._touch(schedule)
         self.cut(schedule)
 
-    def _touch(self, schedule: Floats, slots: Mask | bool = True) -> None:
+    def _touch(self, schedule: Floats, unit_periods: Mask | bool = True) -> None:
         """Put breakpoints at these outputs."""
         pieces = self.pieces
-        points = np.where(slots & ~self.rows.exclusive, schedule.ravel(), np.nan)[pieces.unit]
+        points = np.where(unit_periods & ~self.rows.exclusive, schedule.ravel(), np.nan)[
+            pieces.unit
+        ]
         clear = (points > pieces.lower + _NARROW) & (points < pieces.upper - _NARROW)
         self.pieces = pieces = pieces.split(np.where(clear, points, np.nan))
         if self.rows.curves and self.rows.curves.exponential:
             # The quadratics under an exponential meet in a slight kink, the less the shorter.
             grows = self.rows.curves.table[EXPONENTIAL] != 0
-            points = np.where(slots & grows, schedule.ravel(), np.nan)[pieces.unit]
+            points = np.where(unit_periods & grows, schedule.ravel(), np.nan)[pieces.unit]
             sides = np.abs(points - [pieces.lower, pieces.upper]) <= _NARROW
             beside = np.where(
                 sides[0], pieces.lower + pieces.width / 8, pieces.upper - pieces.width / 8
@@ -194,17 +199,21 @@ class Relaxation:
         self, programme: Programme, formula: Loss, lines: Polylines, columns: Indices
     ) -> Indices:
         """A column per period and area, between planes that keep its separable part curved."""
-        (length, size), slots, edges = self.problem.shape, self.problem.slots, lines.edges
-        most = formula.magnitudes.by_area(slots.magnitude.reshape(length, size)).ravel() + 1
+        (length, size), unit_periods, edges = (
+            self.problem.shape,
+            self.problem.unit_periods,
+            lines.edges,
+        )
+        most = formula.magnitudes.by_area(unit_periods.magnitude.reshape(length, size)).ravel() + 1
         losses = programme.add_columns(np.zeros(len(most)), -most, most)
-        first = edges.slot.searchsorted(size * np.arange(length + 1))
+        first = edges.unit_period.searchsorted(size * np.arange(length + 1))
         for side, periods, anchors in self.cuts:
             bend, slopes = formula.diagonal_bounds[side], 1 - formula.delivery(anchors)
             away = lines.start.reshape(length, size)[periods] - anchors
             at_start = formula.by_area(anchors) + formula.gather((slopes + bend * away) * away)
             cut, position = spread(first[periods + 1] - first[periods])
             edge = first[periods[cut]] + position
-            unit = edges.slot[edge] % size
+            unit = edges.unit_period[edge] % size
             rise = (slopes + 2 * bend * away)[cut, unit] * edges.power[edge]
             rise += bend[unit] * lines.square[edge]
             sign = 1.0 if side == BELOW else -1.0
@@ -220,24 +229,24 @@ class Relaxation:
         if solution.values is None:
             return Relaxed(solution.bound)
         edges, used = lines.edges, solution.values[columns]
-        rise, dearer, square, offered, emitted = (
-            np.bincount(edges.slot, used * added, len(lines.slot)).astype(float)
-            for added in (edges.power, edges.cost, lines.square, edges.offer, edges.emission)
+        rise, added_cost, square, awarded, emitted = (
+            np.bincount(edges.unit_period, used * added, len(lines.unit_period)).astype(float)
+            for added in (edges.power, edges.cost, lines.square, edges.award, edges.emission)
         )
         power = (lines.start + rise).reshape(self.problem.shape)
-        costs, excess = lines.start_cost + dearer, (square - rise * rise).reshape(power.shape)
+        costs, excess = lines.start_cost + added_cost, (square - rise * rise).reshape(power.shape)
         relaxed = Relaxed(solution.bound, power, costs, solution.values[losses], excess)
         rows, runs = self.rows, np.ones(len(rise), dtype=bool)
         if self.problem.commitment and (limits := self.problem.limits):
             shares = 1.0 * limits.may_run
             shares[limits.may_switch] = used[lines.switch]
             relaxed, runs = relaxed._replace(on=shares > 0.5, shares=shares), shares.ravel() > 0.5
-        offers = rows.offers(slice(None), np.array([lines.start, power.ravel()]))
+        awards = rows.awards(slice(None), np.array([lines.start, power.ravel()]))
         hidden = np.zeros(len(rise))
         if rows.curves:
             at_start = rows.curves.cost(lines.start) * ~rows.switchable
             hidden = np.maximum(rows.curves.cost(power.ravel()) * runs - at_start - emitted, 0)
-        wasted = np.abs(offers[1] - offers[0] - offered) * rows.exclusive
+        wasted = np.abs(awards[1] - awards[0] - awarded) * rows.exclusive
         return relaxed._replace(hidden=hidden, wasted=wasted)
 
     def refine(self, relaxed: Relaxed, allowed: float) -> None:
@@ -308,12 +317,12 @@ def choices(
     pieces: Pieces, lines: Polylines, columns: Indices, schedule: Floats, on: Mask | None = None
 ) -> tuple[Indices, Floats]:
     """The binaries' values for a schedule."""
-    owner = lines.slot.searchsorted(pieces.unit)
+    owner = lines.unit_period.searchsorted(pieces.unit)
     table = pieces.table.copy()
     # Being off is never the nearest piece to an output.
     table[LOWER : UPPER + 1, table[ZONE] == OFF] = 1e30
-    own = Pieces(owner, table, len(lines.slot))
-    chosen = own.locate(schedule.ravel()[lines.slot])[0]
-    chosen = chosen if on is None else np.where(on.ravel()[lines.slot], chosen, own.starts)
+    own = Pieces(owner, table, len(lines.unit_period))
+    chosen = own.locate(schedule.ravel()[lines.unit_period])[0]
+    chosen = chosen if on is None else np.where(on.ravel()[lines.unit_period], chosen, own.starts)
     piece = lines.piece[lines.binary]
     return columns[lines.binary], (piece <= chosen[owner[piece]]).astype(float)

@@ -51,18 +51,18 @@ def restore(
 def _shortest_moves(rows: Rows, schedule: Floats, reach: float) -> Moves:
     """Anywhere in each unit's zone at about 1 per MW, a little less where the move is cheap."""
     problem, power = rows.problem, schedule.ravel()
-    zones = problem.slots.ranges
+    zones = problem.unit_periods.ranges
     zones = zones.take(zones.locate(power)[0])
-    slopes = np.array([slopes for _, slopes in problem.slots.directions(power)])
+    slopes = np.array([slopes for _, slopes in problem.unit_periods.directions(power)])
     steepest = float(np.abs(slopes[np.isfinite(slopes)]).max(initial=0)) or 1.0
     up, down = 1 + np.minimum(slopes / steepest, 1) / 2
     knee = np.clip(rows.knee, zones.lower, zones.upper)
-    slot, ones = np.arange(rows.size), np.ones(rows.size)
+    unit_period, ones = np.arange(rows.size), np.ones(rows.size)
     parts = [
-        (slot, ones, 0 * ones, up, knee - power),
-        (slot, ones, -ones, up, zones.upper - np.maximum(knee, power)),
-        (slot, -ones, ones, down, power - knee),
-        (slot, -ones, 0 * ones, down, np.minimum(knee, power) - zones.lower),
+        (unit_period, ones, 0 * ones, up, knee - power),
+        (unit_period, ones, -ones, up, zones.upper - np.maximum(knee, power)),
+        (unit_period, -ones, ones, down, power - knee),
+        (unit_period, -ones, 0 * ones, down, np.minimum(knee, power) - zones.lower),
     ]
     emission = rows.emission_slopes(power)
     moves = Moves.joined((*part, part[1] * emission) for part in parts)

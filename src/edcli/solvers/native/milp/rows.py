@@ -12,16 +12,16 @@ from edcli.problem.losses import Loss
 from edcli.problem.statement import Problem
 from edcli.problem.status import Status
 from edcli.problem.units import EXPONENTIAL, NEAR, QUADRATIC, SubFunctions
-from edcli.solvers.native.milp.programme import Programme
+from edcli.solvers.lp.programme import Programme
 from edcli.solvers.native.milp.terms import LinearTerms
 
 
 class Moves(NamedTuple):
     """Columns that each change one slot: what one of the column adds, and how many there are."""
 
-    slot: Indices
+    unit_period: Indices
     power: Floats
-    offer: Floats
+    award: Floats
     cost: Floats
     most: Floats
     emission: Floats
@@ -37,7 +37,7 @@ class Moves(NamedTuple):
 
 
 class Rows:
-    """The `Model` for HiGHS. A slot is one unit in one period, numbered as in `Problem.slots`.
+    """The `Model` for HiGHS. Unit-periods are numbered as in `Problem.unit_periods`.
 
     The variables are each slot's output, then each slot's offer, then the areas' losses, then
     the number 1, and then the extras: those that constraints ask for, each with a slot.
@@ -62,7 +62,7 @@ class Rows:
         self._blocks: list[tuple[Any, ...]] = []
         self.areas = problem.balance.loss.areas if problem.balance.loss else 1
         self._one = 2 * self.size + problem.length * self.areas
-        self.extra_slot, self.extra_upper = np.zeros(0, dtype=np.intp), np.zeros(0)
+        self.extra_unit_period, self.extra_upper = np.zeros(0, dtype=np.intp), np.zeros(0)
         self._bests: list[tuple[Indices, Callable[[Floats], Floats] | None]] = []
         self._paid = [LinearTerms(np.zeros(0, dtype=np.intp))]
         # The slots that may be on or off. The first extras say which they are.
@@ -78,20 +78,22 @@ class Rows:
             constraint.state(self)
         fields = map(np.concatenate, zip(*self._blocks, strict=True))
         self.lower, self.upper, self.row, self.variable, self.factor = fields
-        self._index_by_slot()
+        self._index_by_unit_period()
         paid = [(terms.variables.ravel(), terms.factors.ravel()) for terms in self._paid]
         variables, factors = map(np.concatenate, zip(*paid, strict=True))
-        costs = np.bincount(variables - self._one, factors, 1 + len(self.extra_slot)).astype(float)
+        costs = np.bincount(variables - self._one, factors, 1 + len(self.extra_unit_period)).astype(
+            float
+        )
         self.fixed_cost, self.extra_cost = float(costs[0]), costs[1:]
 
     def variables(
         self, name: str, upper: Floats, best: Callable[[Floats], Floats] | None = None
     ) -> LinearTerms:
-        slots, numbers = np.flatnonzero(upper > 0), np.full(self.size, self._one)
-        numbers[slots] += 1 + len(self.extra_slot) + np.arange(len(slots))
-        self.extra_slot = np.append(self.extra_slot, slots)
-        self.extra_upper = np.append(self.extra_upper, upper.ravel()[slots])
-        self._bests.append((slots, best))
+        unit_periods, numbers = np.flatnonzero(upper > 0), np.full(self.size, self._one)
+        numbers[unit_periods] += 1 + len(self.extra_unit_period) + np.arange(len(unit_periods))
+        self.extra_unit_period = np.append(self.extra_unit_period, unit_periods)
+        self.extra_upper = np.append(self.extra_upper, upper.ravel()[unit_periods])
+        self._bests.append((unit_periods, best))
         return LinearTerms(numbers.reshape(*upper.shape, 1), 1.0 * (upper > 0)[..., None])
 
     def constant(self, values: Floats) -> LinearTerms:
@@ -105,18 +107,18 @@ class Rows:
         self.formula = formula
         return LinearTerms(np.arange(2 * self.size, self._one).reshape(-1, self.areas, 1))
 
-    def offer(self, limit: Floats, cap: Floats, periods: Mask) -> LinearTerms:
+    def award(self, limit: Floats, cap: Floats, periods: Mask) -> LinearTerms:
         assert not self.cap.any(), "one kind of offer per problem"
-        slots = self.power.variables[periods]
+        unit_periods = self.power.variables[periods]
         limit, cap = (np.broadcast_to(mw, self.problem.shape)[periods] for mw in (limit, cap))
-        own = slots[cap > 0, 0]
+        own = unit_periods[cap > 0, 0]
         self.knee[own], self.cap[own] = (limit - cap)[cap > 0], cap[cap > 0]
-        return LinearTerms(self.size + slots, 1.0 * (cap > 0)[..., None])
+        return LinearTerms(self.size + unit_periods, 1.0 * (cap > 0)[..., None])
 
     def discharge(self, units: Indices, needed: Mask) -> LinearTerms:
-        slots = self.power.variables[:, units]
-        self.knee[slots[:, needed]], self.exclusive[slots[:, needed]] = 0.0, True
-        return LinearTerms(self.size + slots) * (-1.0 * needed)
+        unit_periods = self.power.variables[:, units]
+        self.knee[unit_periods[:, needed]], self.exclusive[unit_periods[:, needed]] = 0.0, True
+        return LinearTerms(self.size + unit_periods) * (-1.0 * needed)
 
     def total(self, name: str, curves: SubFunctions, most: float) -> None:
         limits = self.problem.limits
@@ -129,17 +131,19 @@ class Rows:
         """If these moves run a store both ways: those of one way, for it or for `every` one."""
         if not self.exclusive.any():
             return None
-        rise, offered = (np.bincount(moves.slot, used * x, self.size) for x in moves[1:3])
-        exact = self.offers(slice(None), power + rise) - self.offers(slice(None), power)
-        wasted = self.exclusive & (exact - offered > 1e-10 + 1e-12 * np.abs(rise))
+        rise, awarded = (np.bincount(moves.unit_period, used * x, self.size) for x in moves[1:3])
+        exact = self.awards(slice(None), power + rise) - self.awards(slice(None), power)
+        wasted = self.exclusive & (exact - awarded > 1e-10 + 1e-12 * np.abs(rise))
         # Moves along one side alone are exact, however far a tangent cone takes them.
-        sides = np.bincount(moves.slot, moves.offer != 0, self.size)
-        wasted &= (sides > 0) & (sides < np.bincount(moves.slot, minlength=self.size))
+        sides = np.bincount(moves.unit_period, moves.award != 0, self.size)
+        wasted &= (sides > 0) & (sides < np.bincount(moves.unit_period, minlength=self.size))
         if not wasted.any():
             return None
         discharges = np.where(np.abs(power) > NEAR, power, rise) >= 0
-        wrong = (self.exclusive if every else wasted)[moves.slot]
-        return moves.take((~wrong | (discharges[moves.slot] == (moves.offer != 0))).nonzero()[0])
+        wrong = (self.exclusive if every else wasted)[moves.unit_period]
+        return moves.take(
+            (~wrong | (discharges[moves.unit_period] == (moves.award != 0))).nonzero()[0]
+        )
 
     def require(
         self,
@@ -166,7 +170,7 @@ class Rows:
         self._count += int(kept.sum())
         self._blocks.append((lower[kept], upper[kept], rows, variables[used], factors[used]))
 
-    def _index_by_slot(self) -> None:
+    def _index_by_unit_period(self) -> None:
         """Every row that a slot has a part in, with the factors of its output, offer and loss."""
         units, own, extra = (
             self.problem.shape[1],
@@ -184,15 +188,18 @@ class Rows:
         self.loss_places = self.variable[lost] - 2 * self.size
         period, area = np.divmod(self.loss_places, self.areas)
         entry, unit = (area[:, None] == (self.formula.area_of if self.formula else 0)).nonzero()
-        kind, slot = np.divmod(self.variable[own], self.size)
+        kind, unit_period = np.divmod(self.variable[own], self.size)
         spanned = period[entry] * units + unit
-        slot, kind = np.concatenate([slot, spanned]), np.append(kind, np.full(len(spanned), 2))
+        unit_period, kind = (
+            np.concatenate([unit_period, spanned]),
+            np.append(kind, np.full(len(spanned), 2)),
+        )
         row = np.concatenate([self.row[own], self.loss_rows[entry]])
         factor = np.concatenate([self.factor[own], self.loss_factors[entry]])
-        places, place = np.unique(slot * self._count + row, return_inverse=True)
-        self.entry_slot, self.entry_row = np.divmod(places, self._count)
+        places, place = np.unique(unit_period * self._count + row, return_inverse=True)
+        self.entry_unit_period, self.entry_row = np.divmod(places, self._count)
         self._factors = [np.bincount(place, factor * (kind == k), len(places)) for k in range(3)]
-        self._starts = self.entry_slot.searchsorted(np.arange(self.size + 1))
+        self._starts = self.entry_unit_period.searchsorted(np.arange(self.size + 1))
 
     @property
     def is_curved(self) -> bool:
@@ -203,9 +210,9 @@ class Rows:
         """Per slot; the last axis of `power` runs along them."""
         return self.curves.smooth_slope(power) if self.curves else np.zeros(power.shape)
 
-    def offers(self, slot: Indices | slice, power: Floats) -> Floats:
-        offers: Floats = self.cap[slot] - np.maximum(power - self.knee[slot], 0)
-        return offers
+    def awards(self, unit_period: Indices | slice, power: Floats) -> Floats:
+        awards: Floats = self.cap[unit_period] - np.maximum(power - self.knee[unit_period], 0)
+        return awards
 
     def leeway(self, schedule: Floats, lossless: bool = False, bare: bool = False) -> Floats:
         """Two arrays: the least and the most by which each row may change from this schedule.
@@ -213,15 +220,17 @@ class Rows:
         If it is `bare`, the extras are 0 and the switchable slots off.
         """
         power = schedule.ravel()
-        extras: list[Floats] = [np.zeros(len(self.extra_slot))]
+        extras: list[Floats] = [np.zeros(len(self.extra_unit_period))]
         if not bare:
             assert not self.switchable.any(), "a schedule is weighed with its commitment held"
-            extras = [best(schedule).ravel()[slots] for slots, best in self._bests if best]
+            extras = [
+                best(schedule).ravel()[unit_periods] for unit_periods, best in self._bests if best
+            ]
         losses: Floats = np.zeros(len(schedule) * self.areas)
         if self.formula and not lossless:
             losses = self.formula.by_area(schedule).ravel()
         values = np.concatenate(
-            [power, self.offers(slice(None), power) * ~self.switchable, losses, [1], *extras]
+            [power, self.awards(slice(None), power) * ~self.switchable, losses, [1], *extras]
         )
         activity = np.bincount(self.row, self.factor * values[self.variable], self._count)
         if self.curves:
@@ -240,9 +249,11 @@ class Rows:
         """The first and the last period of each row."""
         first, last = np.full(self._count, self.problem.length), np.full(self._count, -1)
         row = np.append(self.entry_row, self._extra_entries[0])
-        slot = np.append(self.entry_slot, self.extra_slot[self._extra_entries[1]])
-        np.minimum.at(first, row, slot // self.problem.shape[1])
-        np.maximum.at(last, row, slot // self.problem.shape[1])
+        unit_period = np.append(
+            self.entry_unit_period, self.extra_unit_period[self._extra_entries[1]]
+        )
+        np.minimum.at(first, row, unit_period // self.problem.shape[1])
+        np.maximum.at(last, row, unit_period // self.problem.shape[1])
         return first, last
 
     def loss_slopes(self, schedule: Floats) -> Floats | None:
@@ -258,14 +269,16 @@ class Rows:
 
     def worth(self, duals: Floats, schedule: Floats) -> tuple[Floats, Floats]:
         """What these multipliers pay each slot for a MW of output, and for one of offer."""
-        output, offer, loss = (
-            np.bincount(self.entry_slot, factors * duals[self.entry_row], self.size).astype(float)
+        output, award, loss = (
+            np.bincount(self.entry_unit_period, factors * duals[self.entry_row], self.size).astype(
+                float
+            )
             for factors in self._factors
         )
         if self.curves:
             output += duals[self.cap_row] * (self.curves.smooth_slope(schedule.ravel()) - 1)
         slopes = self.loss_slopes(schedule)
-        return output if slopes is None else output + loss * slopes, offer
+        return output if slopes is None else output + loss * slopes, award
 
     def write(
         self,
@@ -282,16 +295,18 @@ class Rows:
         free columns for their change. With `loss_slopes` the loss is linearised. Without,
         it is the caller's to add.
         """
-        move, position = spread(self._starts[moves.slot + 1] - self._starts[moves.slot])
-        entry = self._starts[moves.slot[move]] + position
-        output, offer, loss = (factors[entry] for factors in self._factors)
+        move, position = spread(
+            self._starts[moves.unit_period + 1] - self._starts[moves.unit_period]
+        )
+        entry = self._starts[moves.unit_period[move]] + position
+        output, award, loss = (factors[entry] for factors in self._factors)
         if loss_slopes is not None:
-            output = output + loss * loss_slopes[moves.slot[move]]
+            output = output + loss * loss_slopes[moves.unit_period[move]]
         row = self.entry_row[entry]
         extra_row, extra, factor = self._extra_entries
         if extras is None:
-            period = self.extra_slot // self.problem.shape[1]
-            moved = np.unique(moves.slot // self.problem.shape[1])
+            period = self.extra_unit_period // self.problem.shape[1]
+            moved = np.unique(moves.unit_period // self.problem.shape[1])
             near = np.isin(period, [moved, moved + 1])
             extras = np.zeros(len(near), dtype=np.intp)
             extras[near] = programme.add_columns(np.zeros(near.sum()), -math.inf, math.inf)
@@ -300,7 +315,7 @@ class Rows:
         else:
             written = np.arange(self._count)
         numbers = programme.add_rows(*leeway[:, written])
-        values = output * moves.power[move] + offer * moves.offer[move]
+        values = output * moves.power[move] + award * moves.award[move]
         values = np.where(row == self.cap_row, moves.emission[move], values)
         programme.add_entries(numbers[written.searchsorted(row)], columns[move], values)
         programme.add_entries(numbers[written.searchsorted(extra_row)], extras[extra], factor)

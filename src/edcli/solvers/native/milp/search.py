@@ -18,7 +18,7 @@ from edcli.solvers.native.milp.restoration import restore
 from edcli.solvers.native.milp.rows import Rows
 from edcli.solvers.native.milp.windows import improve, windows
 
-_WINDOW_SLOTS = 200
+_WINDOW_UNIT_PERIODS = 200
 _PATIENCE = 24
 _LOOSEST_GAP = 1e-3
 # Normalised money that double precision cannot decide.
@@ -39,8 +39,8 @@ class OuterApproximation:
         self.random = np.random.default_rng(0)
         self.zones = ZoneSearch(self.rows, self.random)
         # Then the first relaxation is the problem itself, unless a store gains by waste.
-        slots = problem.slots
-        is_straight = slots.convex and not slots.table[QUADRATIC].any()
+        unit_periods = problem.unit_periods
+        is_straight = unit_periods.convex and not unit_periods.table[QUADRATIC].any()
         self._linear: tuple[float, Multipliers | None] = -math.inf, None
         self._is_linear = is_straight and not (self.rows.formula or self.rows.curves)
 
@@ -133,11 +133,11 @@ class OuterApproximation:
     def _search_windows(self, budget: Budget) -> Iterator[None]:
         """For as long as a pass closes a twentieth of the gap."""
         rows, gained = self.rows, math.inf
-        if rows.size <= _WINDOW_SLOTS or self.problem.slots.convex:
+        if rows.size <= _WINDOW_UNIT_PERIODS or self.problem.unit_periods.convex:
             return
         while self.best is not None and gained > (self.cost - self.outcome.bound) / 20:
             before = self.cost
-            for free in windows(self.problem.shape, _WINDOW_SLOTS, self.random):
+            for free in windows(self.problem.shape, _WINDOW_UNIT_PERIODS, self.random):
                 found = improve(rows, self.relaxation.pieces, self.best, free, budget)
                 if found is not None and rows.hold(found := restore(rows, found, budget)[0]):
                     self._accept(found)
@@ -167,7 +167,7 @@ def next_gap(gap: float, outcome: Outcome, refined: bool, wanted: float) -> floa
 def pro_rata(problem: Problem) -> Floats:
     """Every unit at the same share of its range, losses aside."""
     floor, ceiling = (
-        e.reshape(problem.shape) for e in (problem.slots.floor, problem.slots.ceiling)
+        e.reshape(problem.shape) for e in (problem.unit_periods.floor, problem.unit_periods.ceiling)
     )
     span = np.maximum((ceiling - floor).sum(axis=1), 1e-100)
     share = np.clip((problem.balance.demands - floor.sum(axis=1)) / span, 0, 1)
@@ -176,7 +176,7 @@ def pro_rata(problem: Problem) -> Floats:
 
 
 def solve_generally(problem: Problem, budget: Budget, known: Outcome | None = None) -> Outcome:
-    if not problem.slots.complete:
+    if not problem.unit_periods.complete:
         return Outcome(bound=math.inf)
     return OuterApproximation(problem).run(budget, known or Outcome())
 

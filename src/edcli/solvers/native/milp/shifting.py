@@ -66,7 +66,9 @@ class RunShifting:
         switching = problem.switching_cost(on)
         for key in sorted(keys, key=lambda key: key not in self._solved):
             if key not in self._solved:
-                self._solved[key] = self.dispatcher.solve(problem.held(on).period(key[0]), budget)
+                self._solved[key] = self.dispatcher.solve(
+                    problem.with_fixed_commitment(on).period(key[0]), budget
+                )
             costs[key[0]] = self._solved[key].cost
             if costs.sum() + switching >= cutoff or budget.spent():
                 return Outcome()

@@ -6,7 +6,7 @@ import numpy as np
 
 from edcli.problem.arrays import Floats
 from edcli.solvers.interface import Budget
-from edcli.solvers.native.milp.programme import Programme
+from edcli.solvers.lp.programme import Programme
 from edcli.solvers.native.milp.rows import Moves, Rows
 
 # An error in MW that adding a step to a schedule can cause.
@@ -31,7 +31,7 @@ def take_step(
     tries: int = 3,
 ) -> Step | None:
     """The cheapest moves that meet the linearised rows, or miss them by least."""
-    if budget.spent() or not len(moves.slot):
+    if budget.spent() or not len(moves.unit_period):
         return None
     programme = Programme()
     columns = programme.add_columns(moves.cost, 0.0, moves.most / zoom)
@@ -52,7 +52,9 @@ def take_step(
     held = rows.one_way(moves, solution.values[columns] * zoom, schedule.ravel(), tries < 2)
     if held and tries:
         return take_step(rows, schedule, held, budget, penalties, zoom, tries - 1)
-    change = np.bincount(moves.slot, solution.values[columns] * moves.power, rows.size) * zoom
+    change = (
+        np.bincount(moves.unit_period, solution.values[columns] * moves.power, rows.size) * zoom
+    )
     duals = np.zeros(leeway.shape[1])
     duals[written] = solution.duals[numbers]
     missed = float(solution.values[slacks].sum()) * zoom

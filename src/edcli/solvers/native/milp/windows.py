@@ -7,8 +7,8 @@ import numpy as np
 from edcli.problem.arrays import Floats, Mask
 from edcli.problem.units import CONSTANT, LINEAR
 from edcli.solvers.interface import Budget
+from edcli.solvers.lp.programme import Programme
 from edcli.solvers.native.milp.estimate import polylines
-from edcli.solvers.native.milp.programme import Programme
 from edcli.solvers.native.milp.relaxation import choices, write_polylines
 from edcli.solvers.native.milp.rows import Rows
 from edcli.solvers.native.pieces import Pieces
@@ -19,11 +19,13 @@ _MOST_NODES = 30
 _PENALTY = 1e4
 
 
-def windows(shape: tuple[int, int], slots: int, random: np.random.Generator) -> Iterator[Mask]:
+def windows(
+    shape: tuple[int, int], unit_periods: int, random: np.random.Generator
+) -> Iterator[Mask]:
     """Blocks of about so many slots, some periods of some units each, that cover every slot."""
     length, size = shape
-    periods = min(max(slots // size, int(random.integers(4, 13))), length)
-    groups = -(-size * periods // slots)
+    periods = min(max(unit_periods // size, int(random.integers(4, 13))), length)
+    groups = -(-size * periods // unit_periods)
     for begin in range(-int(random.integers(periods)) * (periods < length), length, periods):
         for units in np.array_split(random.permutation(size), groups):
             free = np.zeros(shape, dtype=bool)
@@ -41,7 +43,7 @@ def improve(
 
 def mend(rows: Rows, schedule: Floats, free: Mask, budget: Budget) -> Floats | None:
     """Zones for the free slots that miss the rows by least, and are near the present ones."""
-    zones, power = rows.problem.slots.ranges, schedule.ravel()
+    zones, power = rows.problem.unit_periods.ranges, schedule.ravel()
     zones = zones.take(free[zones.unit].nonzero()[0])
     pieces = Pieces(zones.unit, zones.table, zones.size)
     for points in (power, rows.knee):
@@ -61,7 +63,7 @@ def _solve(
     lines = polylines(rows, pieces, rows.exclusive, squares=False)
     columns = write_polylines(programme, lines)
     start = schedule.copy()
-    start.ravel()[lines.slot] = lines.start
+    start.ravel()[lines.unit_period] = lines.start
     leeway, slopes = rows.leeway(start, lossless=True), rows.loss_slopes(schedule)
     if rows.formula and slopes is not None:
         change = slopes.reshape(schedule.shape) * (start - schedule)
@@ -83,6 +85,8 @@ def _solve(
     )
     if solution.values is None:
         return None
-    rise = np.bincount(lines.edges.slot, solution.values[columns] * lines.edges.power, rows.size)
+    rise = np.bincount(
+        lines.edges.unit_period, solution.values[columns] * lines.edges.power, rows.size
+    )
     moved: Floats = start + rise.reshape(schedule.shape)
     return moved

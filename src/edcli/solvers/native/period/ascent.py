@@ -41,7 +41,7 @@ def relax(
         search = _Ascent(period, cutoff, precision, budget)
         relaxed = search.run(
             lambda price: at_prices(price, emission, precision / 4),
-            lambda relaxed: period.reserve - relaxed.offered,
+            lambda relaxed: period.reserve - relaxed.awarded,
             *(reserve, 0.05 * (reserve or abs(energy)) or 1.0),
         )
         reserve = relaxed.prices.reserve
@@ -108,6 +108,6 @@ class _Ascent(NamedTuple):
             power=short.power + share * (over.power - short.power),
             low=np.minimum(short.low, over.low),
             high=np.maximum(short.high, over.high),
-            offered=short.offered + share * (over.offered - short.offered),
+            awarded=short.awarded + share * (over.awarded - short.awarded),
             emitted=short.emitted + share * (over.emitted - short.emitted),
         )

@@ -188,9 +188,9 @@ def _group(relaxed: Relaxed, unit: int) -> tuple[Indices, Floats]:
     period = lagrangian.period
     if relaxed.prices.reserve > 0:
         # Jumps that cost different reserve are counted apart, so that both totals become whole.
-        offered, lost = pieces.reserve_terms(period)
-        change = offered - lost * offset - period.offers(base)[pieces.unit]
-        own = (period.offers(relaxed.low) - period.offers(relaxed.high))[unit]
+        awarded, lost = pieces.reserve_terms(period)
+        change = awarded - lost * offset - period.awards(base)[pieces.unit]
+        own = (period.awards(relaxed.low) - period.awards(relaxed.high))[unit]
         extra[np.abs(np.abs(change) - own) > _RESERVE_LIKENESS * jump] = np.inf
     columns = pieces.choose(extra)
     # Losses spread the prices that similar units see.

@@ -40,7 +40,7 @@ class IterativeDeepening:
                     return math.inf
                 self.threshold = 3 * threshold
                 continue
-            incumbent.offer(power)
+            incumbent.award(power)
             incumbent.accept(polish(incumbent.period, incumbent.pieces, power, budget))
             self.fineness /= 16
             if error <= incumbent.tolerance / 8:

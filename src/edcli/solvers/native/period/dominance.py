@@ -64,9 +64,9 @@ class Dominance:
         marginal = 2 * theirs[QUADRATIC, :, :1] * ends + theirs[LINEAR, :, :1]
         own = marginal[peers == unit]
         cheaper = twins | (comparable & (marginal <= own).all(axis=1))
-        dearer = twins | (comparable & (marginal >= own).all(axis=1))
-        higher = cheaper & (~dearer | (peers <= unit))
-        lower = dearer & (~cheaper | (peers >= unit))
+        added_cost = twins | (comparable & (marginal >= own).all(axis=1))
+        higher = cheaper & (~added_cost | (peers <= unit))
+        lower = added_cost & (~cheaper | (peers >= unit))
         return peers[higher], peers[lower]
 
     def _same_losses(self, unit: int, peers: Indices) -> Mask:

@@ -20,10 +20,10 @@ class Incumbent:
         quadratic, linear, constant, amplitude = (
             terms[row - QUADRATIC] for row in (QUADRATIC, LINEAR, CONSTANT, AMPLITUDE)
         )
-        dearest = (quadratic * reach + linear) * reach + constant + amplitude
+        highest_cost = (quadratic * reach + linear) * reach + constant + amplitude
         if pieces.exponential:
-            dearest += np.abs(pieces.growth(pieces.lower) + pieces.growth(pieces.upper))
-        self.scale = float(np.maximum.reduceat(dearest, pieces.starts).sum())
+            highest_cost += np.abs(pieces.growth(pieces.lower) + pieces.growth(pieces.upper))
+        self.scale = float(np.maximum.reduceat(highest_cost, pieces.starts).sum())
         # No dispatch costs this much, so a bound above it proves that a node holds none.
         self.cost = 2 * self.scale + 1
 
@@ -53,7 +53,7 @@ class Incumbent:
         if found and found[1] < self.cost:
             self.power, self.cost = found
 
-    def offer(self, power: Floats) -> None:
+    def award(self, power: Floats) -> None:
         """Consider the dispatch that results from making `power` allowed and balanced."""
         _, power, costs = self.pieces.locate(power)
         self.accept(close_balance(self.period, self.pieces, power, costs))

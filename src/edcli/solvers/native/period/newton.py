@@ -17,8 +17,8 @@ def close_balance(
 ) -> tuple[Floats, float] | None:
     """Balance allowed powers by the cheapest move of one unit; None if no unit can do it."""
     shortfall, total = period.shortfall(power), float(costs.sum())
-    offers = period.offers(power) if period.reserve > 0 else None
-    spare = 0.0 if offers is None else float(offers.sum()) - period.reserve + period.tolerance
+    awards = period.awards(power) if period.reserve > 0 else None
+    spare = 0.0 if awards is None else float(awards.sum()) - period.reserve + period.tolerance
     unused = period.spare_emission(power) + period.tolerance
     if abs(shortfall) <= period.tolerance and spare >= 0 and unused >= 0:
         return power, total
@@ -34,8 +34,8 @@ def close_balance(
     wanted = moved[unit]
     allowed = np.minimum(np.maximum(wanted, functions.lower), functions.upper)
     fits = np.abs(allowed - wanted) <= period.tolerance / 2
-    if offers is not None:
-        fits &= (offers - period.offers(moved))[unit] <= spare
+    if awards is not None:
+        fits &= (awards - period.awards(moved))[unit] <= spare
     if cap := period.cap:
         fits &= (cap.curves.cost(moved) - cap.curves.cost(power))[unit] <= unused
     extra = np.where(fits, functions.cost(allowed) - costs[unit], np.inf)
@@ -72,7 +72,7 @@ def active_set_newton(
         if budget.spent() or (count > _MOST_FREE_UNITS and not loss):
             break
         first, second = held.derivatives(power)
-        spare = 0.0 if lost is None else float(period.offers(power).sum()) - period.reserve
+        spare = 0.0 if lost is None else float(period.awards(power).sum()) - period.reserve
         reserve_binds = reserve_binds or spare < -period.tolerance
         system, right = np.zeros((count + 3, count + 3)), np.zeros(count + 3)
         if emissions:

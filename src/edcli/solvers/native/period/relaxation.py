@@ -52,7 +52,7 @@ class Relaxed:
     power: Floats
     low: Floats
     high: Floats
-    offered: float
+    awarded: float
     lagrangian: "Lagrangian"
     response: Response
     # By the estimates under the emission curves.
@@ -98,8 +98,8 @@ class Lagrangian:
         self.value, self.slope, self.curvature = pieces.fit
         self.constant = reserve_price * period.reserve
         if reserve_price:
-            offered, lost = pieces.reserve_terms(period)
-            self.value = self.value - reserve_price * offered
+            awarded, lost = pieces.reserve_terms(period)
+            self.value = self.value - reserve_price * awarded
             self.slope = self.slope + reserve_price * lost
         self.emissions, self.emission_price = emissions, emission_price
         if emission_price and emissions and period.cap:
@@ -247,7 +247,7 @@ class Lagrangian:
     def _mix(self, best: Response, short: Response, over: Response) -> Relaxed:
         """The mix of two responses that meets the balance."""
         low = high = power = self.power(short)
-        offers = self.period.offers(power) if self.period.reserve > 0 else None
+        awards = self.period.awards(power) if self.period.reserve > 0 else None
         emitted = self._emitted(short)
         if short is not over:
             goal = self.power(over)
@@ -255,15 +255,15 @@ class Lagrangian:
             start, end = np.where(share == 1, goal, power), np.where(share == 0, power, goal)
             low, high = np.minimum(start, end), np.maximum(start, end)
             power = start + share * (end - start)
-            if offers is not None:
-                offers = offers + share * (self.period.offers(goal) - offers)
+            if awards is not None:
+                awards = awards + share * (self.period.awards(goal) - awards)
             if emitted is not None:
                 emitted = emitted + share * (self._emitted(over) - emitted)
         prices = Prices(best.price, self.reserve_price, self.anchor, self.emission_price)
-        offered = 0.0 if offers is None else float(offers.sum())
+        awarded = 0.0 if awards is None else float(awards.sum())
         bound = best.bound - _ROUNDING * self.magnitude(best.price)
         total = 0.0 if emitted is None else float(emitted.sum())
-        return Relaxed(bound, prices, power, low, high, offered, self, best, total)
+        return Relaxed(bound, prices, power, low, high, awarded, self, best, total)
 
     def _emitted(self, response: Response) -> Any:
         return self.emissions and self.emissions.underestimate(response.columns, response.offset)

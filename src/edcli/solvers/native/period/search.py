@@ -254,7 +254,7 @@ class Search:
         if not self.period.out_of_reach(held.lower, held.upper):
             precision = incumbent.tolerance / 50
             dived = relax(self.period, held, relaxed.prices, incumbent.cost, precision, self.budget)
-            incumbent.offer(dived.power)
+            incumbent.award(dived.power)
 
     def _branch(self, bound: float, relaxed: Relaxed, errors: RelaxationErrors) -> None:
         incumbent, pieces, prices = self.incumbent, relaxed.lagrangian.pieces, relaxed.prices

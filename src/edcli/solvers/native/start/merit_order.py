@@ -15,10 +15,10 @@ _LOOSENESS = 1e-6
 
 def merit_order_bound(problem: Problem) -> float:
     """It keeps only the balance of the whole system, and leaves out ripples and starts."""
-    slots, balance, (length, size) = problem.slots, problem.balance, problem.shape
+    unit_periods, balance, (length, size) = problem.unit_periods, problem.balance, problem.shape
     if problem.limits:
-        slots = idle(problem.limits.may_switch.ravel()).join(slots)
-    pieces = Pieces(slots.unit, slots.table.copy(), slots.size)
+        unit_periods = idle(problem.limits.may_switch.ravel()).join(unit_periods)
+    pieces = Pieces(unit_periods.unit, unit_periods.table.copy(), unit_periods.size)
     pieces.table[[AMPLITUDE, FREQUENCY]] = 0
     hull = convex_envelope(subdivided(pieces, _ERROR, _MOST_PARTS))
     supplies = np.tile(balance.supplies * np.ones(size), length)

@@ -15,7 +15,7 @@ from edcli.solvers.native.milp.rows import Rows
 from edcli.solvers.native.start.sweep import Sweep
 
 # Unit-periods in one linear programme, and its least number of periods.
-_SLOTS, _LEAST_PERIODS = 3000, 8
+_UNIT_PERIODS, _LEAST_PERIODS = 3000, 8
 _LINES_PER_PERIOD = 8
 _ZONE_PATIENCE = 3
 # The periods on each side of a miss that may change at the first turn.
@@ -40,16 +40,16 @@ class Misses(NamedTuple):
 
 def missed_periods(problem: Problem, schedule: Floats, on: Mask) -> Mask:
     """The periods in which the schedule breaks a constraint. Minimum times are taken as kept."""
-    held = problem.held(on)
+    held = problem.with_fixed_commitment(on)
     if not held.has_room:
-        return np.asarray((held.slots.counts == 0).reshape(held.shape).any(axis=1))
+        return np.asarray((held.unit_periods.counts == 0).reshape(held.shape).any(axis=1))
     missed = np.abs(held.snap(schedule)[0] - schedule).max(axis=1) > held.tolerance
     if held.network:
-        from edcli.problem.network import NO_LIMITS, PERIOD
+        from edcli.problem.network.constraint import NO_LIMITS, PERIOD
         from edcli.solvers.lazy_lines import allowed_overload
 
         missed[held.network.overloads(schedule, allowed_overload(held.scale))[0][:, PERIOD]] = True
-        held = held.watching(NO_LIMITS)
+        held = held.monitoring(NO_LIMITS)
     rows = Rows(held)
     return np.asarray(
         missed | (_by_period(rows, 1.0 * (rows.misses(schedule) > held.tolerance)) > 0)
@@ -59,7 +59,10 @@ def missed_periods(problem: Problem, schedule: Floats, on: Mask) -> Mask:
 def repair(sweep: Sweep, schedule: Floats, missed: Mask, turn: int, budget: Budget) -> Misses:
     """Change the schedule in place around the missed periods, more widely with each `turn`."""
     problem, on = sweep.problem, sweep.on
-    misses, size = Misses.none(problem.shape), max(_SLOTS // problem.shape[1], _LEAST_PERIODS)
+    misses, size = (
+        Misses.none(problem.shape),
+        max(_UNIT_PERIODS // problem.shape[1], _LEAST_PERIODS),
+    )
     for first, last in stretches(missed, _MARGIN * (1 + turn)):
         original, reached = schedule.copy(), first
         for own in spans(last - first, size, turn):
@@ -69,7 +72,7 @@ def repair(sweep: Sweep, schedule: Floats, missed: Mask, turn: int, budget: Budg
             window = windowed(
                 problem, Window(periods, schedule, on), ending if periods.stop < last else None
             )
-            held, found = window.held(on[periods]), Misses.none(window.shape)
+            held, found = window.with_fixed_commitment(on[periods]), Misses.none(window.shape)
             if budget.spent() or not held.has_room:
                 found.sizes[:] = _SLIGHT
             else:
@@ -99,16 +102,18 @@ def _restored(held: Problem, start: Floats, budget: Budget) -> tuple[Rows, Float
     """With the rows that were used: on a network, those of the lines that were overloaded."""
     if not held.network:
         return _within(Rows(held), start, budget)
-    from edcli.problem.network import NO_LIMITS
-    from edcli.solvers.lazy_lines import allowed_overload, unwatched
+    from edcli.problem.network.constraint import NO_LIMITS
+    from edcli.solvers.lazy_lines import allowed_overload, unmonitored
 
-    watched, tolerance, found = NO_LIMITS, allowed_overload(held.scale), None
+    monitored, tolerance, found = NO_LIMITS, allowed_overload(held.scale), None
     while True:
-        fresh = unwatched(held.network.overloads(start, tolerance)[0], watched)
+        fresh = unmonitored(held.network.overloads(start, tolerance)[0], monitored)
         if found and (budget.spent() or not len(fresh)):
             return found
-        watched = np.vstack([watched, fresh[: _LINES_PER_PERIOD * held.length + len(watched)]])
-        found = _within(Rows(held.watching(watched)), start, budget)
+        monitored = np.vstack(
+            [monitored, fresh[: _LINES_PER_PERIOD * held.length + len(monitored)]]
+        )
+        found = _within(Rows(held.monitoring(monitored)), start, budget)
         if not found[0].hold(start := found[1]):
             return found
 

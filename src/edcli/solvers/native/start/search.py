@@ -140,13 +140,13 @@ def _enough_capacity(
 def _answer(units: PriorityList, sweep: Sweep, misses: Misses) -> None:
     """Wish for the starts and stops that would mend these misses."""
     limits, worth, reserve = units.limits, misses.output, misses.reserve[:, None]
-    most_offered = sweep.problem.reserve.cap
+    most_awarded = sweep.problem.reserve.cap
     if sweep.problem.reserve.within_ramp:
-        most_offered = np.minimum(most_offered, limits.up)
+        most_awarded = np.minimum(most_awarded, limits.up)
 
     def value(low: Floats, high: Floats) -> Floats:
-        offer = np.minimum(high - low, most_offered)
-        return np.asarray(np.maximum(worth * low + reserve * offer, worth * high))
+        award = np.minimum(high - low, most_awarded)
+        return np.asarray(np.maximum(worth * low + reserve * award, worth * high))
 
     now = value(sweep.low, sweep.high)
     more = np.maximum(value(limits.floor, limits.ceiling) - now, 0) * (now >= 0)

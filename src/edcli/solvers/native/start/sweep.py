@@ -62,8 +62,8 @@ class Sweep:
         top = limits.limit * self.on
         if reserve.within_ramp:
             top = np.minimum(self.high, np.vstack([top[0], schedule[:-1] + self.up]))
-        offered: Floats = np.minimum(top - schedule, reserve.cap).sum(axis=1)
-        return offered
+        awarded: Floats = np.minimum(top - schedule, reserve.cap).sum(axis=1)
+        return awarded
 
     def _needed(self, schedule: Floats) -> Floats:
         """What the fleet must give, with the losses and the auxiliary units of this schedule."""

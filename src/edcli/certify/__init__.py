@@ -1,0 +1,1 @@
+"""The writer of certificates. Their checker is in `verifier/certificates`."""

@@ -1,1 +1,0 @@
-"""What the multipliers give: certificates and convex-hull prices."""

@@ -1,1 +1,0 @@
-"""What a solve means: the causes of infeasibility, and prices."""

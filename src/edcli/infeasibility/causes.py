@@ -1,0 +1,101 @@
+"""Why a case is infeasible, in MW, and what would mend it."""
+
+import time
+from dataclasses import replace
+
+from edcli.case.schema import Case
+from edcli.infeasibility.balance import balance_cause
+from edcli.infeasibility.reserve import reserve_cause
+from edcli.infeasibility.units import stuck_units
+from edcli.problem.period import Period
+from edcli.problem.presolve import normalised
+from edcli.problem.statement import Problem, build_problem
+from edcli.solvers.interface import Budget, DeadEnd
+from edcli.solvers.native.period.search import solve_period
+
+
+def plain_cause(case: Case) -> str | None:
+    """The cause, if limits alone show the case to be infeasible."""
+    if cause := stuck_units(case):
+        return cause
+    if case.storage or case.unserved_cost is not None:
+        from edcli.problem.auxiliaries import as_units
+
+        case = as_units(case)
+    case = case.model_copy(update={"emission_cap": None})
+    if case.network:
+        from edcli.case.overrides import at_one_bus
+        from edcli.infeasibility import network
+
+        budget = Budget(0, time.monotonic() + 5)
+        single = plain_cause(at_one_bus(case))
+        return single or network.evident_cause(case, normalised(build_problem(case)), budget)
+    if not case.is_plain:
+        from edcli.infeasibility.commitment import evident_cause
+
+        return evident_cause(case)
+    problem = normalised(build_problem(case))
+    ramped = problem.ramps.limit_the_first_period
+    for index in range(problem.length):
+        period = problem.period(index)
+        floor, ceiling = period.functions.floor, period.functions.ceiling
+        lacks_reserve = period.awards(floor).sum() < period.reserve - period.tolerance
+        if lacks_reserve or period.out_of_reach(floor, ceiling):
+            cause = period_cause(period, ramped, Budget(0, time.monotonic() + 1))
+            return f"Period {index + 1}: {cause}" if case.is_series else cause
+    return None
+
+
+def period_cause(period: Period, ramped: bool, budget: Budget) -> str:
+    """For a period known to be infeasible. A figure not proven in time is left out."""
+    if not period.functions.complete:
+        return "A unit cannot reach any allowed output. Check its ramp limits and zones."
+    budget = replace(budget, gap=1e-9)
+    if period.reserve > 0 and (cause := reserve_cause(period, budget.share(0.4))):
+        return cause
+    return balance_cause(period, ramped, budget)
+
+
+def dead_end_cause(problem: Problem, dead_end: DeadEnd, budget: Budget) -> str:
+    period = problem.period(dead_end.period, dead_end.previous)
+    return (
+        f"Rolling ran into a dead end in period {dead_end.period + 1}, given the dispatch before "
+        f"it. Solve the day as a whole, without --rolling. {period_cause(period, True, budget)}"
+    )
+
+
+def day_cause(case: Case, problem: Problem, budget: Budget) -> str:
+    """For a day known to be infeasible."""
+    from edcli.infeasibility.ramps import ramp_cause
+    from edcli.solvers.native.milp.search import any_schedule
+
+    first_alone = _first_infeasible_alone(problem, budget.share(0.4))
+    # The first `met` periods can be met together, and the first `unmet` cannot.
+    met, unmet = 0, problem.length if first_alone is None else first_alone + 1
+    while unmet - met > 1:
+        length = unmet - 1 if unmet - 1 == first_alone else (met + unmet) // 2
+        outcome = any_schedule(problem.during(0, length), budget.share(0.5))
+        if outcome.infeasible:
+            unmet = length
+        elif outcome.power is not None:
+            met = length
+        else:
+            break
+    index = unmet - 1
+    lead = f"Period {unmet} is the first that cannot be met."
+    if unmet - met > 1:
+        lead = f"The periods up to {unmet} cannot all be met."
+    if index == first_alone:
+        ramped = problem.ramps.limit_the_first_period
+        return f"{lead} {period_cause(problem.period(index), ramped, budget)}"
+    return f"{lead} {ramp_cause(case, unmet, budget)}"
+
+
+def _first_infeasible_alone(problem: Problem, budget: Budget) -> int | None:
+    any_dispatch = Budget(1.0, budget.deadline, budget.stop)
+    for index in range(problem.length):
+        if solve_period(problem.period(index), any_dispatch, 200).infeasible:
+            return index
+        if budget.spent():
+            break
+    return None

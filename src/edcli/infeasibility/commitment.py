@@ -1,0 +1,181 @@
+"""Why no schedule exists where units may be off or their limits change: the period and the rule."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from edcli.case.overrides import during
+from edcli.case.schema import Case
+from edcli.case.units import Unit
+from edcli.infeasibility.wording import megawatts
+from edcli.problem.presolve import presolve
+from edcli.problem.statement import Problem, build_problem
+from edcli.solvers.interface import Budget, Outcome
+from edcli.text import figure, listing, shorten
+
+# Each rule by its name in a message: the keys that lift it, and whose keys they are.
+_RULES: tuple[tuple[str, str, dict[str, Any]], ...] = (
+    ("reserve_within_ramp", "case", {"reserve_within_ramp": False}),
+    ("the reserve", "case", {"reserve": None}),
+    ("must_run", "commitment", {"must_run": False}),
+    ("min_up_hours", "commitment", {"min_up_hours": 0.0}),
+    ("min_down_hours", "commitment", {"min_down_hours": 0.0}),
+    ("start_limit", "commitment", {"start_limit": None}),
+    ("stop_limit", "commitment", {"stop_limit": None}),
+    ("the ramp limits", "unit", {"ramp_up": None, "ramp_down": None}),
+    ("p_min_profile", "unit", {"p_min_profile": None}),
+    ("the prohibited zones", "unit", {"prohibited_zones": None}),
+)
+_MOST_UNITS_TRIED = 20
+
+
+def evident_cause(case: Case) -> str | None:
+    """The cause, if the limits of single periods show it."""
+    found = _first_evident(case, build_problem(case))
+    return found and _in_period(case, *found)
+
+
+def commitment_cause(case: Case, budget: Budget) -> str:
+    """For a case known to be infeasible."""
+    evident = _first_evident(case, build_problem(case))
+    # The first `met` periods can be met together, and the first `unmet` cannot.
+    met, unmet = 0, evident[0] + 1 if evident else len(case.demands)
+    if evident and not build_problem(during(case, 0, unmet)).has_room:
+        return _in_period(case, *evident)
+    while unmet - met > 1:
+        length = unmet - 1 if evident and unmet - 1 == evident[0] else (met + unmet) // 2
+        outcome = _any_schedule(during(case, 0, length), budget.share(0.4))
+        if outcome.infeasible:
+            unmet = length
+        elif outcome.power is not None:
+            met = length
+        else:
+            break
+    if evident and evident[0] == unmet - 1:
+        return _in_period(case, *evident)
+    lead = f"Period {unmet} is the first that cannot be met. " * case.is_series
+    if unmet - met > 1:
+        lead = f"The periods up to {unmet} cannot all be met. "
+    demand = f"demand of {figure(case.demands[unmet - 1])} MW"
+    return lead + _by_lifting(during(case, 0, unmet), demand, budget)
+
+
+def _in_period(case: Case, period: int, cause: str) -> str:
+    return f"Period {period + 1}: {cause}" if case.is_series else cause
+
+
+def _first_evident(case: Case, problem: Problem) -> tuple[int, str] | None:
+    limits, fleet = problem.limits, case.fleet()
+    assert limits
+    stuck = ~limits.may_run & ~limits.may_rest
+    floors = np.where(limits.may_rest, np.minimum(limits.floor, 0), limits.floor)
+    ceilings = np.where(limits.may_rest, np.maximum(limits.ceiling, 0), limits.ceiling)
+    rules, slack = problem.commitment, problem.tolerance
+    for index, (demand, reserve) in enumerate(zip(case.demands, case.reserves, strict=True)):
+        if stuck[index].any():
+            name, unit = fleet[int(stuck[index].argmax())]
+            return index, f"{shorten(name)} {_why_stuck(unit, index)}"
+        # Only the figures of the balance are used, which the commitment leaves alone.
+        period = problem.period(index)
+        if not period.output_always_helps(floors[index], ceilings[index]):
+            continue
+        resting, running = (
+            [fleet[i][0] for i in held[index].nonzero()[0]]
+            for held in ((rules.must_rest, rules.must_run) if rules else (stuck, stuck))
+        )
+        kept_off = f" min_down_hours keeps {listing(resting)} off." * bool(resting)
+        wanted = f"The demand of {figure(demand)} MW is"
+        if (short := period.shortfall(ceilings[index])) > slack:
+            return index, (
+                f"{wanted} {megawatts(short)} too high: the units that may run can deliver at most "
+                f"{megawatts(demand - short)}.{kept_off} Lower the demand or add capacity."
+            )
+        if (over := -period.shortfall(floors[index])) > slack:
+            units = dict(fleet)
+            keys = " or ".join(dict.fromkeys(_keeps_on(units[name], index) for name in running))
+            kept_on = f" {keys} keeps {listing(running)} on." if running else ""
+            remedy = (
+                "" if all(u.commitment for u in case.units) else ", or let units stop with --commit"
+            )
+            return index, (
+                f"{wanted} {megawatts(over)} too low: the units that must run deliver at least "
+                f"{megawatts(demand + over)}.{kept_on} Raise the demand{remedy}."
+            )
+        spare = np.maximum(limits.limit[index], ceilings[index]).sum() - demand
+        if not period.loss and reserve > spare + slack:
+            return index, (
+                f"The reserve of {figure(reserve)} MW cannot be held: the units that may run have "
+                f"{megawatts(spare)} beyond the demand.{kept_off} Lower the reserve."
+            )
+    return None
+
+
+def _why_stuck(unit: Unit, period: int) -> str:
+    is_out = unit.p_max_profile and unit.p_max_profile[period] < unit.p_min
+    lacks = "has no allowed output within its profile, ramp limits and zones"
+    if unit.commitment is None:
+        return f"{lacks}. Widen one of them, or let it stop with --commit."
+    cause = "its p_max_profile takes it out" if is_out else f"it {lacks}"
+    if unit.commitment.must_run_in(period):
+        cause = cause if is_out else f"its min_down_hours keeps it off, or {cause}"
+        return f"must be on, by its must_run, but {cause}. Ease one of them."
+    return f"may not stop yet, by its min_up_hours or stop_limit, but {cause}. Ease one of them."
+
+
+def _keeps_on(unit: Unit, period: int) -> str:
+    """The keys that may forbid a unit to be off in this period."""
+    must_run = unit.commitment and unit.commitment.must_run_in(period)
+    return "must_run" if must_run else "min_up_hours or stop_limit"
+
+
+def _by_lifting(case: Case, demand: str, budget: Budget) -> str:
+    """Name a rule without which there is a schedule, and the unit if one's rule is enough."""
+
+    def helps(eased: Case) -> bool:
+        return eased != case and _any_schedule(eased, budget.share(0.4)).power is not None
+
+    for name, owner, keys in _RULES:
+        if budget.spent():
+            return f"No schedule keeps all the rules up to its {demand}."
+        if owner == "case":
+            if any(case.reserves) and helps(case.model_copy(update=keys)):
+                return f"The {demand} could be met without {name}. Lower the reserve."
+        elif helps(_lifted(case, owner, keys, None)):
+            whose = next(
+                (f" of {shorten(n)}" for n, c in _one_by_one(case, owner, keys) if helps(c)), ""
+            )
+            return (
+                f"The {demand} could be met without {name}{whose}. Ease that, or change the demand."
+            )
+    return (
+        f"No set of units that may run meets the {demand}, even with any one kind of rule lifted. "
+        "Change the demand, or widen the units' limits."
+    )
+
+
+def _one_by_one(case: Case, owner: str, keys: dict[str, Any]) -> Iterator[tuple[str, Case]]:
+    if len(case.units) <= _MOST_UNITS_TRIED:
+        for index, (name, _) in enumerate(case.entries()):
+            yield name, _lifted(case, owner, keys, index)
+
+
+def _lifted(case: Case, owner: str, keys: dict[str, Any], only: int | None) -> Case:
+    def lift(unit: Unit) -> Unit:
+        if owner == "unit":
+            return unit.model_copy(update=keys)
+        rules = unit.commitment and unit.commitment.model_copy(update=keys)
+        return unit.model_copy(update={"commitment": rules})
+
+    units = (lift(unit) if only in (None, index) else unit for index, unit in enumerate(case.units))
+    return case.model_copy(update={"units": tuple(units)})
+
+
+def _any_schedule(case: Case, budget: Budget) -> Outcome:
+    from edcli.solvers.native.milp.commitment import any_commitment
+    from edcli.solvers.native.milp.search import any_schedule
+
+    if budget.spent():
+        return Outcome()
+    problem = presolve(build_problem(case)).problem
+    return (any_commitment if problem.commitment else any_schedule)(problem, budget)

@@ -1,0 +1,1 @@
+"""The Lagrangian relaxation that certificates and convex-hull prices share."""

@@ -1,0 +1,49 @@
+"""Kelley's method for many units under few rows. Each column is a whole dispatch."""
+
+import math
+
+import numpy as np
+
+from edcli.lagrangian.generation import LEAN, Dual, Response, respond
+from edcli.lagrangian.master import RestrictedMaster
+from edcli.lagrangian.regions import Region
+from edcli.lagrangian.separable import Separable
+from edcli.solvers.interface import Budget
+
+_MANY_GROUPS, _FEW_ROWS, _MOST_ROUNDS = 500, 6, 400
+_ACCURACY = 1e-13
+
+
+def suits(model: Separable) -> bool:
+    return (
+        model.size > _MANY_GROUPS and len(model.need) <= _FEW_ROWS and model.programme.periods == 1
+    )
+
+
+def by_cutting_planes(region: Region, start: Dual, budget: Budget) -> tuple[Response, float]:
+    """With the most that any bound could be. Of the best prices it takes the nearest to `start`."""
+    model, master, ceiling = region.model, RestrictedMaster(region.model), math.inf
+    master.begin(np.zeros(0), np.ones(1), start.rows, start.anchor)
+    master.add_slacks(
+        model.balances, 0.0 * model.balances + 1, start.rows[model.balances], (-LEAN, LEAN)
+    )
+    best = latest = respond(region, start)
+    groups = np.arange(model.size)
+    for _ in range(_MOST_ROUNDS):
+        cell, side = (latest.values == latest.least[region.group]).T.nonzero()
+        first = region.group[cell].searchsorted(groups)
+        features = model.features(region.segment[cell[first]], latest.power[side, cell][first])
+        master.add(groups[:1], 0 * groups, groups, features * model.copies[:, None])
+        if not (solution := master.solve(budget)):
+            break
+        before, latest = (
+            latest,
+            respond(region, Dual(solution.rows, solution.counts, solution.anchor)),
+        )
+        best = max(best, latest, key=lambda response: response.dual.bound)
+        ceiling = solution.cost if solution.is_feasible else ceiling
+        is_stuck = np.array_equal(before.dual.rows, latest.dual.rows) and not solution.gained_planes
+        is_known = is_stuck or solution.cost - best.dual.bound <= _ACCURACY * abs(solution.cost)
+        if is_known and (solution.is_feasible or not master.stiffen()):
+            break
+    return best, ceiling

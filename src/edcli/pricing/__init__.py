@@ -1,0 +1,1 @@
+"""Marginal costs, LMPs and convex-hull prices."""

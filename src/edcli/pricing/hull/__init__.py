@@ -1,0 +1,1 @@
+"""Convex-hull prices and uplifts."""

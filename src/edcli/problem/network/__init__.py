@@ -1,0 +1,1 @@
+"""The transmission network: its DC power flow and its line limits."""

@@ -1,0 +1,112 @@
+"""Where each unit of a dispatch stands: its zone's range, and what holds it there."""
+
+import math
+from dataclasses import dataclass
+
+from edcli.case.ranges import Range, operating_zones, ramp_window
+from edcli.case.units import Unit
+from edcli.result.format import Result, UnitResult
+from edcli.verifier.units import hours_before
+
+_NEAR = 1e-6
+FREE, OFF = "free", "off"
+
+
+@dataclass(frozen=True)
+class UnitPosition:
+    row: UnitResult
+    unit: Unit
+    zone: Range | None
+    window: Range
+    held_by: str
+
+
+def unit_positions(result: Result, period: int = 0) -> list[UnitPosition]:
+    assert result.case
+    schedule, units = result.schedule, dict(result.case.fleet())
+    before, after = (
+        {row.name: row for row in schedule[index].units} if 0 <= index < len(schedule) else {}
+        for index in (period - 1, period + 1)
+    )
+    needed = result.case.reserve or 0.0
+    reserve = needed[period] if isinstance(needed, tuple) else needed
+    binds = reserve > 0 and (schedule[period].reserve or math.inf) <= reserve + _NEAR
+    found, is_plain = [], result.case.is_plain
+    for row in schedule[period].units:
+        unit, earlier, later = units[row.name], before.get(row.name), after.get(row.name)
+        runs = unit.available and (is_plain or _runs(row))
+        window = ramp_window(
+            unit,
+            unit.tied_output
+            if earlier is None
+            else earlier.power
+            if is_plain or _runs(earlier)
+            else None,
+        )
+        zones = operating_zones(unit) if runs else []
+        zone = min(zones, key=lambda z: max(z[0] - row.power, row.power - z[1]), default=None)
+        held_by = None if is_plain else _held_in_time(unit, row, period, earlier, later)
+        held_by = held_by or _held_by(
+            unit, row.power, zone, window, later.power if later else None, binds
+        )
+        found.append(UnitPosition(row, unit, zone, window, held_by))
+    return found
+
+
+def _runs(row: UnitResult) -> bool:
+    return row.zone is not None if row.on is None else row.on
+
+
+def _held_in_time(
+    unit: Unit, row: UnitResult, period: int, earlier: UnitResult | None, later: UnitResult | None
+) -> str | None:
+    rules = unit.commitment
+    if not _runs(row):
+        return OFF if rules and unit.available else "outage"
+    was_off = not _runs(earlier) if earlier else hours_before(unit, True) < 0
+    for reason, mark in (
+        ("profile", unit.p_max_profile and unit.p_max_profile[period]),
+        ("profile", unit.p_min_profile and unit.p_min_profile[period]),
+        ("start limit", rules.start_limit if rules and was_off else None),
+        ("stop limit", rules.stop_limit if rules and later and not _runs(later) else None),
+    ):
+        if isinstance(mark, float) and abs(row.power - mark) <= _NEAR:
+            return reason
+    return None
+
+
+def _held_by(
+    unit: Unit, power: float, zone: Range | None, window: Range, after: float | None, binds: bool
+) -> str:
+    def at(*marks: float) -> bool:
+        return any(abs(power - mark) <= _NEAR for mark in marks)
+
+    if zone is None:
+        return "outage"
+    for reason, marks in (
+        ("upper limit", [unit.p_max]),
+        ("lower limit", [unit.p_min]),
+        ("ramp up", window[1:]),
+        ("ramp down", window[:1]),
+        ("zone edge", zone),
+        ("next ramp", [power + after - edge for edge in ramp_window(unit, power)] if after else []),
+    ):
+        if at(*marks):
+            return reason
+    for curve in unit.curves:
+        if not curve.p_min - _NEAR <= power <= curve.p_max + _NEAR:
+            continue
+        if at(curve.p_min, curve.p_max):
+            return "fuel change"
+        valve = curve.valve_point
+        if (
+            valve
+            and valve.e
+            and abs(math.sin(valve.f * (power - curve.p_min))) < _NEAR * abs(valve.f)
+        ):
+            return "valve point"
+        if curve.cost and at(*(output for output, _ in curve.cost.points or ())):
+            return "cost point"
+    if binds and unit.reserve_max and at(unit.p_max - unit.reserve_max):
+        return "reserve"
+    return FREE

@@ -1,0 +1,187 @@
+"""One period's DC optimal power flow, with line limits added as they are broken."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from edcli.problem.arrays import Floats, Indices
+from edcli.problem.network.constraint import NO_LIMITS, Network
+from edcli.problem.period import Period
+from edcli.problem.units import CONSTANT, LINEAR, QUADRATIC
+from edcli.solvers.interface import Budget, Multipliers, Outcome
+from edcli.solvers.lazy_lines import allowed_overload, unmonitored
+from edcli.solvers.lp.highs import EASIER, Entries, Highs
+from edcli.solvers.native.dcopf.active_set import Quadratic
+from edcli.solvers.native.dcopf.interior_point import interior_point
+from edcli.solvers.native.pieces import Pieces
+
+_LINES_PER_ROUND, _MOST_ROUNDS, _MOST_MENDINGS = 100, 200, 4
+# What missing a balance counts for, against the same overload of a line.
+_IMBALANCE = 1000.0
+# Only rows missed by more than this prove a period infeasible.
+_LOOSENESS = 1e-6
+# A row that is missed by less is so by rounding.
+_ROUNDING = 1e-4
+
+
+class Overload(NamedTuple):
+    """The dispatch that misses the rows by least, and whether they are surely missed."""
+
+    power: Floats
+    is_proven: bool
+
+
+class PowerFlow:
+    """The network has one period and no losses, and each unit's pieces join into a convex curve.
+
+    A column is the MW above its piece's lower end. In an `elastic` one, rows may be missed, and
+    that alone has a cost.
+    """
+
+    def __init__(self, network: Network, period: Period, elastic: bool = False) -> None:
+        functions = period.functions
+        pieces = Pieces(functions.unit, functions.table.copy(), functions.size)
+        if elastic:
+            pieces.table[QUADRATIC : CONSTANT + 1] = 0
+        if period.reserve > 0:
+            pieces = pieces.split((period.p_max - period.reserve_cap)[pieces.unit])
+        self.network, self.period, self.pieces, self.elastic = network, period, pieces, elastic
+        self.floor, self.monitored = pieces.floor, NO_LIMITS
+        self.fixed_cost = math.fsum(pieces.cost(pieces.lower)[pieces.starts])
+        curvature = pieces.table[QUADRATIC] * (pieces.width > 0)
+        slope = 2 * curvature * pieces.lower + pieces.table[LINEAR]
+        none = np.zeros(0)
+        self.model = Quadratic(
+            slope, curvature, pieces.width, np.zeros((0, len(slope))), none, none
+        )
+        # No dispatch costs more, which ends the search for one much sooner if there is none.
+        highest_cost = math.inf if elastic else 1 + float(np.abs(slope) @ pieces.width)
+        # The simplex method starts each round from the one before, but cannot take squares.
+        self.programme = None if curvature.any() else Highs({"objective_bound": highest_cost})
+        if self.programme:
+            self.programme.add_columns(slope, 0.0, pieces.width)
+        needed = network.island_demands[0]
+        self._add_rows(network.island_injection.toarray(), needed, needed, _IMBALANCE)
+        if period.reserve > 0:
+            lacking = np.array([period.reserve - period.awards(self.floor).sum()])
+            self._add(-pieces.reserve_terms(period)[1][None], lacking, lacking + np.inf, _IMBALANCE)
+        self.first_line, self._mendings = len(self.model.least), 0 if elastic else _MOST_MENDINGS
+
+    def solve(self, budget: Budget) -> Outcome:
+        tolerance, bound = allowed_overload(self.period.scale), -math.inf
+        for _ in range(_MOST_ROUNDS):
+            if not (trials := self._optimise(budget)):
+                break
+            x, duals = trials[0]
+            bound = max(bound, self.fixed_cost + self.model.bound(duals))
+            if self.model.miss(x) > _ROUNDING:
+                break
+            model = self.model
+            if not self._keeps_the_lines(x, tolerance) and self.model is not model:
+                continue
+            trials[1:] = [model.newton(*vertex) for vertex in trials[1:]]
+            for x, duals in reversed(trials):
+                cost = self.fixed_cost + model.cost(x)
+                own = max(bound, self.fixed_cost + model.bound(duals))
+                found = Outcome(self._power(x)[None], cost, own)
+                # Well inside the gap, since prices are only as exact as its square root.
+                is_good = x is trials[0][0] or cost - own <= 1e-10 * abs(cost)
+                if is_good and model.miss(x) <= tolerance and self._holds(x, tolerance):
+                    return replace(found, multipliers=self._multipliers(duals))
+            break
+        least = PowerFlow(self.network, self.period, True).least_overload(budget, self.monitored)
+        return Outcome(bound=math.inf if least and least.is_proven else bound)
+
+    def _optimise(self, budget: Budget) -> list[tuple[Floats, Floats]]:
+        """The optimum and its multipliers, and then any start for making them exact."""
+        if budget.spent():
+            return []
+        if self.programme is None:
+            x, duals, vertex = interior_point(self.model, budget)
+            return [(x, duals), vertex]
+        solution = self.programme.solve(budget, retry=EASIER | {"presolve": "off"})
+        if solution.values is None or solution.duals is None:
+            return []
+        return [(np.clip(solution.values[: len(self.pieces)], 0, self.model.width), solution.duals)]
+
+    def least_overload(self, budget: Budget, monitored: Indices = NO_LIMITS) -> Overload | None:
+        assert self.elastic
+        self._watch(monitored)
+        for _ in range(_MOST_ROUNDS):
+            if not (trials := self._optimise(budget)):
+                return None
+            (x, duals), count = trials[0], len(self.monitored)
+            # Any positive bound shows that no dispatch meets the rows, which cost nothing then.
+            is_proven = self.model.bound(duals) > _LOOSENESS * max(np.abs(duals).max(), 1.0)
+            if is_proven and len(monitored):
+                return Overload(self._power(x), True)
+            if self._keeps_the_lines(x, _LOOSENESS) or count == len(self.monitored):
+                return Overload(self._power(x), is_proven)
+        return None
+
+    def _multipliers(self, duals: Floats) -> Multipliers:
+        islands = duals[None, : self.network.grid.islands]
+        return Multipliers(islands, self.monitored, duals[self.first_line :])
+
+    def _power(self, x: Floats) -> Floats:
+        rise = np.bincount(self.pieces.unit, np.maximum(x, 0), self.pieces.size)
+        power: Floats = np.minimum(self.floor + rise, self.pieces.ceiling)
+        return power
+
+    def _holds(self, x: Floats, tolerance: float) -> bool:
+        schedule = self._power(x)[None]
+        balances = np.abs(self.network.imbalances(schedule)).max() <= tolerance
+        return balances and not len(self.network.overloads(schedule, tolerance)[0])
+
+    def _keeps_the_lines(self, x: Floats, tolerance: float) -> bool:
+        """If not, the worst of the overloads get their rows."""
+        passed, sizes = self.network.overloads(self._power(x)[None], tolerance)
+        count = max(_LINES_PER_ROUND, len(self.monitored) // 2)
+        if len(fresh := unmonitored(passed, self.monitored)[:count]):
+            self._watch(fresh)
+        elif len(passed) and self._mendings and sizes[0] < _ROUNDING:
+            self._mendings -= 1
+            self._mend_rounding(x, passed, sizes)
+        return not len(passed)
+
+    def _watch(self, limits: Indices) -> None:
+        if len(limits):
+            rows = self.network.rows(limits)
+            self._add_rows(rows.factors, rows.least, rows.most, 1.0)
+            self.monitored = np.vstack([self.monitored, limits])
+
+    def _mend_rounding(self, x: Floats, passed: Indices, sizes: Floats) -> None:
+        """In a large network, thousands of rounded shift factors add up to a slight overload."""
+        model, places = self.model, {tuple(x): i for i, x in enumerate(self.monitored.tolist())}
+        rows = self.first_line + np.array([places[tuple(limit)] for limit in passed.tolist()])
+        least, most, activity = model.least.copy(), model.most.copy(), model.matrix[rows] @ x
+        is_above = most[rows] - activity < activity - least[rows]
+        most[rows] -= sizes * is_above
+        least[rows] += sizes * ~is_above
+        self.model = model._replace(least=np.minimum(least, most), most=most)
+        if self.programme:
+            self.programme.limit_rows(rows, self.model.least[rows], most[rows])
+
+    def _add_rows(self, factors: Floats, least: Floats, most: Floats, penalty: float) -> None:
+        at_floor = factors @ self.floor
+        self._add(factors[:, self.pieces.unit], least - at_floor, most - at_floor, penalty)
+
+    def _add(self, matrix: Floats, least: Floats, most: Floats, penalty: float) -> None:
+        model, (count, width) = self.model, matrix.shape
+        matrix = matrix * (model.width > 0)
+        columns: Indices = np.broadcast_to(np.arange(width), matrix.shape)
+        values = matrix
+        if self.programme and self.elastic:
+            slacks = width + 2 * len(model.least) + np.arange(2 * count).reshape(count, 2)
+            self.programme.add_columns(np.full(2 * count, penalty), 0.0, np.inf)
+            columns = np.hstack([columns, slacks])
+            values = np.hstack([matrix, np.tile([1.0, -1.0], (count, 1))])
+        if self.programme:
+            self.programme.add_rows(least, most, Entries.of_dense(columns, values))
+        self.model = model._replace(
+            matrix=np.vstack([model.matrix, matrix]),
+            least=np.append(model.least, least),
+            most=np.append(model.most, most),
+        )

@@ -1,0 +1,83 @@
+"""What a rolling window may use of the stored energy, of the energy limits and of the cap."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from edcli.case.overrides import with_energy_limits
+from edcli.case.schema import Case
+from edcli.case.storage import Store
+from edcli.case.units import Unit
+from edcli.problem.arrays import Floats
+from edcli.result.format import PeriodResult
+from edcli.verifier.units import unit_emission
+
+# A window that cannot do with its share gets these parts of what the later ones were to have.
+_LENIENCIES = 0.0, 1 / 16, 1 / 4, 1.0
+
+
+class BudgetAllocation:
+    """Shares go by demand. A store is steered along the line from its first energy to its last."""
+
+    def __init__(self, case: Case) -> None:
+        self.case, self.hours = case, case.period_minutes / 60
+        self.cap = case.emission_cap
+        self.energy = {n: u.energy_max for n, u in case.fleet() if u.energy_max is not None}
+        length, units = len(case.demands), dict(case.fleet())
+        # By period, what the units that cannot stop use in any case.
+        running = {name: _must_run(unit, length) * self.hours for name, unit in units.items()}
+        self.floors = {name: running[name] * max(units[name].p_min, 0) for name in self.energy}
+        self.least_emission = np.zeros(length)
+        for name, unit in units.items() if self.cap else ():
+            outputs = np.linspace(unit.p_min, unit.p_max, 20).tolist()
+            self.least_emission += running[name] * min(unit_emission(unit, p) for p in outputs)
+        weights = np.abs(case.demands) + 1e-9
+        self.to_come = np.append(weights[::-1].cumsum()[::-1], 0)
+
+    def spend(self, periods: Sequence[PeriodResult]) -> None:
+        for period in periods:
+            if self.cap is not None:
+                self.cap -= (period.emission or 0) * self.hours
+            for row in (row for row in period.units if row.name in self.energy):
+                self.energy[row.name] -= row.power * self.hours
+
+    def limits(self, part: Case, start: int) -> Iterator[Case]:
+        """The window under ever more lenient limits."""
+        stop = start + len(part.demands)
+        share = 1 - self.to_come[stop] / self.to_come[start]
+        is_shared = self.case.has_budgets and stop < len(self.case.demands)
+        for leniency in _LENIENCIES if is_shared else (1.0,):
+            own = float(share + leniency * (1 - share))
+            pairs = zip(self.case.storage, part.storage, strict=True)
+            stores = tuple(
+                now.model_copy(update={"energy_final": self._final(whole, stop, leniency)})
+                for whole, now in pairs
+            )
+            limits = {
+                name: _share(left, self.floors[name], start, stop, own)
+                for name, left in self.energy.items()
+            }
+            limited = with_energy_limits(part, limits) if limits else part
+            cap = self.cap and _share(self.cap, self.least_emission, start, stop, own)
+            yield limited.model_copy(update={"emission_cap": cap, "storage": stores})
+
+    def _final(self, store: Store, stop: int, leniency: float) -> float:
+        """Never less than that from which the last energy can still be reached."""
+        length, final = len(self.case.demands), store.least_final
+        inflow = math.fsum(map(store.inflow_in, range(stop, length)))
+        gain = inflow + (length - stop) * store.charge_max * store.charge_efficiency
+        least = max(final - gain * self.hours, store.energy_min)
+        wanted = max(store.energy_initial + (final - store.energy_initial) * stop / length, least)
+        return wanted + leniency * (least - wanted)
+
+
+def _must_run(unit: Unit, length: int) -> Floats:
+    is_in = np.broadcast_to(np.array(unit.p_max_profile or np.inf) >= unit.p_min, length)
+    running: Floats = 1.0 * is_in * (unit.available and not unit.commitment)
+    return running
+
+
+def _share(left: float, floors: Floats, start: int, stop: int, share: float) -> float:
+    """The window's own floor, and a share of what lies above all the floors to come."""
+    return float(floors[start:stop].sum() + share * (left - floors[start:].sum()))

@@ -1,0 +1,128 @@
+"""A printed schedule's figures and breaches, and how far its rounded digits could move them."""
+
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+from typing import NamedTuple
+
+import numpy as np
+
+from edcli.case.overrides import at_one_bus
+from edcli.case.schema import Case
+from edcli.readers.tables.claims import Claim
+from edcli.result.format import PeriodResult, StoreResult
+from edcli.verifier.figures import DEFAULT_TOLERANCE
+from edcli.verifier.findings import Array, Finding
+from edcli.verifier.losses import kron_loss
+from edcli.verifier.operation import Operation
+from edcli.verifier.schedule import Schedule, by_period, by_unit, fleet_of, without_periods
+
+
+class Rounded(NamedTuple):
+    """A figure, and how far the rounding of the printed outputs could move it."""
+
+    value: float
+    error: float = 0.0
+
+
+class RecomputedClaim:
+    """A claim has no word on who is on, so a unit that may be off is so at 0 MW."""
+
+    def __init__(self, case: Case, claims: Sequence[Claim]) -> None:
+        fleet, stores = fleet_of(case), [name for name, _ in case.stores()]
+        size = len(fleet.names)
+        periods = [
+            PeriodResult(
+                storage=list(map(StoreResult, stores, map(float, claim.powers[size:]))),
+                unserved=float(claim.figures.get("unserved", 0)),
+            )
+            for claim in claims
+        ]
+        power = np.array([claim.powers[:size] for claim in claims], dtype=float)
+        self.schedule = own = Schedule(case, Operation(fleet, power), periods)
+        # By period, for the units and then the storage units.
+        self.errors = np.array([_rounding_errors(claim.powers) for claim in claims])
+        shed = (claim.figures.get("unserved") for claim in claims)
+        errors = self._figure_errors(
+            np.array([_rounding_errors([mw])[0] if mw else 0.0 for mw in shed])
+        )
+        values = {key: getattr(own, key) for key in (*errors, "demand", "generation")}
+        values["fuel"], errors["fuel"] = own.kinds["fuel"], errors["cost"]
+        self.figures = [
+            {
+                key: Rounded(float(x[t]), float(errors[key][t]) if key in errors else 0.0)
+                for key, x in values.items()
+            }
+            for t in range(len(claims))
+        ]
+
+    @property
+    def totals(self) -> dict[str, Rounded]:
+        """Over many periods, powers are in MWh, and the violation is that of the worst."""
+        totals = {
+            key: Rounded(*map(self.schedule.total, np.transpose([x[key] for x in self.figures])))
+            for key in self.figures[0].keys() - {"fuel"}
+        }
+        worst = max((figures["violation"] for figures in self.figures), key=lambda x: abs(x.value))
+        return totals | {"violation": worst}
+
+    def _figure_errors(self, shed: Array) -> dict[str, Array]:
+        """By period. `shed` is the blur of the printed load shedding."""
+        case, fleet, power = (
+            self.schedule.case,
+            self.schedule.units.fleet,
+            self.schedule.units.power,
+        )
+        errors, stored = np.hsplit(self.errors, [power.shape[1]])
+
+        def spread(value: Callable[[Array], Array]) -> Array:
+            moved = np.max(
+                [np.abs(value(power + x) - value(power)) for x in (-errors, errors)], axis=0
+            )
+            return np.asarray(
+                (moved * fleet.available * ((power != 0) | case.is_plain)).sum(axis=1)
+            )
+
+        lost, losses = np.zeros(power.shape), (at_one_bus(case) if case.network else case).losses
+        for unit in range(power.shape[1] if losses else 0):
+            moved = power + errors * (np.arange(power.shape[1]) == unit)
+            lost[:, unit] = kron_loss(losses, moved) - self.schedule.loss
+        emission = spread(lambda x: fleet.emission_and_steepness(x)[0])
+        cost = spread(lambda x: fleet.cost_and_steepness(x)[0] + x * fleet.tariff)
+        cost += emission * (case.emission_price or 0) + shed * (case.unserved_cost or 0)
+        cost += stored @ np.array([store.cost for store in case.storage])
+        violation = np.abs(errors - lost).sum(axis=1) + stored.sum(axis=1) + shed
+        found = {"cost": cost, "loss": np.abs(lost).sum(axis=1), "violation": violation}
+        return found | {"emission": emission} if case.emits else found
+
+    def breaches(self, rounded: bool) -> list[Finding]:
+        """If `rounded`, only those that the last digits cannot explain."""
+        schedule, names, errors = (
+            self.schedule,
+            self.schedule.units.fleet.names,
+            rounded * self.errors,
+        )
+        # A ramp is a difference of two rounded outputs.
+        by_output = (errors + np.vstack([0 * errors[0], errors[:-1]]))[:, : len(names)]
+        by_balance = rounded * np.array([figures["violation"].error for figures in self.figures])
+        own = by_unit(schedule.units.breaches(DEFAULT_TOLERANCE + by_output), names)
+        findings = by_period([*own, *schedule.system_breaches(DEFAULT_TOLERANCE + by_balance)])
+        emitted = self.totals.get("emission", Rounded(0.0))
+        allowance = rounded * emitted.error + 1e-9 * abs(emitted.value)
+        findings += schedule.energy_breaches(DEFAULT_TOLERANCE + float(errors.max()), allowance)
+        return findings if len(errors) > 1 else without_periods(findings)
+
+
+def _rounding_errors(powers: Sequence[Decimal]) -> list[float]:
+    """Half a unit of each power's last digit.
+
+    A row is taken to be printed to one precision, in decimals or in significant digits, so that
+    140 beside 259.5997 is 140.0000 and not anything from 139.5 to 140.5.
+    """
+    finest = min(min(exponent(power) for power in powers), 0)
+    significant = max(len(power.as_tuple().digits) for power in powers)
+    coarser = (max(finest, power.adjusted() + 1 - significant) for power in powers)
+    return [0.5 * 10.0 ** min(own, 0) for own in coarser]
+
+
+def exponent(value: Decimal) -> int:
+    return int(value.as_tuple().exponent)

@@ -1,0 +1,125 @@
+"""Where the solves run. Each place is a `concurrent.futures.Executor`."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from edcli.errors import InputError, SolverError
+from edcli.text import install_hint
+from edcli.workflows.batch import tasks
+
+# Seconds for a worker to end its own solver and remove its files before it is killed.
+_PATIENCE = 0.5
+# Seconds for a Dask worker to start or restart, however short the time limit.
+_LEAST_WAIT = 10.0
+_MOST_JOBS_ON_WINDOWS = 61
+
+
+class Place(NamedTuple):
+    executor: Executor
+    # How many solves it can run at once.
+    workers: int
+    # Called while a result is awaited. It raises if none can come.
+    check: Callable[[], None] = lambda: None
+
+
+@contextmanager
+def open_place(
+    jobs: int, scheduler: str | None, time_limit: float, warn: Callable[[str], None]
+) -> Iterator[Place]:
+    if scheduler:
+        with _dask_client(scheduler) as client:
+            watch = _WorkerWatch(client, scheduler, max(time_limit, _LEAST_WAIT), warn)
+            watch()
+            yield Place(
+                client.get_executor(pure=False), max(sum(client.nthreads().values()), 2), watch
+            )
+    elif jobs == 1:
+        yield Place(_Here(), 1)
+    else:
+        jobs = min(jobs, _MOST_JOBS_ON_WINDOWS) if sys.platform == "win32" else jobs
+        pool = ProcessPoolExecutor(jobs, initializer=_prepare_worker)
+        try:
+            yield Place(pool, jobs)
+        except BaseException:
+            _stop_workers()
+            raise
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+@dataclass
+class _WorkerWatch:
+    """A Dask scheduler without workers holds its tasks for ever."""
+
+    client: Any
+    address: str
+    patience: float
+    warn: Callable[[str], None]
+    empty_since: float | None = None
+
+    def __call__(self) -> None:
+        if self.client.nthreads():
+            self.empty_since = None
+        elif self.empty_since is None:
+            self.empty_since = time.monotonic()
+            self.warn(
+                f"the Dask scheduler has no workers; waiting up to {self.patience:g} s for one"
+            )
+        elif time.monotonic() > self.empty_since + self.patience:
+            raise SolverError(
+                "no worker joined the Dask scheduler; start one with 'dask worker "
+                f"{self.address}', or wait longer with --time-limit"
+            )
+
+
+class _Here(Executor):
+    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        future.set_result(function(*args, **kwargs))
+        return future
+
+
+def _prepare_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, lambda *_: tasks.STOP.set())
+    threading.Thread(target=_leave_when_stopped, args=(os.getppid(),), daemon=True).start()
+
+
+def _leave_when_stopped(parent: int) -> None:
+    # On Windows an orphan keeps its parent's number, and only the handle shows that it ended.
+    starter = multiprocessing.parent_process()
+    while os.getppid() == parent and starter and starter.is_alive() and not tasks.STOP.is_set():
+        time.sleep(0.05)
+    tasks.STOP.set()
+    time.sleep(_PATIENCE / 2)
+    os._exit(1)
+
+
+def _stop_workers() -> None:
+    workers = multiprocessing.active_children()
+    for worker in workers:
+        worker.terminate()
+    deadline = time.monotonic() + _PATIENCE
+    for worker in workers:
+        worker.join(max(deadline - time.monotonic(), 0))
+        worker.kill()
+
+
+def _dask_client(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(f"--scheduler needs Dask. {install_hint('distributed', 'dask')}") from None
+    try:
+        return Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"--scheduler: no Dask scheduler answers at {address}: {error}") from None

@@ -1,0 +1,58 @@
+"""Results in input order, with only a few chunks of work in flight at a time."""
+
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, wait
+from itertools import islice
+from typing import TypeVar
+
+from edcli.errors import SolverError
+from edcli.result.format import Result
+from edcli.workflows.batch.executors import Place
+from edcli.workflows.batch.tasks import Task, solve_tasks
+from edcli.workflows.solve import Options
+
+Line = TypeVar("Line")
+
+# A chunk should take long enough to hide its passage to a worker, and no longer.
+_CHUNK_SECONDS = 0.1
+_LARGEST_CHUNK = 200
+
+
+def stream(
+    tasks: Iterable[Task],
+    options: Options,
+    render: Callable[[str, Result], Line],
+    place: Place,
+) -> Iterator[Line]:
+    """`render` runs beside the solve, so that only its output travels back."""
+    waiting = iter(tasks)
+    pending: deque[Future[tuple[float, list[Line]]]] = deque()
+    size = 1
+    while True:
+        while len(pending) < 4 * place.workers - 3 and (chunk := list(islice(waiting, size))):
+            pending.append(place.executor.submit(_run_chunk, chunk, options, render))
+        if not pending:
+            return
+        while not pending[0].done() and not wait([pending[0]], timeout=1).done:
+            place.check()
+        try:
+            seconds, lines = pending.popleft().result()
+        except Exception as error:  # Each executor has its own errors for workers that died.
+            raise SolverError(f"the batch lost its workers: {error!r}") from error
+        size = max(1, min(int(_CHUNK_SECONDS * len(lines) / seconds), 2 * size, _LARGEST_CHUNK))
+        yield from lines
+
+
+def _run_chunk(
+    chunk: Sequence[Task], options: Options, render: Callable[[str, Result], Line]
+) -> tuple[float, list[Line]]:
+    started = time.monotonic()
+    results = solve_tasks(chunk, options)
+    if len(results) < len(chunk):
+        raise SolverError("a worker was stopped")
+    lines = [
+        render(task.scenario.name, result) for task, result in zip(chunk, results, strict=True)
+    ]
+    return max(time.monotonic() - started, 1e-6), lines

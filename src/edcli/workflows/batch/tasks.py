@@ -1,0 +1,49 @@
+"""One solve of a batch. A failure becomes a result, so that it stops nothing else."""
+
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from edcli.case.messages import named, validate_case
+from edcli.case.overrides import with_outages
+from edcli.case.schema import Case
+from edcli.errors import InputError, SolverError
+from edcli.readers.tables.scenarios import Scenario
+from edcli.result.format import Result
+from edcli.workflows.solve import Options, run
+
+# Set in a worker process to make its solves end early.
+STOP = threading.Event()
+
+
+@dataclass(frozen=True)
+class Task:
+    case: Case | None
+    scenario: Scenario
+    # A schedule that is feasible for it.
+    fallback: Result | None = None
+
+
+def solve_tasks(tasks: Sequence[Task], options: Options) -> list[Result]:
+    return [_solve(task, options) for task in tasks if not STOP.is_set()]
+
+
+def _solve(task: Task, options: Options) -> Result:
+    case, scenario = task.case, task.scenario
+    if case is None or scenario.error:
+        return Result(status="error", message=scenario.error)
+    try:
+        if scenario.outages:
+            case = with_outages(case, scenario.outages)
+    except InputError as error:
+        return Result(status="error", message=f"{scenario.place}: {error}")
+    try:
+        if scenario.demand is not None:
+            reserve = case.reserve if scenario.reserve is None else scenario.reserve
+            changes = {"demand": scenario.demand, "reserve": reserve, "period_labels": None}
+            case = validate_case(vars(case) | changes, named(scenario.place))
+        return run(case, options, stop=STOP, fallback=task.fallback)
+    except InputError as error:
+        return Result(status="error", message=str(error))
+    except SolverError as error:
+        return Result(status="no_solution", message=str(error), case=case)

@@ -1,0 +1,56 @@
+"""The flows, the LMPs and the ties' cost of a schedule."""
+
+import numpy as np
+
+from edcli.pricing.lmp import network_prices
+from edcli.problem.auxiliaries import links
+from edcli.problem.statement import Problem
+from edcli.result.format import BusResult, LineResult
+from edcli.solvers.interface import Budget, Outcome
+from edcli.workflows.figures.units import Figures, by_name, or_none
+
+# A tie this near to a limit, in the case's MW, is at it.
+_AT_LIMIT = 1e-6
+
+
+def add_network(figures: Figures, held: Problem, outcome: Outcome, budget: Budget | None) -> None:
+    """`held` has the commitment fixed. Without a `budget` the lines and buses get no rows."""
+    case, network, scale = figures.case, held.network, held.scale
+    assert case.network and network
+    lines, chosen, numbers = case.network.lines, links(case), network.grid.numbers
+    link_units = slice(held.fleet_size, held.fleet_size + len(chosen))
+    flows = np.zeros((held.length, len(lines)))
+    flows[:, numbers] = network.flows(figures.schedule) * scale.power + 0.0
+    flows[:, chosen] = figures.power[:, link_units]
+    figures.kinds["ties"] = np.abs(flows) @ np.array([line.cost for line in lines])
+    imbalances = network.imbalances(figures.schedule) * scale.power + 0.0
+    figures.periods["violation"] = imbalances[np.arange(held.length), np.abs(imbalances).argmax(1)]
+    if budget is None:
+        return
+    prices, names = network_prices(held, outcome, budget), case.network.line_names
+    shadow, lost = np.full(flows.shape, np.nan), np.full(flows.shape, -1)
+    shadow[:, numbers], lost[:, numbers] = (
+        prices.lines * scale.price,
+        np.append(numbers, -1)[prices.outages],
+    )
+    for number, worth in zip(chosen, prices.units[:, link_units].T * scale.price, strict=True):
+        link, flow = lines[number], flows[:, number]
+        for side, limit in zip((-1, 1), link.limits, strict=True):
+            gain = np.maximum(side * worth - link.cost * np.where(side * flow >= 0, 1, -1), 0)
+            at_limit = np.abs(flow - limit) <= _AT_LIMIT
+            shadow[at_limit, number] = np.fmax(shadow[:, number], gain)[at_limit]
+    columns = {
+        "flow": flows,
+        "shadow_price": or_none(shadow),
+        "outage": np.array([*names, None])[lost],
+    }
+    figures.periods["lines"] = by_name(LineResult, names, columns)
+    lmps, demands = prices.buses * scale.price, network.bus_demands
+    if case.unserved_cost is not None:
+        # The next MW of load can always be shed, even where all the present load already is.
+        lmps = np.where(demands >= 0, np.fmin(lmps, case.unserved_cost), lmps)
+    columns = {"price": or_none(lmps), "unserved": figures.shed()}
+    figures.periods["buses"] = by_name(BusResult, [x.name for x in case.network.buses], columns)
+    # The marginal cost is that of scaling all the buses' demands together.
+    total, paid = demands.sum(axis=1), np.where(demands != 0, lmps * demands, 0).sum(axis=1)
+    figures.periods["marginal_cost"] = or_none(paid / np.where(total, total, np.nan))

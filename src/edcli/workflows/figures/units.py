@@ -1,0 +1,138 @@
+"""A schedule's outputs, costs and totals, worked out as arrays and then laid out by period."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from edcli.case.schema import Case
+from edcli.problem.arrays import Floats
+from edcli.problem.statement import Problem, build_problem
+from edcli.problem.units import FUEL, ZONE
+from edcli.result.format import COST_KINDS, StoreResult, UnitResult, make_rows
+from edcli.solvers.interface import Outcome
+
+
+class Figures:
+    """In the case's measures. `whole` is the problem before the presolve, at the solver's scale."""
+
+    def __init__(self, case: Case, whole: Problem, outcome: Outcome) -> None:
+        assert outcome.power is not None
+        self.case, self.whole, self.schedule = case, whole, outcome.power
+        # Adding zero turns -0.0 into 0.0.
+        self.power = outcome.power * whole.scale.power + 0.0
+        # The keys of `PeriodResult`, each with a value for every period.
+        self.periods: dict[str, Any] = {}
+        # The cost per hour, by kind and period.
+        self.kinds: dict[str, Floats] = {}
+        self._supplied: Floats = np.zeros(whole.length)
+        self._add_units(outcome)
+        if case.storage:
+            self._add_storage()
+        if case.unserved_cost is not None:
+            self._add_load_shedding()
+        self.periods["violation"] = self._supplied - self.periods["demand"] - self.periods["loss"]
+
+    @property
+    def costs(self) -> dict[str, float] | None:
+        """The totals by kind, if the case has more than fuel."""
+        if len(self.kinds) == 1:
+            return None
+        weight = self.case.period_weight
+        return {kind: math.fsum(self.kinds.get(kind, ())) * weight for kind in COST_KINDS}
+
+    def by_period(self) -> dict[str, Sequence[Any]]:
+        columns: dict[str, Any] = self.periods | {"cost": sum(self.kinds.values())}
+        return {key: x.tolist() if isinstance(x, np.ndarray) else x for key, x in columns.items()}
+
+    def _add_units(self, outcome: Outcome) -> None:
+        case, whole, schedule, fleet = self.case, self.whole, self.schedule, self.case.fleet()
+        scale, own = whole.scale, slice(whole.fleet_size)
+        if case.emission_price:
+            # A unit's own cost leaves out that of its emission.
+            whole = build_problem(case.model_copy(update={"emission_price": None})).scaled(scale)
+        held = whole.with_fixed_commitment(outcome.on)
+        chosen, _, costs = held.unit_periods.locate(schedule.ravel())
+        zones, fuels = (
+            held.unit_periods.table[[ZONE, FUEL]][:, chosen].astype(int).reshape(2, *whole.shape)
+        )
+        power, costs = self.power[:, own], costs.reshape(whole.shape)[:, own] * scale.money + 0.0
+        runs = zones[:, own] > 0
+        columns: dict[str, Any] = {
+            "power": power,
+            "zone": np.where(runs, zones[:, own].astype(object), None),
+            "cost": costs,
+        }
+        if any(unit.fuels for unit in case.units):
+            columns["fuel"] = names = np.full(power.shape, None)
+            for period, unit in zip(*runs.nonzero(), strict=True):
+                names[period, unit] = fleet[unit][1].fuel_name(fuels[period, unit])
+        self.kinds["fuel"], self._supplied = _sums(costs), _sums(power)
+        if whole.commitment and outcome.on is not None:
+            starts, stops = whole.commitment.switching_costs(outcome.on)
+            self.kinds["start"], self.kinds["stop"] = (
+                x.sum(1) * scale.money for x in (starts, stops)
+            )
+            columns["on"] = runs
+        if case.emits:
+            from edcli.problem.emissions import emission_curves
+
+            columns["emission"] = emission_curves(case).cost(power) * runs + 0.0
+            self.periods["emission"] = _sums(columns["emission"])
+            self.kinds["emission"] = self.periods["emission"] * (case.emission_price or 0.0)
+        awards, loss = held.reserve.awards(schedule), whole.balance.loss
+        if held.limits:
+            awards = np.maximum(held.reserve.awards_within(held.limits, schedule), 0)
+        self.periods |= {
+            "demand": np.array(case.demands),
+            "generation": self._supplied,
+            "loss": loss.by_area(schedule).sum(axis=1) * scale.power
+            if loss
+            else 0 * self._supplied + 0.0,
+            "reserve": _sums(awards) * scale.power,
+            "units": by_name(UnitResult, [name for name, _ in fleet], columns),
+        }
+
+    def _add_storage(self) -> None:
+        case, storage = self.case, self.whole.storage
+        assert storage
+        power, hours = self.power[:, storage.units], case.period_minutes / 60
+        least, most = np.array([(store.energy_min, store.energy_max) for store in case.storage]).T
+        energy = least + storage.levels(self.schedule) * self.whole.scale.power * hours
+        columns = {"power": power, "energy": np.clip(energy, least, most)}
+        self.periods["storage"] = by_name(StoreResult, [name for name, _ in case.stores()], columns)
+        self.kinds["storage"] = np.maximum(power, 0) @ np.array([x.cost for x in case.storage])
+        self._supplied = self._supplied + power.sum(axis=1)
+
+    def _add_load_shedding(self) -> None:
+        self.periods["unserved"] = _sums(self.shed())
+        self.kinds["unserved"] = self.periods["unserved"] * (self.case.unserved_cost or 0.0)
+        self._supplied = self._supplied + self.periods["unserved"]
+
+    def shed(self) -> Floats:
+        """The load that is shed, by period and bus; without a network there is one."""
+        from edcli.problem.auxiliaries import sheddable
+
+        case = self.case
+        buses, end = list(sheddable(case)), self.whole.shape[1] - len(case.storage)
+        by_bus = np.zeros((self.whole.length, len(case.network.buses) if case.network else 1))
+        by_bus[:, buses] = self.power[:, end - len(buses) : end]
+        return by_bus
+
+
+def by_name(kind: type, names: Sequence[str], columns: dict[str, Any]) -> list[list[Any]]:
+    """Each period's rows, from arrays by period and name."""
+    flat = {key: values.ravel().tolist() for key, values in columns.items()}
+    length, size = len(next(iter(columns.values()))), len(names)
+    rows = make_rows(kind, {"name": list(names) * length} | flat)
+    return [rows[period * size : (period + 1) * size] for period in range(length)]
+
+
+def or_none(figures: Floats) -> Any:
+    """With None in place of NaN."""
+    return np.where(np.isnan(figures), None, figures + 0.0)  # type: ignore[call-overload]
+
+
+def _sums(figures: Floats) -> Floats:
+    return np.array(list(map(math.fsum, figures.tolist())))

@@ -1,0 +1,66 @@
+"""Where a result leaves each unit: its output, and how long it has been on or off."""
+
+import numpy as np
+
+from edcli.case.overrides import UnitState, with_first_period_on, with_previous, with_stored
+from edcli.case.schema import Case
+from edcli.errors import InputError
+from edcli.result.format import Result
+from edcli.verifier.fleet import Fleet
+from edcli.verifier.operation import Operation
+from edcli.verifier.schedule import operation_of
+
+
+def continued(case: Case, result: Result, origin: str, periods: int | None = None) -> Case:
+    """The case, starting where the result stands after its first `periods`, or after all."""
+    case = with_previous(case, final_states(result, origin, periods), origin)
+    case = with_stored(case, final_energies(result, periods), origin)
+    return with_first_period_on(case, needed_for_reserve(result, origin, periods))
+
+
+def needed_for_reserve(result: Result, origin: str, periods: int | None = None) -> list[str]:
+    """The units that may not stop next: their `stop_limit` would cut the reserve already held."""
+    case = result.case
+    if not (case and case.reserve_within_ramp and case.commits):
+        return []
+    units, last = _operation(result, case, origin), len(result.schedule[:periods]) - 1
+    held = units.reserve(within_ramp=True)[last]
+    stopping = np.clip(units.fleet.rule("stop_limit", np.inf) - units.power[last], 0, held)
+    spare = float(held.sum()) - case.reserves[last]
+    losses = dict(zip(units.fleet.names, (held - stopping).tolist(), strict=True))
+    spare, needed = max(spare, 0), []
+    for name in sorted(losses, key=losses.__getitem__):
+        if (spare := spare - losses[name]) < 0:
+            needed.append(name)
+    return needed
+
+
+def final_states(result: Result, origin: str, periods: int | None = None) -> dict[str, UnitState]:
+    """After its first `periods`, or after all."""
+    rows = result.schedule[:periods][-1].units
+    if len({row.name for row in rows}) < len(rows):
+        raise InputError(f"{origin}: lists a unit twice")
+    hours = {row.name: -np.inf if row.on is False else np.inf for row in rows}
+    if case := result.case:
+        units = _operation(result, case, origin)
+        last = -1 if case.is_plain else len(result.schedule[:periods]) - 1
+        on, lasted = units.on[last], units.lasted[last]
+        lasted = np.where((lasted > 0) == on, np.abs(lasted), 0) + units.fleet.hours
+        hours |= zip(units.fleet.names, np.where(on, lasted, -lasted).tolist(), strict=True)
+    return {row.name: UnitState(row.power, hours[row.name]) for row in rows}
+
+
+def final_energies(result: Result, periods: int | None = None) -> dict[str, float]:
+    stores = result.schedule[:periods][-1].storage or ()
+    return {store.name: store.energy for store in stores if store.energy is not None}
+
+
+def _operation(result: Result, case: Case, origin: str) -> Operation:
+    """Of the case's units that the result lists. In a plain case, only the last period counts."""
+    periods = result.schedule[-1:] if case.is_plain else result.schedule
+    if not case.is_plain and len(periods) != len(case.demands):
+        raise InputError(f"{origin}: has not as many periods as its case")
+    listed = set.intersection(*({row.name for row in period.units} for period in periods))
+    if not (units := [(name, unit) for name, unit in case.fleet() if name in listed]):
+        raise InputError(f"{origin}: lists none of the units of its own case")
+    return operation_of(Fleet(units, len(periods), case.period_minutes / 60), periods)
