@@ -1,5 +1,6 @@
 """Print the benchmark as Markdown. Run it on an otherwise idle machine."""
 
+import compileall
 import json
 import math
 import os
@@ -13,6 +14,7 @@ from pathlib import Path
 
 import click
 
+import edcli
 from benchmarks import generators
 from benchmarks.certificates import certificates, days_priced
 from benchmarks.commitment import commitment, egret, fleets
@@ -24,7 +26,7 @@ from benchmarks.timing import EDCLI, Rows, Timing, time_commands, time_solve, ti
 from edcli import load_case
 from edcli.case.writing import case_yaml
 from edcli.readers.bundled import bundled_cases
-from edcli.result import relative_gap
+from edcli.result.format import relative_gap
 
 # The best published costs; those runs also held a spinning reserve.
 PUBLISHED_DAYS = {"day5": 42524, "day5-losses": 43084, "day10": 1016276, "day10-losses": 1038108}
@@ -81,6 +83,8 @@ def process(limit: float, names: Sequence[str]) -> Rows:
         figures = f"{second.seconds:.3g}", f"{first.seconds / second.seconds:.3g}"
         return [what, f"{first.seconds:.3g}", f"{first.megabytes:.0f}", other, *figures]
 
+    # An installed package has its byte code, as the libraries that it is compared with do.
+    compileall.compile_dir(Path(edcli.__file__).parent, quiet=1)
     single = [EDCLI, "solve", "gaing6", "--json"]
     bare = [sys.executable, "-c", "import click, numpy, yaml; from pydantic import BaseModel"]
     yield compare("`solve gaing6 --json`", single, "bare imports", bare, 21)

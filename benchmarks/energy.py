@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from benchmarks.generators import Data
 from benchmarks.timing import EDCLI, Rows, in_new_process, time_commands, time_solver
 from edcli import load_case, solve
-from edcli.result import relative_gap
+from edcli.result.format import relative_gap
 
 CAPS = {"microgrid": None, "ieee30-emission": 0.2, "valve10-emission": 4124.9}
 CAPS["valve40-emission"] = 211190

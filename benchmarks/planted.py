@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edcli import load_case
-from edcli.result import PeriodResult
+from edcli.result.format import PeriodResult
 from edcli.verifier.operation import Operation
 from edcli.verifier.schedule import Schedule, fleet_of
 

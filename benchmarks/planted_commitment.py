@@ -176,7 +176,8 @@ def _network(draw: random.Random, numbers: Any, parts: list[Data], power: Any) -
 def planted_result(planted: PlantedCommitment) -> Any:
     """The planted schedule as a result, for `verify`."""
     from edcli import Result, load_case
-    from edcli.result import PeriodResult, StoreResult, UnitResult
+    from edcli.result.format import PeriodResult
+    from edcli.result.rows import StoreResult, UnitResult
 
     case = load_case(planted.data)
     units, stores = [name for name, _ in case.fleet()], [name for name, _ in case.stores()]

@@ -15,13 +15,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from edcli import Case, InputError, Result, SolverError, load_case
+from edcli.options import DEFAULT_GAP, SolveOptions
+from edcli.problem.build import build_problem
 from edcli.problem.presolve import presolve
-from edcli.problem.statement import Problem, build_problem
-from edcli.result import DEFAULT_GAP
+from edcli.problem.statement import Problem
 from edcli.solvers.choice import run_solver
 from edcli.solvers.interface import Budget, Outcome
 from edcli.solvers.repair import repair
-from edcli.workflows.solve import Options, run
+from edcli.workflows.solve import run
 
 Rows = Iterator[Sequence[str]]
 
@@ -91,7 +92,7 @@ def _solve(case: Case, solver: str, formulation: str, limit: float) -> Timing:
     started = time.monotonic()
     problem, budget = presolve(build_problem(case)).problem, Budget(DEFAULT_GAP, started + limit)
     if solver == "native":
-        outcome = run_solver(problem, solver, formulation, budget)[1]
+        outcome = run_solver(problem, SolveOptions(solver=solver), budget)[1]
         return Timing(time.monotonic() - started, _unscaled(outcome, problem))
     power, bound, _, on = drivers.run(problem, solver, formulation, budget, None)
     seconds = time.monotonic() - started
@@ -114,7 +115,7 @@ def time_solve(case: Case, limit: float, gap: float = DEFAULT_GAP) -> tuple[floa
         if cost < math.inf:
             found.append(time.monotonic() - started)
 
-    result = run(case, Options(time_limit=limit, gap=gap), progress=progress)
+    result = run(case, SolveOptions(time_limit=limit, gap=gap), progress=progress)
     seconds = time.monotonic() - started
     return min([*found, seconds]), seconds, result
 

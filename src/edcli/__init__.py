@@ -8,13 +8,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from edcli.api import load_case, solve
     from edcli.case.schema import Case
     from edcli.errors import InputError, SolverError
     from edcli.result.format import Result
     from edcli.verifier.figures import verify
     from edcli.verifier.findings import Verdict
-    from edcli.workflows.loading import load_case
-    from edcli.workflows.solve import solve
 
 __version__ = "1.0.0"
 __all__ = ["Case", "InputError", "Result", "SolverError", "Verdict", "load_case", "solve", "verify"]
@@ -26,8 +25,8 @@ _HOMES = {
     "Result": "result.format",
     "SolverError": "errors",
     "Verdict": "verifier.findings",
-    "load_case": "workflows.loading",
-    "solve": "workflows.solve",
+    "load_case": "api",
+    "solve": "api",
     "verify": "verifier.figures",
 }
 

@@ -20,7 +20,7 @@ from edcli.lagrangian import master
 from edcli.readers.bundled import bundled_cases
 from edcli.readers.results import read_result
 from edcli.solvers.interface import Budget
-from edcli.workflows.postsolve import with_additions
+from edcli.workflows.postsolve import with_postsolve
 
 ONE_PERIOD = [name for name in bundled_cases() if not load_case(name).is_series]
 
@@ -169,7 +169,7 @@ def test_a_rippled_day_says_how_far_it_is_behind(cli):
 
 def test_a_certificate_that_beats_the_solver_gives_the_bound():
     weak = replace(solve(load_case("valve3")), status="feasible", lower_bound=8000.0, gap=0.03)
-    result = with_additions(weak, False, True, Budget(1e-7, time.monotonic() + 9))
+    result = with_postsolve(weak, False, True, Budget(1e-7, time.monotonic() + 9))
     assert (result.status, result.lower_bound) == ("optimal", result.certificate.bound)
     assert gap(result) == result.gap
 
@@ -184,7 +184,7 @@ def test_a_case_too_large_to_check_keeps_its_dispatch(cli, monkeypatch):
 def test_a_signal_keeps_the_dispatch():
     stopped = threading.Event()
     stopped.set()
-    result = with_additions(solve(load_case("wood3")), True, True, Budget(0, 1e99, stopped))
+    result = with_postsolve(solve(load_case("wood3")), True, True, Budget(0, 1e99, stopped))
     assert result.units and result.certificate is None and "Stopped" in result.message
 
 

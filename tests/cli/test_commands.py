@@ -5,14 +5,15 @@ import inspect
 import io
 import json
 import os
+from dataclasses import fields
 from importlib import import_module
 from pathlib import Path
-from typing import get_args
 
 import pytest
 from pytest import approx
 
 import edcli
+from edcli.options import ReadOptions, SolveOptions
 
 
 def test_the_result_has_the_contracts_keys(cli):
@@ -196,10 +197,22 @@ def test_a_misspelt_scenario_column_is_refused(cli, write):
     assert (run.code, run.out) == (2, "")
 
 
-@pytest.mark.parametrize("name", ["solve", "batch", "audit", "check", "convert", "export"])
-def test_the_typed_options_are_the_ones_that_click_passes(name):
-    command = import_module(f"edcli.cli.{name}").command
-    declared = dict(inspect.signature(command.callback).parameters)
-    (group,) = get_args(declared.pop("given").annotation)
-    passed = {parameter.name for parameter in command.params if parameter.expose_value}
-    assert passed == {*declared, *group.__required_keys__} - {"started"}
+@pytest.mark.parametrize(
+    ("function", "options"), [("load_case", ReadOptions), ("solve", SolveOptions)]
+)
+def test_each_option_is_a_keyword_and_a_flag(function, options):
+    keywords = list(inspect.signature(getattr(edcli, function)).parameters)[1:]
+    flags = {parameter.name for parameter in import_module("edcli.cli.solve").command.params}
+    assert keywords == [key.name for key in fields(options)] and set(keywords) <= flags
+
+
+def test_the_help_groups_the_options_and_says_what_edcli_does(cli):
+    shown = cli("solve", "--help").out
+    assert shown.index("\nRolling horizon:") < shown.index("--window N") < shown.index("\nOutput:")
+    assert all(term in " ".join(cli("--help").out.split()) for term in ("unit commitment", "LMP"))
+
+
+def test_python_takes_a_previous_result_and_outages():
+    before = edcli.solve(edcli.load_case("gaing6"))
+    case = edcli.load_case("gaing6", demand=1100, previous=before, outage="G6")
+    assert case.units[0].p_previous == before.units[0].power and not case.units[5].available

@@ -9,10 +9,11 @@ from pytest import approx
 
 from edcli import InputError, load_case, solve
 from edcli.case.overrides import with_outages
-from edcli.problem import statement
+from edcli.problem import build
 from edcli.problem.constraint import Constraint
 from edcli.solvers.interface import Budget
 from edcli.solvers.pyomo import drivers
+from edcli.solvers.routing import solve_natively
 
 CASE = {
     "demand": [100, 100],
@@ -39,8 +40,8 @@ class FirstUnitsEnergy(Constraint):
 @pytest.fixture
 def limited(monkeypatch):
     def limit(most):
-        makers = [*statement.CONSTRAINTS, lambda case: FirstUnitsEnergy(most)]
-        monkeypatch.setattr(statement, "CONSTRAINTS", makers)
+        makers = [*build.CONSTRAINTS, lambda case: FirstUnitsEnergy(most)]
+        monkeypatch.setattr(build, "CONSTRAINTS", makers)
 
     return limit
 
@@ -54,8 +55,46 @@ def test_a_new_constraint_reaches_both_solvers(limited, demand, most, energy):
     assert (result.status, result.cost) == ("optimal", approx(cost))
     for formulation in ("logic", "linked"):
         budget = Budget(1e-7, time.monotonic() + 60)
-        answer = drivers.run(statement.build_problem(case), "scip", formulation, budget, None)
+        answer = drivers.run(build.build_problem(case), "scip", formulation, budget, None)
         assert (answer.power[:, 0].sum(), answer.bound) == approx((energy, cost))
+
+
+@dataclass(frozen=True)
+class PricedBands(Constraint):
+    """The first unit pays for each MW above each of three levels: variables by period and band."""
+
+    name = "priced bands"
+
+    levels: np.ndarray
+    prices: np.ndarray
+
+    def excess(self, schedule):
+        return np.maximum(schedule[:, :1] - self.levels, 0)
+
+    def state(self, model):
+        excess = model.variables("excess", np.full((2, 3), 1e3), self.excess)
+        model.require("band", model.power[:, [0, 0, 0]] - excess, at_most=self.levels)
+        model.pay(excess * self.prices)
+
+    def cost(self, schedule):
+        return float((self.excess(schedule) * self.prices).sum())
+
+    def scaled(self, scale):
+        return replace(self, levels=self.levels / scale.power, prices=self.prices / scale.price)
+
+
+@pytest.mark.parametrize(("quadratic", "output"), [(0, 60), (0.02, 50)])
+def test_variables_may_have_any_index_and_a_cost(quadratic, output):
+    first = {"p_min": 0, "p_max": 100, "cost": {"linear": 1, "quadratic": quadratic}}
+    problem = build.build_problem(load_case(CASE | {"units": [first, CASE["units"][1]]}))
+    bands = PricedBands(np.array([10.0, 30, 60]), np.array([1.0, 1, 3]))
+    problem = replace(problem, constraints=(*problem.constraints, bands))
+    cost = 2 * (quadratic * output**2 + output + (output - 10) + (output - 30) + 5 * (100 - output))
+    native = solve_natively(problem, Budget(1e-7, time.monotonic() + 60))
+    assert (native.power[0, 0], native.cost, native.bound) == approx((output, cost, cost), rel=1e-3)
+    assert native.settled(1e-7)
+    scip = drivers.run(problem, "scip", "linked", Budget(1e-7, time.monotonic() + 60), None)
+    assert scip.bound == approx(cost)
 
 
 def test_marginal_costs_know_it(limited):
@@ -81,5 +120,5 @@ def test_a_unit_that_is_out_does_not_weaken_the_loss_bounds():
     case = load_case("wood3").to_dict() | {"losses": {"base_mva": 100, "B": matrix}}
     case = load_case(case)
     out = with_outages(case, [case.fleet()[2][0]])
-    for bound in statement.build_problem(out).balance.loss.diagonal_bounds:
+    for bound in build.build_problem(out).balance.loss.diagonal_bounds:
         assert bound == approx([1e-4, 1e-4, 0])

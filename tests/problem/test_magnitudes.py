@@ -13,8 +13,8 @@ from magnitudes import idle_case, judge, scip_in_this_process, wide_case
 from pytest import approx
 
 from edcli import load_case, solve
+from edcli.problem.build import build_problem
 from edcli.problem.presolve import presolve
-from edcli.problem.statement import build_problem
 from edcli.solvers import choice
 from edcli.solvers.interface import Budget, Outcome
 from edcli.solvers.lp import highs

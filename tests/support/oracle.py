@@ -6,7 +6,8 @@ from itertools import pairwise
 
 from pyscipopt import Model, quicksum, sin
 
-from edcli.result import PeriodResult, Result, UnitResult
+from edcli.result.format import PeriodResult, Result
+from edcli.result.rows import UnitResult
 from edcli.verifier.figures import verify
 from edcli.verifier.schedule import fleet_of, operation_of
 

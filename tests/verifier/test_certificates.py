@@ -16,7 +16,7 @@ from pytest import approx
 from random_cases import random_case
 
 from edcli import InputError, limits, load_case, solve, verify
-from edcli.result import Certificate, Node
+from edcli.result.format import Certificate, Node
 from edcli.verifier.certificates.intervals import Interval, exact
 from edcli.verifier.certificates.losses import product, proven_diagonal
 from edcli.verifier.certificates.tree import check

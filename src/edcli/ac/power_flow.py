@@ -9,9 +9,9 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from edcli.errors import InputError
-from edcli.readers import matpower_network as column
-from edcli.readers.matlab import Row
-from edcli.readers.matpower import Matrices
+from edcli.readers.matpower import network as column
+from edcli.readers.matpower.case import Matrices
+from edcli.readers.matpower.matlab import Row
 from edcli.text import figure, listing
 
 Array = NDArray[Any]

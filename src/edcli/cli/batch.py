@@ -3,27 +3,30 @@ import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import partial
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from edcli.cli import console, options
-from edcli.cli.output import Target, flagged_form
+from edcli.cli.command import Command
+from edcli.cli.output import flagged_form
+from edcli.cli.target import Target
 from edcli.errors import InputError
+from edcli.options import SolveOptions
+from edcli.report import writers
 
 if TYPE_CHECKING:
     from edcli.workflows.batch.tasks import Task
 
-_FORMS = {".jsonl": "json", ".ndjson": "json", ".json": "json", ".csv": "csv", ".txt": "table"}
 
-
-@click.command("batch")
+@click.command("batch", cls=Command)
 @click.argument("cases", metavar="CASE...", nargs=-1, required=True)
-@options.option("--scenarios", metavar="FILE", help="A table: demand, name, reserve, outage.")
+@options.option(
+    "--scenarios", group="Scenarios", metavar="FILE", help="A table: demand, name, reserve, outage."
+)
 @options.places
 @options.solving
 @options.reading
-@options.state
 @options.as_json
 @options.as_csv
 @options.output("Write .jsonl, .csv or .txt instead of printing.")
@@ -36,7 +39,7 @@ def command(
     as_json: bool,
     as_csv: bool,
     output: str | None,
-    **given: Unpack[options.Solving],
+    **given: Any,
 ) -> int:
     """Solve many cases, or one under many scenarios.
 
@@ -53,11 +56,14 @@ def command(
     from edcli.workflows.batch.stream import stream
 
     flagged = flagged_form(json=as_json, csv=as_csv)
-    codes = options.EXIT_CODES | {"feasible": 4 * given["require_optimal"]}
+    codes = {status: options.exit_code(status, given) for status in options.EXIT_CODES}
     counts: Counter[str] = Counter()
     with Target(output, options.input_files(given, scenarios, *cases), rescue=True) as target:
-        form, settings = target.form(_FORMS, flagged, "table"), options.solve_options(given)
-        options.note_json_only(given, form)
+        form, settings = (
+            target.form(writers.BATCH, flagged, "table"),
+            options.chosen(SolveOptions, given),
+        )
+        options.note_json_only(settings, form)
         if scenarios:
             tasks, total = _scenario_tasks(cases, scenarios, given)
         else:
@@ -84,19 +90,19 @@ def command(
     return max(codes[status] for status in counts)
 
 
-def _file_tasks(names: tuple[str, ...], given: options.Solving) -> "Iterator[Task]":
+def _file_tasks(names: tuple[str, ...], given: options.Given) -> "Iterator[Task]":
     from edcli.readers.tables.scenarios import Scenario
     from edcli.workflows.batch.tasks import Task
 
     for name in names:
         try:
-            yield Task(options.load_with_state(name, given), Scenario(name, name))
+            yield Task(options.load(name, given).case, Scenario(name, name))
         except InputError as error:
             yield Task(None, Scenario(name, name, error=str(error)))
 
 
 def _scenario_tasks(
-    names: tuple[str, ...], path: str, given: options.Solving
+    names: tuple[str, ...], path: str, given: options.Given
 ) -> "tuple[Iterable[Task], int]":
     from edcli.readers.source import read_source
     from edcli.readers.tables.scenarios import Scenarios
@@ -109,7 +115,7 @@ def _scenario_tasks(
             "--derive-losses is for one demand; for scenarios, write coefficients with 'edcli "
             "losses --csv' and give them with --losses"
         )
-    case = options.load_with_state(names[0], given, fallback_demand=0.0)
+    case = options.load(names[0], given, fallback_demand=0.0).case
     source = read_source(path)
     scenarios = Scenarios(
         source, {*dict(case.fleet()), *(case.network.line_names if case.network else ())}

@@ -18,9 +18,9 @@ def command(name: str | None, as_json: bool) -> None:
     Example:
       edcli cases gaing6 > plant.yaml
     """
+    from edcli.api import load_case
     from edcli.readers.bundled import bundled_cases
     from edcli.report.sheet import Sheet
-    from edcli.workflows.loading import load_case
 
     paths = bundled_cases()
     if name is not None:

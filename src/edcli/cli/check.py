@@ -1,26 +1,24 @@
 from dataclasses import asdict
-from typing import Unpack
+from typing import Any
 
 import click
 
 from edcli import jsontext
 from edcli.cli import options
+from edcli.cli.command import Command
 from edcli.cli.output import emit, show
 from edcli.text import figure, plural
 
 _MOST_UNITS = 200
 
 
-@click.command("check")
+@click.command("check", cls=Command)
 @click.argument("case")
 @options.reading
-@options.state
 @options.as_json
 @options.option("--all", "every_row", is_flag=True, help="Show every unit.")
 @options.common
-def command(
-    case: str, as_json: bool, every_row: bool, **given: Unpack[options.ReadingWithState]
-) -> int:
+def command(case: str, as_json: bool, every_row: bool, **given: Any) -> int:
     """Validate a case and show what looks wrong in it.
 
     Lists each unit's allowed ranges after zones and ramps, without solving. Warnings leave the
@@ -35,7 +33,7 @@ def command(
     from edcli.infeasibility.causes import plain_cause
     from edcli.report.sheet import Sheet
 
-    loaded = options.load_with_state(case, given, warn=False)
+    loaded = options.load(case, given, warn=False).case
     found, cause = list(doubts(loaded)), plain_cause(loaded)
     units = [
         (name, unit, allowed_ranges(unit, unit.tied_output) if unit.available else [])

@@ -54,7 +54,8 @@ def _say(line: str) -> None:
 
 
 def _live_console() -> "Console | None":
-    if verbosity == QUIET or not (sys.stderr and sys.stderr.isatty()):
+    # Under --verbose the log takes the place of the live line.
+    if verbosity != NORMAL or not (sys.stderr and sys.stderr.isatty()):
         return None
     from rich.console import Console
 
@@ -62,10 +63,17 @@ def _live_console() -> "Console | None":
 
 
 @contextlib.contextmanager
-def solve_progress() -> Iterator[Callable[[float, float], None]]:
-    """Best cost, bound and gap: live on a terminal, and a line a second under --verbose."""
-    started = logged = time.monotonic()
-    state = [math.inf, -math.inf]
+def solve_progress(
+    started: float,
+) -> Iterator[tuple[Callable[[float, float], None], Callable[[str], None]]]:
+    """Yield functions that hear of the best cost and bound, and of each method as it starts.
+
+    Progress is live on a terminal, and a line a second under --verbose.
+    """
+    logged, state = started, [math.inf, -math.inf]
+
+    def announce(method: str) -> None:
+        detail(f"{time.monotonic() - started:5.1f} s  method {method}")
 
     def line() -> str:
         cost, bound = state
@@ -84,7 +92,7 @@ def solve_progress() -> Iterator[Callable[[float, float], None]]:
 
     console = _live_console()
     if console is None:
-        yield update
+        yield update, announce
         return
     from rich.live import Live
 
@@ -92,7 +100,7 @@ def solve_progress() -> Iterator[Callable[[float, float], None]]:
         return line() if time.monotonic() > started + 0.4 else ""
 
     with Live(get_renderable=late_line, console=console, transient=True, redirect_stdout=False):
-        yield update
+        yield update, announce
 
 
 @contextlib.contextmanager

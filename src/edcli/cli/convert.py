@@ -1,21 +1,22 @@
-from typing import Unpack
+from typing import Any
 
 import click
 
 from edcli import jsontext
 from edcli.cli import options
-from edcli.cli.output import Target
+from edcli.cli.command import Command
+from edcli.cli.target import Target
 
-_FORMS = {".yaml": "yaml", ".yml": "yaml", ".json": "json"}
+_FORMS = {"yaml": ".yaml .yml", "json": ".json"}
 
 
-@click.command("convert")
+@click.command("convert", cls=Command)
 @click.argument("file")
-@options.reading
+@options.reading_without_state
 @options.as_json
 @options.output("Write .yaml or .json instead of printing.")
 @options.common
-def command(file: str, as_json: bool, output: str | None, **given: Unpack[options.Reading]) -> None:
+def command(file: str, as_json: bool, output: str | None, **given: Any) -> None:
     """Print a case made from a table or a MATPOWER file.
 
     \b
@@ -28,7 +29,7 @@ def command(file: str, as_json: bool, output: str | None, **given: Unpack[option
 
     with Target(output) as target:
         form = target.form(_FORMS, "json" if as_json else None, "yaml")
-        case = options.load(file, given)
+        case = options.load(file, given).case
         target.write(
             jsontext.indented(case.to_dict()) + "\n" if form == "json" else case_yaml(case)
         )

@@ -1,6 +1,7 @@
 """Options from the environment: the command line wins, then EDCLI_COMMAND_NAME, then EDCLI_NAME."""
 
 import os
+from typing import Any
 
 import click
 from click.core import ParameterSource
@@ -11,6 +12,11 @@ _OFF = ("0", "false", "no", "off", "n", "f")
 
 
 class Option(click.Option):
+    def __init__(self, *names: Any, group: str, **settings: Any) -> None:
+        super().__init__(*names, **settings)
+        # Its heading in the help.
+        self.group = group
+
     def resolve_envvar_value(self, ctx: click.Context) -> str | None:
         # Every command has the options of `edcli` itself, and reads their variables.
         if ctx.parent is None:

@@ -1,21 +1,20 @@
-from typing import Unpack
+from typing import Any
 
 import click
 
 from edcli.cli import console, options
-from edcli.cli.output import Target
+from edcli.cli.command import Command
+from edcli.cli.target import Target
+from edcli.options import SolveOptions
 
 
-@click.command("export")
+@click.command("export", cls=Command)
 @click.argument("case")
 @options.output("The .nl or .gms file to write.", required=True)
-@options.formulation
+@options.declared(SolveOptions, "formulation")
 @options.reading
-@options.state
 @options.common
-def command(
-    case: str, output: str, formulation: str, **given: Unpack[options.ReadingWithState]
-) -> int:
+def command(case: str, output: str, formulation: str, **given: Any) -> int:
     """Write the Pyomo model for AMPL or GAMS.
 
     \b
@@ -24,13 +23,13 @@ def command(
     """
     from edcli.infeasibility.causes import plain_cause
     from edcli.problem.auxiliaries import auxiliary_names
+    from edcli.problem.build import build_problem
     from edcli.problem.presolve import presolve
-    from edcli.problem.statement import build_problem
     from edcli.solvers.pyomo.export import model_text
 
     with Target(output) as target:
-        form = target.form({".nl": "nl", ".gms": "gms"}, None, "nl")
-        loaded = options.load_with_state(case, given)
+        form = target.form({"nl": ".nl", "gms": ".gms"}, None, "nl")
+        loaded = options.load(case, given).case
         problem = presolve(build_problem(loaded), to_scale=False).problem
         if not problem.has_room:
             cause = plain_cause(loaded)

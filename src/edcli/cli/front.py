@@ -1,23 +1,22 @@
 import os
-from typing import TYPE_CHECKING, Unpack
+from typing import Any
 
 import click
 
 from edcli.cli import console, options
-from edcli.cli.output import Target, flagged_form, require_pictures, show
+from edcli.cli.command import Command
+from edcli.cli.output import flagged_form, require_pictures
+from edcli.cli.target import Target
 from edcli.errors import InputError
-
-if TYPE_CHECKING:
-    from edcli.result.format import Result
-
-_PICTURES = {".png": "png", ".svg": "svg", ".pdf": "pdf"}
-_FORMS = {".jsonl": "json", ".json": "json", ".csv": "csv", ".txt": "table"} | _PICTURES
+from edcli.options import SolveOptions
+from edcli.report import writers
 
 
-@click.command("front")
+@click.command("front", cls=Command)
 @click.argument("case")
 @options.option(
     "--points",
+    group="Pareto front",
     type=click.IntRange(2, 10_000),
     default=11,
     show_default=True,
@@ -27,7 +26,6 @@ _FORMS = {".jsonl": "json", ".json": "json", ".csv": "csv", ".txt": "table"} | _
 @options.places
 @options.solving
 @options.reading
-@options.state
 @options.as_json
 @options.as_csv
 @options.output("Write .jsonl, .csv, .txt, .png, .svg or .pdf instead of printing.")
@@ -40,9 +38,9 @@ def command(
     as_json: bool,
     as_csv: bool,
     output: str | None,
-    **given: Unpack[options.Solving],
+    **given: Any,
 ) -> int:
-    """Trade cost against emission.
+    """Find the Pareto front of cost against emission.
 
     Each point is solved under a cap, with its own proof and time limit. --json gives one whole
     result per line.
@@ -52,20 +50,23 @@ def command(
       edcli front valve10-emission
       edcli front valve40-emission --jobs 2 -o front.png
     """
-    from edcli.report.energy import unserved_warning
     from edcli.workflows import pareto
     from edcli.workflows.batch.executors import open_place
     from edcli.workflows.batch.stream import stream
+    from edcli.workflows.cautions import unserved_warning
 
     flagged = flagged_form(json=as_json, csv=as_csv)
     with Target(output, options.input_files(given, case), rescue=True) as target:
-        form, settings = target.form(_FORMS, flagged, "table"), options.solve_options(given)
-        options.note_json_only(given, form)
-        if form in _PICTURES.values():
+        form, settings = (
+            target.form(writers.FRONT, flagged, "table"),
+            options.chosen(SolveOptions, given),
+        )
+        options.note_json_only(settings, form)
+        if form in writers.PICTURES:
             require_pictures("a picture")
         if settings.rolling:
             raise InputError("a front needs all the periods solved together; leave out --rolling")
-        loaded = options.load_with_state(case, given)
+        loaded = options.load(case, given, needs_emissions=True).case
         if not loaded.emits:
             raise InputError(f"{case}: no unit has an emission, so there is no front")
         cheapest, least = pareto.ends(loaded, settings)
@@ -84,24 +85,6 @@ def command(
                     console.warn(f"point {len(found)}: {text}")
                 advance()
         if any(point.schedule for point in found):
-            _write(found, form, target)
-    codes = options.EXIT_CODES | {"feasible": 4 * given["require_optimal"]}
-    return max(codes[point.status] for point in found)
-
-
-def _write(points: "list[Result]", form: str, target: Target) -> None:
-    from edcli.report import fronts, terminal
-
-    if form == "json":
-        target.write(fronts.front_lines(points))
-    elif form == "csv":
-        target.write(fronts.front_csv(points))
-    elif form != "table":
-        from edcli.report.pictures import front_picture
-
-        target.rescue = False
-        target.write(front_picture([point for point in points if point.schedule], form))
-    elif target.is_stdout:
-        show(fronts.front_sheet(points))
-    else:
-        target.write(terminal.render([fronts.front_sheet(points)]))
+            target.rescue = form not in writers.PICTURES
+            target.write(writers.FRONT[form](found))
+    return max(options.exit_code(point.status, given) for point in found)

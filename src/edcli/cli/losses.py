@@ -1,11 +1,10 @@
 import click
 
-from edcli import jsontext
 from edcli.cli import console, options
-from edcli.cli.output import Target, flagged_form, show
+from edcli.cli.output import flagged_form
+from edcli.cli.target import Target
 from edcli.errors import InputError
-
-_FORMS = {".json": "json", ".csv": "csv", ".txt": "table"}
+from edcli.report import writers
 
 
 @click.command("losses")
@@ -28,26 +27,20 @@ def command(file: str, as_json: bool, as_csv: bool, output: str | None) -> None:
     """
     from edcli.ac.kron import kron_coefficients
     from edcli.ac.power_flow import AcNetwork
-    from edcli.readers.matpower import looks_like_matpower, read_matrices
+    from edcli.readers.matpower.case import looks_like_matpower, read_matrices
     from edcli.readers.source import read_source
-    from edcli.report import losses as report
-    from edcli.report.terminal import render
+    from edcli.report.losses import Derived
 
     flagged = flagged_form(json=as_json, csv=as_csv)
     with Target(output, [file], rescue=True) as target:
-        form, source = target.form(_FORMS, flagged, "table"), read_source(file)
+        form, source = target.form(writers.LOSSES, flagged, "table"), read_source(file)
         if not looks_like_matpower(text := source.text()):
             raise InputError(f"{source.origin}: is not a MATPOWER case, which holds an AC network")
         network = AcNetwork(read_matrices(source.origin, text, ("bus", "gen")))
         console.tell(source.notices)
         flow = network.solve(network.stated, network.running)
         losses = kron_coefficients(network, flow)
-        if form == "json":
-            target.write(jsontext.indented(losses.model_dump(mode="json")) + "\n")
-        elif form == "csv":
+        if form == "csv":
             console.note([f"give these with --base-mva {losses.base_mva:g}"])
-            target.write(report.losses_csv(losses))
-        else:
-            outputs = (flow.generation.real * network.base).tolist()
-            blocks = report.loss_blocks(losses, outputs, network.loss(flow))
-            show(*blocks) if target.is_stdout else target.write(render(blocks))
+        outputs = (flow.generation.real * network.base).tolist()
+        target.write(writers.LOSSES[form](Derived(losses, outputs, network.loss(flow))))

@@ -1,8 +1,7 @@
 """The `edcli` command: finds the subcommand, and turns errors into exit codes."""
 
+import atexit
 import contextlib
-import gc
-import io
 import os
 import sys
 import threading
@@ -13,7 +12,7 @@ from typing import Any, NoReturn
 import click
 
 from edcli import __version__
-from edcli.cli import console, options, signals
+from edcli.cli import console, options, process, signals
 from edcli.errors import InputError, SolverError
 
 _COMMANDS = (
@@ -47,12 +46,18 @@ class _Commands(click.Group):
 @options.common
 @click.pass_context
 def edcli(context: click.Context) -> None:
-    """Share a power demand among generating units at least cost, with a proof.
+    """Economic dispatch and unit commitment, with checked answers and proven bounds.
+
+    edcli shares a power demand among generating units at least cost. It handles prohibited zones,
+    valve points, ramps, reserve, losses, storage and emissions, and DC optimal power flow with N-1
+    security and LMPs. It reads YAML, JSON, CSV, workbooks, MATPOWER and pglib-uc files.
 
     \b
     Examples:
       edcli solve gaing6
       edcli solve units.xlsx --demand 850 -o dispatch.csv
+      edcli solve units.csv --demand load.csv --commit
+      edcli solve case118.m --secure
       edcli solve gaing15-valve --json | edcli verify -
       edcli audit gaing6 table1
 
@@ -89,29 +94,28 @@ def main(arguments: list[str] | None = None) -> int:
 
 def run() -> NoReturn:
     code = 0
-    try:
-        signals.install()
-        # Small matrices gain nothing from threads, and parallel jobs would fight over them.
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-        # The compiled loops are a few steps long, and vectorising makes them slower.
-        os.environ.setdefault("NUMBA_LOOP_VECTORIZE", "0")
-        # A large case is millions of small objects with no cycles among them.
-        gc.set_threshold(200_000, 20, 100)
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(errors="backslashreplace")
-        sys.stdout = sys.stdout or open(os.devnull, "w")  # noqa: SIM115
-        code = main()
-    except signals.Interrupted:
-        console.error("stopped by a signal")
-    with contextlib.suppress(OSError):
-        sys.stdout.flush()
-    # Whatever could not be written must not raise again while Python shuts down.
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-    code = signals.exit_code() or code
-    if any(thread.name in ("HiGHS", "SCIP", "Numba") for thread in threading.enumerate()):
-        # It overran its time and was left behind. An orderly exit would wait for it.
+
+    def leave() -> None:
+        """End without freeing each object in turn, which takes longer than a small solve."""
         with contextlib.suppress(AttributeError, OSError):
             sys.stderr.flush()
         os._exit(code)
-    gc.freeze()
+
+    try:
+        signals.install()
+        process.prepare()
+        # As the first to be registered, it runs after all the libraries' own clean-ups.
+        atexit.register(leave)
+        code = main()
+    except signals.Interrupted:
+        console.error("stopped by a signal")
+    except BaseException:
+        atexit.unregister(leave)
+        raise
+    with contextlib.suppress(OSError):
+        sys.stdout.flush()
+    code = signals.exit_code() or code
+    if any(thread.name in ("HiGHS", "SCIP", "Numba") for thread in threading.enumerate()):
+        # It overran its time and was left behind. An orderly exit would wait for it.
+        leave()
     sys.exit(code)

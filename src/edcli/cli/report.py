@@ -1,10 +1,10 @@
 import click
 
 from edcli.cli import console, options
-from edcli.cli.output import Target, require_pictures
+from edcli.cli.output import require_pictures
+from edcli.cli.target import Target
 from edcli.errors import InputError
-
-_FORMS = ("html", "png", "svg", "pdf")
+from edcli.report import writers
 
 
 @click.command("report")
@@ -20,12 +20,9 @@ def command(result: str, output: str) -> int:
     """
     require_pictures("report")
     from edcli.readers.results import read_result
-    from edcli.report.page import page
-    from edcli.report.pictures import picture
-    from edcli.verifier.figures import verify
 
     with Target(output) as target:
-        form = target.form({f".{form}": form for form in _FORMS}, None, "html")
+        form = target.form(writers.DRAWING, None, "html")
         stored = read_result(result)
         if not stored.schedule:
             console.error(
@@ -34,10 +31,10 @@ def command(result: str, output: str) -> int:
             return options.EXIT_CODES[stored.status] or 2
         if stored.case is None:
             raise InputError(f"{result}: holds no case, so its units cannot be drawn")
-        verdict = verify(stored)
+        verdict = (shown := writers.Shown(stored)).verdict
         if unfit := [str(f) for f in verdict.findings if f.kind in ("units", "periods", "stores")]:
             raise InputError(*(f"{result}: {finding}" for finding in unfit))
         if not verdict.ok:
             console.warn(f"{result} fails verification: {verdict.findings[0]}")
-        target.write(page(stored, verdict) if form == "html" else picture(stored, verdict, form))
+        target.write(writers.DRAWING[form](shown))
     return 0

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 import click
 
 from edcli import jsontext
-from edcli.cli import console, options
+from edcli.cli import options
 from edcli.cli.output import emit
 from edcli.text import plural, printable
 
@@ -34,20 +34,17 @@ def command(result: str, case: str | None, tolerance: float, as_json: bool) -> i
     Example:
       edcli solve gaing6 --json | edcli verify -
     """
-    from edcli.readers.cases import ReadOptions, read_file
     from edcli.readers.results import read_results
-    from edcli.readers.source import Notice
     from edcli.verifier.figures import verify
     from edcli.verifier.findings import CERTIFIED_SCOPE, SCOPE
 
     results = read_results(result)
     head = list(islice(results, 2))
     many = len(head) > 1
-    notices: list[Notice] = []
-    has_network = any(period.lines is not None for period in head[0].schedule[:1])
-    reading = ReadOptions(fallback_demand=head[0].demand, network=has_network)
-    against = read_file(case, reading, notices).case if case else None
-    console.tell(notices)
+    reading = {"network": any(period.lines is not None for period in head[0].schedule[:1])}
+    against = (
+        options.load(case, reading, False, fallback_demand=head[0].demand).case if case else None
+    )
     codes, scope, proofs = dict.fromkeys(range(5), 0), CERTIFIED_SCOPE, 0
     for number, stored in enumerate(chain(head, results), 1):
         verdict = verify(stored, against, tolerance=tolerance)

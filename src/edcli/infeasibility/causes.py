@@ -7,9 +7,10 @@ from edcli.case.schema import Case
 from edcli.infeasibility.balance import balance_cause
 from edcli.infeasibility.reserve import reserve_cause
 from edcli.infeasibility.units import stuck_units
+from edcli.problem.build import build_problem
 from edcli.problem.period import Period
 from edcli.problem.presolve import normalised
-from edcli.problem.statement import Problem, build_problem
+from edcli.problem.statement import Problem
 from edcli.solvers.interface import Budget, DeadEnd
 from edcli.solvers.native.period.search import solve_period
 

@@ -9,8 +9,9 @@ from edcli.case.overrides import during
 from edcli.case.schema import Case
 from edcli.case.units import Unit
 from edcli.infeasibility.wording import megawatts
+from edcli.problem.build import build_problem
 from edcli.problem.presolve import presolve
-from edcli.problem.statement import Problem, build_problem
+from edcli.problem.statement import Problem
 from edcli.solvers.interface import Budget, Outcome
 from edcli.text import figure, listing, shorten
 

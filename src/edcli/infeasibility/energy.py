@@ -6,10 +6,10 @@ from edcli.case.minimum_emission import with_emission_as_cost
 from edcli.case.overrides import during, with_endless_stores, with_energy_limits
 from edcli.case.schema import Case
 from edcli.problem.auxiliaries import as_units
+from edcli.problem.build import build_problem
 from edcli.problem.presolve import presolve
-from edcli.problem.statement import build_problem
 from edcli.solvers.interface import Budget, Outcome
-from edcli.solvers.native.methods import any_dispatch, solve_natively
+from edcli.solvers.routing import any_dispatch, solve_natively
 from edcli.text import figure, listing, shorten
 
 _MOST_TRIED = 20

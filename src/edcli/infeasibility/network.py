@@ -9,13 +9,14 @@ from edcli.case.schema import Case
 from edcli.infeasibility.wording import megawatts
 from edcli.problem.arrays import Floats
 from edcli.problem.auxiliaries import links
+from edcli.problem.build import build_problem
 from edcli.problem.network.constraint import Network
 from edcli.problem.presolve import normalised, presolve
-from edcli.problem.statement import Problem, build_problem
+from edcli.problem.statement import Problem
 from edcli.solvers.interface import Budget, Outcome
 from edcli.solvers.native.dcopf.convex import PowerFlow
 from edcli.solvers.native.dcopf.periods import convex_periods
-from edcli.solvers.native.methods import any_dispatch
+from edcli.solvers.routing import any_dispatch
 from edcli.text import figure, listing, shorten
 
 _MOST_NAMED = 5

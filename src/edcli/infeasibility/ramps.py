@@ -8,10 +8,11 @@ import numpy as np
 from edcli.case.schema import Case
 from edcli.case.units import Cost, Unit
 from edcli.infeasibility.balance import beyond_reach
+from edcli.problem.build import build_problem
 from edcli.problem.constraint import Constraint, Model
 from edcli.problem.presolve import normalised
 from edcli.problem.scaling import Scale
-from edcli.problem.statement import Problem, build_problem
+from edcli.problem.statement import Problem
 from edcli.problem.units import LINEAR
 from edcli.solvers.interface import Budget
 from edcli.solvers.native.milp.search import solve_generally

@@ -4,12 +4,10 @@ from dataclasses import replace
 
 from edcli.problem.period import Period
 from edcli.problem.units import CONSTANT, LINEAR, ORIGIN, QUADRATIC, SubFunctions
-from edcli.result.format import Result
 from edcli.solvers.interface import Budget, Outcome
 from edcli.solvers.native.period.search import solve_period
 from edcli.solvers.native.pieces import Pieces
 from edcli.text import figure
-from edcli.verifier.schedule import fleet_of, operation_of
 
 
 def reserve_cause(period: Period, budget: Budget) -> str | None:
@@ -38,26 +36,3 @@ def _most_reserve(period: Period, budget: Budget) -> Outcome:
     table[LINEAR], table[CONSTANT] = lost, -awarded - lost * pieces.lower
     priced = SubFunctions(pieces.unit, table, pieces.size)
     return solve_period(replace(period, functions=priced, reserve=0.0), budget)
-
-
-def beyond_the_ramps(result: Result) -> str | None:
-    """A warning, if the reserve is met only by headroom that the units could not ramp into."""
-    case = result.case
-    if (
-        not case
-        or not case.is_plain
-        or not any(case.reserves)
-        or all(unit.ramp_up is None for unit in case.units)
-    ):
-        return None
-    if not result.schedule:
-        return None
-    within = operation_of(fleet_of(case), result.schedule).reserve(within_ramp=True).sum(axis=1)
-    for number, (held, required) in enumerate(zip(within, case.reserves, strict=True), 1):
-        if held < required * (1 - 1e-6):
-            when = f"in period {number}, " if case.is_series else ""
-            return (
-                f"{when}only {figure(held)} MW of the {figure(required)} MW of reserve lies within "
-                "the ramp limits; reserve_within_ramp: true counts no other"
-            )
-    return None

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array, vstack
 
 from edcli.lagrangian.separable import Separable
-from edcli.problem.arrays import Floats, Indices
+from edcli.problem.arrays import Floats, Indices, Mask
 from edcli.solvers.interface import Budget
 from edcli.solvers.lp.highs import MANY_ROWS, Entries, Highs
 from edcli.verifier.certificates.programme import POWER, SQUARE
@@ -23,13 +23,18 @@ class MasterSolution(NamedTuple):
     cost: float
     weights: Floats
     variables: Floats
-    is_feasible: bool
+    # By row of the model and of the counts, whether it is missed.
+    missed: Mask
     # The multipliers of the model's rows, of the counts and of the blocks; the loss's anchor.
     rows: Floats
     counts: Floats
     paid: Floats
     anchor: Floats
     gained_planes: bool
+
+    @property
+    def is_feasible(self) -> bool:
+        return not self.missed.any()
 
 
 class RestrictedMaster:
@@ -59,6 +64,7 @@ class RestrictedMaster:
         entries = Entries(linear.indptr[:-1], linear.indices, linear.data)
         programme.add_columns(model.linear_cost, model.ranges[0], model.ranges[1], entries)
         missed = np.append(np.arange(1, self.height), equations)
+        self._slack_rows = missed
         signs = np.repeat([1.0, -1.0], [self.height - 1, len(equations)])
         highest_cost = float(np.abs(model.linear_cost).max(initial=1.0))
         self.penalty = 1.0 if self.is_costless else _PENALTY * highest_cost
@@ -191,9 +197,9 @@ class RestrictedMaster:
                         index, periods, np.where(under > over, 1.0, -1.0)[periods], power[periods]
                     )
         variables = values[: len(model.linear_cost)] * model.unit_of
-        is_feasible = bool(values[self.slacks].max(initial=0) <= MET)
+        is_missed = np.bincount(self._slack_rows, values[self.slacks] > MET, self.height) > 0
         return MasterSolution(
-            cost, weights, variables, is_feasible, rows, counts, paid, anchor, gained
+            cost, weights, variables, is_missed, rows, counts, paid, anchor, gained
         )
 
     def _anchor(self, rows: Floats, planes: Floats, mean: Floats) -> Floats:

@@ -13,6 +13,7 @@ from edcli.lagrangian.regions import Region
 from edcli.lagrangian.separable import Separable
 from edcli.problem.arrays import Floats
 from edcli.result.format import Result
+from edcli.result.rows import table_of
 from edcli.verifier.certificates.programme import Programme, named
 from edcli.verifier.certificates.statement import state
 
@@ -29,7 +30,7 @@ class Relaxation:
     @classmethod
     def of(cls, result: Result, for_prices: bool = False) -> Self:
         assert result.case
-        lost = {line.outage for period in result.schedule for line in period.lines or ()}
+        lost = set(table_of(result.schedule, "lines")["outage"].flat) if result.schedule else set()
         names = result.case.network.line_names if result.case.network else ()
         outages = tuple(number for number, name in enumerate(names) if name in lost)
         return cls(result, outages, for_prices)
@@ -58,8 +59,8 @@ class Relaxation:
     @cached_property
     def schedule(self) -> Floats | None:
         """By slot."""
-        outputs = [row.power for period in self.result.schedule for row in period.units]
-        return np.array(outputs) if outputs else None
+        periods = self.result.schedule
+        return table_of(periods, "units")["power"].ravel() if periods else None
 
     @cached_property
     def whole(self) -> Region:

@@ -10,9 +10,9 @@ from edcli.problem.period import Period
 from edcli.problem.statement import Problem
 from edcli.problem.units import NEAR
 from edcli.solvers.interface import Budget, Multipliers
-from edcli.solvers.native.methods import SPECIALISED
 
 if TYPE_CHECKING:
+    from edcli.solvers.lp.programme import Programme
     from edcli.solvers.native.milp.rows import Moves
 
 # A constraint with no more to spare than this is taken to bind.
@@ -52,7 +52,7 @@ def marginal_costs(
     is_long = problem.storage and problem.length * schedule.size > MOST_WORK
     if known and is_long and has_free_unit(problem, schedule).all():
         return [None if np.isnan(price) else price for price in known.balances[:, 0].tolist()]
-    plain = all(type(each) in SPECIALISED or each.key == "profiles" for each in problem.constraints)
+    plain = len(problem.extensions) == bool(problem.profiles)
     if plain and not (problem.ramps.excess(np.diff(schedule, axis=0)) >= -BINDING).any():
         return list(map(marginal_cost, problem.periods, schedule))
     cone, is_free = TangentCone(problem, schedule), has_free_unit(problem, schedule)
@@ -116,6 +116,10 @@ class TangentCone:
         self.limits = np.array(
             [np.where(least >= -BINDING, 0, -np.inf), np.where(most <= BINDING, 0, np.inf)]
         )
+        least, most = self.rows.extra_leeway(schedule)
+        self.extra_limits = np.array(
+            [np.where(least < -BINDING, -np.inf, 0), np.where(most > BINDING, np.inf, 0)]
+        )
         # The gap may leave a unit a hair from the limit that holds it.
         zones = problem.unit_periods.ranges
         zones = zones.take(zones.locate(power)[0])
@@ -145,6 +149,21 @@ class TangentCone:
             ends = ends[np.unique(ends // periods, return_index=True)[1]]
         return np.split(np.arange(length), ends)
 
+    def linear_programme(
+        self, moves: "Moves", limits: Floats
+    ) -> "tuple[Programme, Indices, Indices, Indices]":
+        """Return the programme of these moves, their columns, its rows, and those rows' numbers."""
+        from edcli.solvers.lp.programme import Programme
+
+        programme, rows = Programme(), self.rows
+        columns = programme.add_columns(moves.cost, 0.0, moves.most)
+        extras = rows.add_extras(programme, moves, self.extra_limits, rows.extra_cost)
+        return (
+            programme,
+            columns,
+            *rows.write(programme, moves, columns, limits, self.slopes, extras),
+        )
+
     def prices(self, run: Indices, budget: Budget) -> "RunPrices":
         size = self.rows.problem.shape[1]
         own = np.arange(*self.moves.unit_period.searchsorted([run[0] * size, (run[-1] + 1) * size]))
@@ -163,11 +182,8 @@ class TangentCone:
 
 class RunPrices:
     def __init__(self, cone: TangentCone, moves: "Moves", budget: Budget) -> None:
-        from edcli.solvers.lp.programme import Programme
-
-        self.programme, self.limits, self.budget = Programme(), cone.limits, budget
-        self.columns = columns = self.programme.add_columns(moves.cost, 0.0, moves.most)
-        written, numbers = cone.rows.write(self.programme, moves, columns, cone.limits, cone.slopes)
+        self.limits, self.budget = cone.limits, budget
+        self.programme, self.columns, written, numbers = cone.linear_programme(moves, cone.limits)
         self._cone, self._moves, self._written = cone, moves, written
         self.base = self.programme.solve(_a_little_longer(budget))
         # By row, with one more place for row -1. A row in which nothing can move has no price.
@@ -181,16 +197,13 @@ class RunPrices:
 
         A balance in which nothing can supply that MW is left without a price.
         """
-        from edcli.solvers.lp.programme import Programme
-
         balances = balances[self.numbers[balances] >= 0]
         cone, moves, unmet = self._cone, self._moves, balances[:0]
         highest_cost = _LEVERAGE * (1 + float(np.abs(moves.cost).max(initial=0)))
         while len(balances):
-            programme, limits = Programme(), self.limits.copy()
+            limits = self.limits.copy()
             limits[:, balances] += 1
-            columns = programme.add_columns(moves.cost, 0.0, moves.most)
-            numbers = cone.rows.write(programme, moves, columns, limits, cone.slopes)[1]
+            programme, _, _, numbers = cone.linear_programme(moves, limits)
             own = numbers[self._written.searchsorted(balances)]
             slacks = programme.add_slacks(own, np.ones(len(own)), highest_cost)
             found = programme.solve(_a_little_longer(self.budget))

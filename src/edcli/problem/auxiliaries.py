@@ -10,7 +10,6 @@ from edcli.case.network import Line
 from edcli.case.schema import Case
 from edcli.case.storage import Store
 from edcli.case.units import Cost, Unit
-from edcli.result.format import PeriodResult
 
 # Beside lines with a reactance, an unlimited tie may drive so many times all the power in a loop.
 _LOOP_FLOW = 100
@@ -38,16 +37,6 @@ def auxiliary_names(case: Case) -> list[str]:
         names = [network.line_names[index] for index in links(case)]
         names += [f"unserved at {network.buses[bus].name}" for bus in sheddable(case)]
     return names + [name for name, _ in case.stores()]
-
-
-def auxiliary_outputs(case: Case, periods: list[PeriodResult]) -> list[list[float]]:
-    chosen, buses = links(case), sheddable(case)
-    return [
-        [period.lines[index].flow for index in chosen if period.lines]
-        + [period.buses[bus].unserved if period.buses else period.unserved or 0.0 for bus in buses]
-        + [store.power for store in period.storage or ()]
-        for period in periods
-    ]
 
 
 def with_auxiliaries(case: Case) -> Case:

@@ -12,7 +12,7 @@ from edcli.problem.losses import Loss, cut_losses
 from edcli.problem.scaling import Scale
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Balance(Constraint):
     name = "the power balance"
 

@@ -60,7 +60,7 @@ class MatchedCommitment(Commitment):
             model.require(name, terms, at_most=np.zeros(possible.shape))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Clusters:
     """For a problem with convex costs, no losses, and no constraints but those named above."""
 

@@ -22,7 +22,7 @@ from edcli.problem.units import SubFunctions, per_unit
 SLIGHT = 1e-9
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Commitment(Constraint):
     name = "unit commitment"
     key = "commitment"

@@ -65,17 +65,22 @@ class Model(Protocol):
         """None if every unit runs, within the same limits, in every period."""
 
     def variables(
-        self, name: str, upper: Floats, best: Callable[[Floats], Floats] | None = None
+        self,
+        name: str,
+        upper: Floats,
+        best: Callable[[Floats], Floats] | None = None,
+        periods: Indices | None = None,
     ) -> Terms:
-        """By period and unit, from 0 to `upper`.
+        """Add variables from 0 to `upper`, in its shape. Where that is 0 the term is a constant.
 
-        `best` gives their values for a schedule. They need it unless they serve the commitment.
+        The first axis is the period, unless `periods` gives the period of each of its entries.
+        `best` gives their cheapest values for a schedule; only the commitment's need none.
         """
 
     def constant(self, values: Floats) -> Terms: ...
 
     def pay(self, terms: Terms) -> None:
-        """Add these, which hold no output, to the cost."""
+        """Add these terms, which hold no output, to the cost. `Constraint.cost` must agree."""
 
     def loss(self, formula: Loss) -> Terms:
         """The loss, by period and area."""
@@ -110,6 +115,10 @@ class Constraint(ABC):
 
     @abstractmethod
     def scaled(self, scale: Scale) -> Self: ...
+
+    def cost(self, schedule: Floats) -> float:
+        """Return what `state` pays for its variables, at their best values for this schedule."""
+        return 0.0
 
     def implied(self, reach: Ranges) -> Ranges:
         """For the presolve: tighter ranges that still hold an optimal schedule."""

@@ -12,7 +12,7 @@ from edcli.problem.scaling import Scale
 from edcli.problem.units import EXPONENTIAL, FUEL, LOWER, QUADRATIC, RATE, SubFunctions, per_unit
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class EmissionCap(Constraint):
     """Emission is counted in what a typical MW adds, so that tolerances in MW suit it."""
 

@@ -14,7 +14,7 @@ from edcli.problem.scaling import Scale
 from edcli.problem.units import SubFunctions, per_unit
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class EnergyLimits(Constraint):
     name = "energy limits"
     key = "energy"

@@ -11,7 +11,7 @@ from edcli.problem.scaling import Scale
 from edcli.problem.units import per_unit
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Loss:
     """Kron's formula per MW, with a symmetric matrix."""
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from edcli.problem.emissions import EmissionCap
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Period:
     functions: SubFunctions
     demand: float

@@ -11,7 +11,7 @@ from edcli.problem.constraint import Constraint, Model, Ranges, Window
 from edcli.problem.scaling import Scale
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Profiles(Constraint):
     """By period and unit. They cut the sub-functions, and need no row."""
 

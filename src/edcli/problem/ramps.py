@@ -14,7 +14,7 @@ from edcli.problem.scaling import Scale
 from edcli.problem.units import per_unit
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Ramps(Constraint):
     """An unlimited ramp is infinite."""
 

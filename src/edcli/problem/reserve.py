@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from edcli.problem.status import Limits
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Reserve(Constraint):
     name = "a spinning reserve"
     within_ramp = False

@@ -1,7 +1,6 @@
 """The whole problem: the only form of a case that a solver sees."""
 
 import math
-from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, TypeVar, cast
@@ -9,7 +8,6 @@ from typing import TYPE_CHECKING, TypeVar, cast
 import numpy as np
 
 from edcli.case.ranges import REACH
-from edcli.case.schema import Case
 from edcli.problem.arrays import Floats, Indices, Mask
 from edcli.problem.balance import Balance
 from edcli.problem.constraint import Constraint
@@ -17,7 +15,7 @@ from edcli.problem.period import Period
 from edcli.problem.ramps import Ramps
 from edcli.problem.reserve import Reserve
 from edcli.problem.scaling import Scale
-from edcli.problem.units import SubFunctions, cut_units
+from edcli.problem.units import SubFunctions
 
 if TYPE_CHECKING:
     from edcli.problem.commitment import Commitment
@@ -28,71 +26,10 @@ if TYPE_CHECKING:
     from edcli.problem.storage import Storage
 
 
-# A case without these does not load them.
-def _balance(case: Case) -> Constraint:
-    if case.network is None:
-        return Balance.of(case)
-    from edcli.problem.network.constraint import Network
-
-    return Network.of(case)
-
-
-def _profiles(case: Case) -> Constraint | None:
-    if case.is_plain:
-        return None
-    from edcli.problem.profiles import Profiles
-
-    return Profiles.of(case)
-
-
-def _commitment(case: Case) -> Constraint | None:
-    if not case.commits:
-        return None
-    from edcli.problem.commitment import Commitment
-
-    return Commitment.of(case)
-
-
-def _storage(case: Case) -> Constraint | None:
-    if not case.storage:
-        return None
-    from edcli.problem.storage import Storage
-
-    return Storage.of(case)
-
-
-def _energy(case: Case) -> Constraint | None:
-    if not case.limits_energy:
-        return None
-    from edcli.problem.energy import EnergyLimits
-
-    return EnergyLimits.of(case)
-
-
-def _emissions(case: Case) -> Constraint | None:
-    if case.emission_cap is None:
-        return None
-    from edcli.problem.emissions import EmissionCap
-
-    return EmissionCap.of(case)
-
-
-# Each gives its constraint, or None if the case has none of its kind.
-CONSTRAINTS: list[Callable[[Case], Constraint | None]] = [
-    _balance,
-    Ramps.of,
-    Reserve.of,
-    _profiles,
-    _commitment,
-    _storage,
-    _energy,
-    _emissions,
-]
-
 _Kind = TypeVar("_Kind", bound=Constraint)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Problem:
     """Each unit runs on one of its sub-functions in each period, subject to the constraints."""
 
@@ -210,9 +147,10 @@ class Problem:
     def _only(self, kind: type[_Kind]) -> _Kind:
         return next(found for found in self.constraints if isinstance(found, kind))
 
-    def beyond(self, kinds: Collection[type[Constraint]]) -> list[str]:
-        """The names of the constraints that are of none of these kinds."""
-        return [found.name for found in self.constraints if type(found) not in kinds]
+    @cached_property
+    def extensions(self) -> list[str]:
+        """The names of the constraints beyond the paper's: the balance, ramps and reserve."""
+        return [x.name for x in self.constraints if type(x) not in (Balance, Ramps, Reserve)]
 
     @cached_property
     def tolerance(self) -> float:
@@ -309,11 +247,10 @@ class Problem:
             return 0.0
         return float(np.sum(self.commitment.switching_costs(on)))
 
-    def cost(self, schedule: Floats, on: Mask | None) -> float:
-        """With that of the starts and stops."""
-        return float(self.with_fixed_commitment(on).snap(schedule)[1].sum()) + self.switching_cost(
-            on
-        )
+    def cost(self, schedule: Floats, on: Mask | None = None) -> float:
+        """Return a schedule's whole cost. A problem with commitment needs its statuses, `on`."""
+        fuel = float(self.with_fixed_commitment(on).snap(schedule)[1].sum())
+        return fuel + self.switching_cost(on) + sum(x.cost(schedule) for x in self.constraints)
 
     @property
     def least_cost(self) -> float:
@@ -340,15 +277,3 @@ class Problem:
         return replace(
             self, functions=self.functions.scaled(by), constraints=constraints, scale=scale
         )
-
-
-def build_problem(case: Case) -> Problem:
-    """The case as a problem, still in its own measures."""
-    whole = case
-    if case.network or case.storage or case.unserved_cost is not None:
-        from edcli.problem.auxiliaries import with_auxiliaries
-
-        whole = with_auxiliaries(case)
-    constraints = tuple(filter(None, (of(whole) for of in CONSTRAINTS)))
-    added = len(whole.units) - len(case.units)
-    return Problem(cut_units(whole), len(case.demands), constraints, auxiliaries=added)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from edcli.problem.constraint import Model, Terms
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Limits:
     """By period and unit, for a problem in which not every unit runs alike all the time."""
 

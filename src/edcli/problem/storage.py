@@ -13,16 +13,15 @@ from edcli.problem.scaling import Scale
 from edcli.problem.units import SubFunctions
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Storage(Constraint):
     """Each array is by store. Energy is in MW times periods, above the store's least."""
 
     name = "storage"
     key = "storage"
 
-    # Their places among the units, and how many units there are.
+    # Their places among the units.
     units: Indices
-    size: int
     charge_efficiency: Floats
     discharge_efficiency: Floats
     room: Floats
@@ -47,12 +46,11 @@ class Storage(Constraint):
         units = np.arange(size - len(stores), size)
         is_lossy = case.losses or (case.network and any(x.losses for x in case.network.buses))
         surplus = math.inf if is_lossy else max(-min(case.demands), 0.0)
-        return cls(units, size, charge, discharge, room, initial, final, inflow, surplus)
+        return cls(units, charge, discharge, room, initial, final, inflow, surplus)
 
     def state(self, model: Model) -> None:
         units, (length, _) = self.units, self.inflow.shape
-        room = self._by_unit(np.broadcast_to(self.room, self.inflow.shape))
-        stored = model.variables("stored", room, lambda p: self._by_unit(self.levels(p)))[:, units]
+        stored = model.variables("stored", np.tile(self.room, (length, 1)), self.levels)
         # With charging as negative power, this is what a discharge takes beyond that rate.
         waste = 1 / self.discharge_efficiency - self.charge_efficiency
         drawn = model.power[:, units] * self.charge_efficiency
@@ -79,11 +77,6 @@ class Storage(Constraint):
         # An overflow is left to show as one.
         levels: Floats = free - np.minimum(spilt, self.inflow.cumsum(axis=0))
         return levels
-
-    def _by_unit(self, by_store: Floats) -> Floats:
-        every = np.zeros((len(by_store), self.size))
-        every[:, self.units] = by_store
-        return every
 
     def implied(self, reach: Ranges) -> Ranges:
         """No period can put in more than fits, or take out more than can be there."""

@@ -107,8 +107,15 @@ class SubFunctions:
             self.rippled or self.exponential or (table[QUADRATIC] < 0).any() or broken.any()
         )
 
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether each unit has one range of output, and one price per MW."""
+        return len(self) == self.size and not self.table[[QUADRATIC, EXPONENTIAL, AMPLITUDE]].any()
+
     def join(self, other: Self) -> Self:
         """The columns of both, each unit's together."""
+        if not len(other):
+            return self
         unit = np.concatenate([self.unit, other.unit])
         both = type(self)(unit, np.concatenate([self.table, other.table], axis=1), self.size)
         return both.take(unit.argsort(kind="stable"))

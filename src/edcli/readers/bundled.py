@@ -1,6 +1,7 @@
 """The cases and published dispatches that ship with edcli."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 
 from edcli.errors import InputError
@@ -20,9 +21,10 @@ def bundled_claims() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_FOLDER.glob("claims/*.csv"))}
 
 
-def find_source(name: str, bundled: dict[str, Path]) -> Source:
+def find_source(name: str, listed: Callable[[], dict[str, Path]]) -> Source:
     """A file if there is one of that name, or else a bundled one."""
-    if name in bundled and not os.path.isfile(name):
+    bundled = {} if os.path.isfile(name) else listed()
+    if name in bundled:
         return Source(name, bundled[name].read_bytes())
     if name != "-" and not os.path.lexists(name):
         hint = suggestion(Path(name).stem, bundled)

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
+from edcli import limits
 from edcli.errors import InputError
+from edcli.options import Amount, ReadOptions
 from edcli.readers.source import Notice
 from edcli.text import duration, quote, suggestion
 
@@ -16,18 +18,13 @@ if TYPE_CHECKING:
     from edcli.readers.tables.series import Series
     from edcli.readers.tables.time.timeline import Timeline
 
-# A string is a number, or the table that has a value per period.
-Amount = float | Sequence[float] | str | None
-
 
 class Periods:
-    def __init__(
-        self,
-        amounts: dict[str, Amount],
-        profiles: Mapping[str, str | Sequence[float]],
-        minutes: float | None,
-        notices: list[Notice],
-    ) -> None:
+    def __init__(self, options: ReadOptions, notices: list[Notice]) -> None:
+        amounts = {"demand": options.demand, "reserve": options.reserve}
+        minutes = options.period_minutes
+        if minutes is not None and not 0 < minutes < limits.MAGNITUDE:
+            raise InputError(f"--period-minutes: must be a finite number above 0, not {minutes:g}")
         self.given, self.notices = minutes, notices
         self.values: dict[str, Any] = {}
         self.series: dict[str, Series] = {}
@@ -42,7 +39,7 @@ class Periods:
                 self.series[name] = read_series(name, str(amount), minutes, names, notices)
         self.timelines = [series.timeline for series in self.series.values()]
         self._profiles: dict[str, Series | Sequence[float]] = {}
-        for unit, given in profiles.items():
+        for unit, given in (options.profiles or {}).items():
             if isinstance(given, str):
                 from edcli.readers.tables.series import read_series
 

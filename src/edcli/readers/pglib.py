@@ -1,12 +1,11 @@
 """Cases of pglib-uc, the IEEE PES benchmark library for unit commitment."""
 
 import json
-from collections.abc import Sequence
 from typing import Any
 
 from edcli.case.commitment import LONG_HOURS
-from edcli.case.consistency import Place
 from edcli.errors import InputError
+from edcli.readers.draft import Draft, Request
 from edcli.readers.source import Source
 from edcli.text import figure, listing, quote
 
@@ -19,6 +18,10 @@ _THERMAL_KEYS = _RENEWABLE_KEYS | {
 }
 # Its cost points miss the limits by up to this.
 _ROUNDING = 1e-6
+
+
+def read(source: Source, text: str, request: Request) -> Draft:
+    return Draft(PglibCase(source, text).data, lambda places: [source.origin] * len(places))
 
 
 class PglibCase:
@@ -35,9 +38,6 @@ class PglibCase:
             raise InputError(f"{self.place}: is not in the pglib-uc format: {error}") from None
         if self.unknown:
             source.warn(f"ignored keys: {listing(list(map(quote, sorted(self.unknown))))}")
-
-    def locate(self, places: Sequence[Place]) -> list[str]:
-        return [self.source.origin] * len(places)
 
     def _once_each(self, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         found: dict[str, Any] = {}

@@ -2,8 +2,9 @@
 
 from collections import Counter
 
+from edcli import jsontext
 from edcli.report.energy import amount
-from edcli.report.sheet import Sheet, csv_text, fixed, markdown_table, markdown_text
+from edcli.report.sheet import Block, Sheet, csv_text, fixed, markdown_table, markdown_text
 from edcli.workflows.audit.judgement import Audit
 
 _CERTIFIED = "below_bound", "beyond_front"
@@ -75,6 +76,15 @@ def finding_lines(audit: Audit) -> list[str]:
         for finding in claim.findings
         if finding.kind != "balance" or finding.period
     ]
+
+
+def audit_blocks(audit: Audit) -> list[Block]:
+    lines, colour = finding_lines(audit), "green" if audit.ok else "red"
+    return [audit_sheet(audit), "", *lines, *([""] if lines else []), (conclusion(audit), colour)]
+
+
+def audit_json(audit: Audit) -> str:
+    return jsontext.indented(audit.to_dict()) + "\n"
 
 
 def audit_csv(audit: Audit) -> str:

@@ -3,23 +3,14 @@
 from typing import NamedTuple
 
 from edcli import jsontext
-from edcli.report.energy import unserved_warning
 from edcli.report.sheet import csv_text, fixed
+from edcli.report.writers import BATCH
 from edcli.result.format import Result
 from edcli.text import printable
+from edcli.workflows.cautions import unserved_warning
 
-_KEYS = (
-    "status",
-    "cost",
-    "lower_bound",
-    "gap",
-    "demand",
-    "loss",
-    "violation",
-    "reserve",
-    "marginal_cost",
-    "message",
-)
+_KEYS = ["status", "cost", "lower_bound", "gap", "demand", "loss", "violation", "reserve"]
+_KEYS += "marginal_cost", "message"
 _ROW = "{:<16} {:<11} {:>12} {:>16} {:>8} {:>12}\n"
 
 HEADERS = {
@@ -38,12 +29,20 @@ class Line(NamedTuple):
 
 
 def batch_line(form: str, name: str, result: Result) -> Line:
-    if form == "json":
-        text = jsontext.one_line({"name": name} | result.to_dict()) + "\n"
-    elif form == "csv":
-        text = csv_text([(name, *(getattr(result, key) for key in _KEYS))])
-    else:
-        gap = "" if result.gap is None else f"{result.gap:.1e}"
-        figures = fixed(result.demand, 2), fixed(result.cost), gap, fixed(result.marginal_cost)
-        text = _ROW.format(printable(name), result.status, *figures).rstrip() + "\n"
+    text = str(BATCH[form]((name, result)))
     return Line(name, result.status, result.message, text, unserved_warning(result))
+
+
+def json_line(named: tuple[str, Result]) -> str:
+    return jsontext.one_line({"name": named[0]} | named[1].to_dict()) + "\n"
+
+
+def csv_line(named: tuple[str, Result]) -> str:
+    return csv_text([(named[0], *(getattr(named[1], key) for key in _KEYS))])
+
+
+def table_line(named: tuple[str, Result]) -> str:
+    name, result = named
+    gap = "" if result.gap is None else f"{result.gap:.1e}"
+    figures = fixed(result.demand, 2), fixed(result.cost), gap, fixed(result.marginal_cost)
+    return _ROW.format(printable(name), result.status, *figures).rstrip() + "\n"

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from edcli.case.ranges import Range, operating_zones, ramp_window
 from edcli.case.units import Unit
-from edcli.result.format import Result, UnitResult
+from edcli.result.format import Result
+from edcli.result.rows import UnitResult
 from edcli.verifier.units import hours_before
 
 _NEAR = 1e-6

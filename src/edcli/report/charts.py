@@ -17,6 +17,7 @@ from edcli.case.units import Curve, Unit
 from edcli.report.binding_limits import FREE, OFF, UnitPosition
 from edcli.report.dispatch import period_labels
 from edcli.result.format import Result
+from edcli.result.rows import table_of
 from edcli.text import plural, printable, shorten
 from edcli.verifier.units import curve_cost, prohibited_spans
 
@@ -157,9 +158,8 @@ def schedule(part: SubFigure, result: Result) -> None:
     periods = result.schedule
     above, below = part.subplots(2, 1, sharex=True, height_ratios=(3, 1))
     edges = np.arange(len(periods) + 1) + 0.5
-    by_name = [{x.name: x.power for x in (*p.units, *(p.storage or ()))} for p in periods]
-    names = list(by_name[0])
-    powers = np.array([[outputs[name] for outputs in by_name] for name in names])
+    units, storage = table_of(periods, "units"), table_of(periods, "storage")
+    names, powers = units.names + storage.names, np.hstack([units["power"], storage["power"]]).T
     if len(names) > _MOST_LAYERS:
         # The units that move most get layers of their own, above all the others together.
         order = np.argsort(-np.ptp(powers, axis=1), kind="stable")

@@ -1,13 +1,15 @@
 """Which units run when, and what their starts cost; how much wind and solar is curtailed."""
 
-import math
 import statistics
 from typing import NamedTuple
+
+import numpy as np
 
 from edcli.case.schema import Case
 from edcli.case.units import Unit
 from edcli.report.sheet import Sheet, fixed
 from edcli.result.format import Result
+from edcli.result.rows import table_of
 from edcli.text import listing, plural
 from edcli.verifier.schedule import fleet_of, operation_of
 from edcli.verifier.units import unit_cost
@@ -70,16 +72,13 @@ def commitment_sheet(result: Result, most_units: float) -> Sheet:
 def curtailment(result: Result) -> list[tuple[float, float]]:
     """Per period, the MW that variable renewables give, and what they leave unused."""
     assert result.case
-    units = _variable_renewables(result.case)
-    found = []
-    for index, period in enumerate(result.schedule):
-        own = [(units[row.name], row.power) for row in period.units if row.name in units]
-        tops = (
-            (unit, min((unit.p_max_profile or ())[index], unit.p_max), power) for unit, power in own
-        )
-        unused = math.fsum(top - power for unit, top, power in tops if top >= unit.p_min)
-        found.append((math.fsum(power for _, power in own), max(unused, 0.0)))
-    return found if units else []
+    if not (units := _variable_renewables(result.case)):
+        return []
+    outputs = table_of(result.schedule, "units")
+    power = outputs["power"][:, [outputs.names.index(name) for name in units]]
+    tops = np.transpose([np.minimum(x.p_max_profile or 0, x.p_max) for x in units.values()])
+    unused = ((tops - power) * (tops >= [unit.p_min for unit in units.values()])).sum(axis=1)
+    return list(zip(power.sum(axis=1).tolist(), np.maximum(unused, 0).tolist(), strict=True))
 
 
 def _variable_renewables(case: Case) -> dict[str, Unit]:

@@ -2,22 +2,35 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 from edcli.report.binding_limits import FREE, UnitPosition, unit_positions
-from edcli.report.commitment import Runs, commitment_sheet, curtailment, unit_runs
-from edcli.report.energy import amount, storage_sheet, summary_rows, unserved_warning
+from edcli.report.commitment import commitment_sheet, curtailment
+from edcli.report.energy import amount, storage_sheet, summary_rows
 from edcli.report.hull import EXPLANATION, certificate_rows, price_rows, uplift_sheet
 from edcli.report.network import network_sheets
-from edcli.report.sheet import Sheet, csv_text, fixed
-from edcli.result.format import PeriodResult, Result
+from edcli.report.sheet import Block, Sheet, fixed
+from edcli.report.writers import Shown
+from edcli.result.format import Result
 from edcli.text import figure, plural
+from edcli.workflows.cautions import unserved_warning
 
-MOST_UNITS = 50
-MOST_PERIODS = 50
+_MOST_UNITS = _MOST_PERIODS = 50
 _MOST_UNIT_COLUMNS, _MOST_STORES = 10, 3
 _EXAMPLES = 10
+
+
+def result_blocks(shown: Shown) -> list[Block]:
+    result = shown.result
+    blocks: list[Block] = (
+        [(result.case.name, "bold"), ""] if result.case and result.case.name else []
+    )
+    if result.schedule:
+        most = (math.inf, math.inf) if shown.every_row else (_MOST_UNITS, _MOST_PERIODS)
+        for sheet in (*detail_sheets(result, *most), summary_sheet(result)):
+            blocks += [sheet, ""]
+    colour = {"optimal": "green", "feasible": "yellow"}.get(result.status, "red")
+    return [*blocks, (headline(result), colour)]
 
 
 def headline(result: Result) -> str:
@@ -205,52 +218,6 @@ def _day_sheets(result: Result, most_units: float, most_periods: float) -> Itera
 
 def period_labels(result: Result) -> tuple[str, ...]:
     return (result.case and result.case.period_labels) or ()
-
-
-def dispatch_csv(result: Result) -> str:
-    """A row per unit, store and unserved demand; with several periods, that for each period."""
-    case, labels = result.case, period_labels(result)
-    header = ["period"] * (result.periods is not None)
-    header += "name", "power", "zone", "cost", "fuel", "zone_min", "zone_max", "held_by"
-    if case:
-        header += ["on", "start_cost", "stop_cost"] * case.commits
-        header += ["bus", "price"] * bool(case.network)
-        header += ["emission"] * case.emits + ["energy"] * bool(case.storage)
-    header += ["hull_price", "uplift"] * (result.hull_bound is not None)
-    runs = (
-        {x.name: x for x in unit_runs(result)} if result.schedule and case and case.commits else {}
-    )
-    rows: list[Iterable[object]] = [header + ["time"] * bool(labels)]
-    for index, period in enumerate(result.schedule):
-        prices = {bus.name: bus.price for bus in period.buses or ()}
-        hull = {bus.name: bus.hull_price for bus in period.buses or ()}
-        for row in (*_unit_rows(result, index, runs), *_other_rows(result, period)):
-            row["hull_price"] = hull.get(row.get("bus", ""), period.hull_price)
-            row |= {"period": index + 1, "price": prices.get(row.get("bus", ""))}
-            rows.append([*map(row.get, header), *labels[index : index + 1]])
-    return csv_text(rows)
-
-
-def _unit_rows(result: Result, index: int, runs: Mapping[str, Runs]) -> Iterator[dict[str, Any]]:
-    for s in unit_positions(result, index):
-        row = vars(s.row) | {"held_by": s.held_by, "bus": s.unit.bus}
-        row["zone_min"], row["zone_max"] = s.zone or (None, None)
-        if runs:
-            own = runs[s.row.name]
-            row["on"], row["start_cost"] = int(own.on[index]), own.start_costs[index]
-            row["stop_cost"] = own.stop_costs[index]
-        yield row
-
-
-def _other_rows(result: Result, period: PeriodResult) -> Iterator[dict[str, Any]]:
-    assert result.case
-    for store, row in zip(result.case.storage, period.storage or (), strict=False):
-        yield vars(row) | {"bus": store.bus, "cost": store.cost * max(row.power, 0)}
-    by_bus = {bus.name: bus.unserved for bus in period.buses or ()} or {"": period.unserved or 0.0}
-    for bus, power in by_bus.items():
-        if power:
-            cost = power * (result.case.unserved_cost or 0)
-            yield {"name": "(unserved)", "power": power, "bus": bus, "cost": cost}
 
 
 def _percent(gap: float) -> str:

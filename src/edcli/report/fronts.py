@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from edcli.report.batches import batch_line
-from edcli.report.energy import amount, unserved_energy
+from edcli.report.batches import json_line
+from edcli.report.energy import amount
 from edcli.report.sheet import Sheet, csv_text, fixed
 from edcli.result.format import Result
 from edcli.text import shorten
+from edcli.workflows.cautions import unserved_energy
 
 _KEYS = "status", "emission", "cost", "lower_bound", "gap", "marginal_emission_cost"
 
@@ -29,7 +30,7 @@ def _rows(points: Sequence[Result]) -> Iterator[dict[str, Any]]:
         )
 
 
-def front_sheet(points: Sequence[Result]) -> Sheet:
+def front_blocks(points: Sequence[Result]) -> list[Sheet]:
     unit = shorten(points[0].case.emission_unit) if points[0].case else ""
     rows = [
         (
@@ -43,7 +44,7 @@ def front_sheet(points: Sequence[Result]) -> Sheet:
     ]
     headers = "Point", "Cap", "Emission", "Cost", f"Step per {unit}", "Unserved", "Status"
     caption = f"A step's cost is what each {unit} saved since the point before costs."
-    return Sheet(headers, "rrrrrrl", rows, caption).without_empty_columns()
+    return [Sheet(headers, "rrrrrrl", rows, caption).without_empty_columns()]
 
 
 def front_csv(points: Sequence[Result]) -> str:
@@ -52,4 +53,4 @@ def front_csv(points: Sequence[Result]) -> str:
 
 
 def front_lines(points: Sequence[Result]) -> str:
-    return "".join(batch_line("json", str(n), point).text for n, point in enumerate(points, 1))
+    return "".join(json_line((str(n), point)) for n, point in enumerate(points, 1))

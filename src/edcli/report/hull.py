@@ -2,8 +2,11 @@
 
 import math
 
+import numpy as np
+
 from edcli.report.sheet import Sheet, fixed
 from edcli.result.format import Result
+from edcli.result.rows import table_of
 from edcli.text import plural
 
 EXPLANATION = (
@@ -16,9 +19,9 @@ _MOST_SHOWN = 10
 def uplifts(result: Result) -> dict[str, float]:
     """By unit, over all the periods."""
     assert result.case
-    by_unit = zip(*(period.units for period in result.schedule), strict=True)
-    weight = result.case.period_weight
-    return {rows[0].name: weight * math.fsum(x.uplift or 0 for x in rows) for rows in by_unit}
+    units = table_of(result.schedule, "units")
+    totals = result.case.period_weight * np.nansum(units["uplift"], axis=0)
+    return dict(zip(units.names, totals.tolist(), strict=True))
 
 
 def price_rows(result: Result) -> list[tuple[str, str, str]]:

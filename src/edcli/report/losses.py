@@ -1,20 +1,29 @@
 """Loss coefficients as a table, and as the CSV that `--losses` reads."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from edcli import jsontext
 from edcli.case.losses import Losses
-from edcli.report.sheet import Sheet, csv_text, fixed
-from edcli.report.terminal import Block
+from edcli.report.sheet import Block, Sheet, csv_text, fixed
 from edcli.text import figure
 from edcli.verifier.losses import kron_loss
 
 _MOST_COLUMNS, _MOST_ROWS = 6, 50
 
 
-def loss_blocks(losses: Losses, outputs: Sequence[float], ac_loss: float) -> list[Block]:
-    size = len(outputs)
+class Derived(NamedTuple):
+    """Loss coefficients, with the outputs and the loss of the AC power flow that they came from."""
+
+    losses: Losses
+    outputs: Sequence[float]
+    ac_loss: float
+
+
+def loss_blocks(derived: Derived) -> list[Block]:
+    (losses, outputs, ac_loss), size = derived, len(derived.outputs)
     names, is_whole = [f"G{number}" for number in range(1, size + 1)], size <= _MOST_COLUMNS
     rows = [
         (
@@ -41,5 +50,10 @@ def loss_blocks(losses: Losses, outputs: Sequence[float], ac_loss: float) -> lis
     return [table, "", Sheet(("", "", ""), "lrl", summary)]
 
 
-def losses_csv(losses: Losses) -> str:
+def losses_json(derived: Derived) -> str:
+    return jsontext.indented(derived.losses.model_dump(mode="json")) + "\n"
+
+
+def losses_csv(derived: Derived) -> str:
+    losses = derived.losses
     return csv_text([["B"], *losses.B, ["B0"], losses.B0 or (), ["B00"], [losses.B00]])

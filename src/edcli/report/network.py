@@ -1,107 +1,97 @@
 """The prices at the buses, and the lines at their limits."""
 
-import math
-import statistics
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
-from edcli.case.network import Line, Network
+import numpy as np
+
+from edcli.case.network import Network
 from edcli.report.sheet import Sheet, fixed
-from edcli.result.format import LineResult, Result
+from edcli.result.format import Result
+from edcli.result.rows import Array, names_in, table_of
 from edcli.text import figure, plural
 
 _EXTREMES, _MOST_SUMMARISED = 5, 20
 
 
-def loading(line: Line, flow: float) -> float | None:
-    """In percent of the limit in the flow's direction."""
-    limit = line.limits[flow >= 0]
-    return 100 * flow / limit if line.available and 0 < abs(limit) < 1e9 else None
+def loading(network: Network, flows: Array) -> Array:
+    """Return each flow in percent of the limit in its direction, or NaN if there is none."""
+    ends = np.reshape([x.limits if x.available else (0, 0) for x in network.lines], (-1, 2)).T
+    limits = np.where(flows >= 0, ends[1], ends[0])
+    return 100 * flows / np.where((limits != 0) & (np.abs(limits) < 1e9), limits, np.nan)
 
 
 def network_sheets(result: Result, most: float) -> Iterator[Sheet]:
     assert result.case and result.case.network
-    if all(period.buses for period in result.schedule):
-        yield _bus_sheet(result, result.case.network, most)
-    if all(period.lines for period in result.schedule):
-        yield _line_sheet(result, result.case.network, most)
+    for kind, sheet in ("buses", _bus_sheet), ("lines", _line_sheet):
+        if all(names_in(period, kind) for period in result.schedule):
+            yield sheet(result, result.case.network, most)
 
 
 def _bus_sheet(result: Result, network: Network, most: float) -> Sheet:
     assert result.case
-    by_bus = list(zip(*(period.buses or () for period in result.schedule), strict=True))
-    hull = [[bus.hull_price for bus in own if bus.hull_price is not None] for own in by_bus]
-    more = int(any(hull))
-    prices = [[bus.price for bus in own if bus.price is not None] for own in by_bus]
-    shown, caption = list(range(len(prices))), ""
-    if len(prices) > most:
-        shown = sorted((i for i in shown if prices[i]), key=lambda i: -statistics.fmean(prices[i]))
+    buses = table_of(result.schedule, "buses")
+    lmps, hull = (np.ma.masked_invalid(buses[key]) for key in ("price", "hull_price"))
+    lowest, mean, highest = (x.filled(np.nan) for x in (lmps.min(0), lmps.mean(0), lmps.max(0)))
+    shown, caption = list(range(len(mean))), ""
+    if len(shown) > most:
+        shown = [i for i in np.argsort(-mean, kind="stable").tolist() if not np.isnan(mean[i])]
         shown = list(dict.fromkeys(shown[:_EXTREMES] + shown[-_EXTREMES:]))
-        caption = f"The dearest and cheapest of {len(prices):,} buses; --all or --json gives all."
+        caption = f"The highest and lowest LMPs of {len(mean):,} buses; --all or --json gives all."
     if result.periods:
-        figures = min, statistics.fmean, max
+        columns = {"Lowest price": lowest, "Mean": mean, "Highest": highest}
+        rows = [[buses.names[i], *(fixed(x[i], 2) for x in columns.values())] for i in shown]
+        headers = ["Bus", *columns]
+    else:
+        homes, outputs = dict(result.case.fleet()), defaultdict[str | None, float](float)
+        for row in result.units:
+            outputs[homes[row.name].bus] += row.power
+        scaling, headers = network.scaling(0, result.case.demands[0]), ["Bus", "Demand MW"]
+        headers += "Output MW", "Price"
         rows = [
-            (
-                network.buses[i].name,
-                *(fixed(of(prices[i]), 2) if prices[i] else "" for of in figures),
-                *[fixed(statistics.fmean(hull[i]), 2) if hull[i] else ""] * more,
-            )
-            for i in shown
+            [x.name, fixed(scaling * x.demand_in(0), 2), fixed(outputs[x.name], 2), price or "none"]
+            for x, price in ((network.buses[i], fixed(mean[i])) for i in shown)
         ]
-        headers = "Bus", "Lowest price", "Mean", "Highest", *["Mean hull price"] * more
-        return Sheet(headers, "lrrr" + "r" * more, rows, caption)
-    homes, outputs = dict(result.case.fleet()), defaultdict[str | None, float](float)
-    for row in result.units:
-        outputs[homes[row.name].bus] += row.power
-    scaling = network.scaling(0, result.case.demands[0])
-    rows = [
-        (
-            *(bus.name, fixed(scaling * bus.demand_in(0), 2), fixed(outputs[bus.name], 2)),
-            fixed(prices[index][0]) if prices[index] else "none",
-            *[fixed(by_bus[index][0].hull_price)] * more,
-        )
-        for index, bus in ((index, network.buses[index]) for index in shown)
-    ]
-    headers = "Bus", "Demand MW", "Output MW", "Price", *["Hull price"] * more
-    return Sheet(headers, "lrrr" + "r" * more, rows, caption)
+    if hull.count():
+        headers.append("Mean hull price" if result.periods else "Hull price")
+        for cells, price in zip(rows, hull.mean(0).filled(np.nan)[shown], strict=True):
+            cells.append(fixed(price, 2 if result.periods else 4))
+    return Sheet(headers, "l" + "r" * (len(headers) - 1), rows, caption)
 
 
 def _line_sheet(result: Result, network: Network, most: float) -> Sheet:
-    by_line = list(zip(*(period.lines or () for period in result.schedule), strict=True))
-    shown, caption = list(range(len(by_line))), ""
-    binding = [i for i in shown if any(row.shadow_price is not None for row in by_line[i])]
+    lines = table_of(result.schedule, "lines")
+    flows, shadow, contingency = lines["flow"], lines["shadow_price"], lines["outage"]
+    loads, counts = loading(network, flows), np.count_nonzero(~np.isnan(shadow), axis=0)
+    shown, binding, caption = list(range(len(counts))), np.flatnonzero(counts).tolist(), ""
+    worth, peaks = np.nansum(shadow, axis=0), np.nan_to_num(loads).max(axis=0)
     if binding:
         caption = "A shadow price is what one more MW of the limit saves per hour"
         caption += ", here in the mean." if result.periods else "."
     if len(shown) > most:
-
-        def stress(index: int) -> tuple[float, float]:
-            own, line = by_line[index], network.lines[index]
-            worth = sum(row.shadow_price or 0 for row in own)
-            return -worth, -max(loading(line, row.flow) or 0 for row in own)
-
         count = min(most, _MOST_SUMMARISED) if binding else _EXTREMES
-        shown = sorted(binding or shown, key=stress)[: int(count)]
+        shown = sorted(binding or shown, key=lambda i: (-worth[i], -peaks[i]))[: int(count)]
         state = f"{len(binding):,} reach a limit" if binding else "none is at a limit"
         part = f"; these are the {len(shown)} that matter most" * (len(shown) != len(binding))
-        caption = f"Of {plural(len(by_line), 'line')}, {state}{part}. {caption}".strip()
-    rows = [_line_row(network.lines[i], by_line[i], bool(result.periods)) for i in shown]
+        caption = f"Of {plural(len(counts), 'line')}, {state}{part}. {caption}".strip()
+
+    def row(i: int) -> tuple[str, ...]:
+        stress = np.nan_to_num(loads[:, i])
+        line, peak = (
+            network.lines[i],
+            np.where(stress, stress, np.abs(flows[:, i]) * 1e-12).argmax(),
+        )
+        limit = line.limits[1] if flows[peak, i] >= 0 else -line.limits[0]
+        return (
+            *(lines.names[i], line.from_, line.to),
+            fixed(flows[peak, i], 2) if line.available else "out",
+            figure(limit, 2) if abs(limit) < 1e9 and line.available else "",
+            fixed(loads[peak, i], 0),
+            f"{counts[i]} of {len(flows)}" if result.periods and counts[i] else "",
+            fixed(worth[i] / len(flows)) if counts[i] else "",
+            (contingency[np.nanargmax(shadow[:, i]), i] or "") if counts[i] else "",
+        )
+
     flow = "Peak MW" if result.periods else "Flow MW"
     headers = "Line", "From", "To", flow, "Limit", "Load %", "Binds in", "Shadow price", "If lost"
-    return Sheet(headers, "lllrrrrrl", rows, caption).without_empty_columns()
-
-
-def _line_row(line: Line, own: Sequence[LineResult], is_series: bool) -> tuple[str, ...]:
-    peak = max(own, key=lambda row: loading(line, row.flow) or abs(row.flow) * 1e-12).flow
-    binding = [row for row in own if row.shadow_price is not None]
-    limit = line.limits[peak >= 0] * (1 if peak >= 0 else -1)
-    highest_cost = max(binding, key=lambda row: row.shadow_price or 0, default=None)
-    return (
-        *(own[0].name, line.from_, line.to),
-        fixed(peak, 2) if line.available else "out",
-        figure(limit, 2) if abs(limit) < 1e9 and line.available else "",
-        fixed(loading(line, peak), 0),
-        f"{len(binding)} of {len(own)}" * (is_series and bool(binding)),
-        fixed(math.fsum(row.shadow_price or 0 for row in own) / len(own)) if binding else "",
-        (highest_cost and highest_cost.outage) or "",
-    )
+    return Sheet(headers, "lllrrrrrl", list(map(row, shown)), caption).without_empty_columns()

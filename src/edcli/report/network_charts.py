@@ -10,6 +10,7 @@ from matplotlib.patches import Patch
 from edcli.report.charts import label, time_axis
 from edcli.report.network import loading
 from edcli.result.format import Result
+from edcli.result.rows import table_of
 
 MOST_NAMED = 25
 _FREE, _BINDING = "#8fb3d9", "#c0392b"
@@ -17,11 +18,9 @@ _FREE, _BINDING = "#8fb3d9", "#c0392b"
 
 def prices_and_loading(part: SubFigure, result: Result) -> None:
     assert result.case and result.case.network
-    network, schedule = result.case.network, result.schedule
-    prices = np.array([[bus.price for bus in period.buses or ()] for period in schedule], float)
-    flows = [list(zip(network.lines, period.lines or (), strict=True)) for period in schedule]
-    loads = np.array([[loading(line, row.flow) for line, row in own] for own in flows], float)
-    binds = np.array([[row.shadow_price is not None for _, row in own] for own in flows], bool)
+    network, rows = result.case.network, table_of(result.schedule, "lines")
+    prices = table_of(result.schedule, "buses")["price"]
+    loads, binds = loading(network, rows["flow"]), ~np.isnan(rows["shadow_price"])
     limited = np.flatnonzero(~np.isnan(loads).all(axis=0))
     stress = (np.nan_to_num(loads) + 100 * binds).max(axis=0)
     shown = limited[np.argsort(-stress[limited], kind="stable")][:MOST_NAMED]

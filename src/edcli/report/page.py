@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from edcli.report import dispatch, pictures
 from edcli.report.sheet import Sheet
-from edcli.result.format import Result
+from edcli.report.writers import Shown
 from edcli.text import printable
 from edcli.verifier.findings import Verdict
 
@@ -24,7 +24,8 @@ tbody tr:nth-child(even) { background: #f3f6f9 } .r { text-align: right; white-s
 """
 
 
-def page(result: Result, verdict: Verdict) -> str:
+def page(shown: Shown) -> str:
+    result, verdict = shown.result, shown.verdict
     assert result.case
     title = _text(result.case.name or "Economic dispatch")
     images = (

@@ -16,8 +16,8 @@ from edcli.report.commitment_charts import MOST_NAMED, curtailed, on_and_off
 from edcli.report.hull_charts import prices_and_uplifts
 from edcli.report.network_charts import prices_and_loading
 from edcli.report.sheet import fixed
+from edcli.report.writers import Shown
 from edcli.result.format import Result
-from edcli.verifier.findings import Verdict
 
 _WIDTH_INCHES = 10
 _STYLE: dict[Any, Any] = {
@@ -87,7 +87,8 @@ def _day_panels(result: Result) -> list[Panel]:
     return found
 
 
-def picture(result: Result, verdict: Verdict, form: str) -> bytes:
+def picture(shown: Shown, form: str) -> bytes:
+    result, verdict = shown.result, shown.verdict
     name = charts.label(result.case.name, 70) + "\n" if result.case and result.case.name else ""
     checked = "verified" if verdict.ok else "FAILS VERIFICATION"
     if verdict.ok and verdict.certified_bound is not None:
@@ -98,6 +99,7 @@ def picture(result: Result, verdict: Verdict, form: str) -> bytes:
 
 
 def front_picture(points: Sequence[Result], form: str) -> bytes:
+    points = [point for point in points if point.schedule]
     name = charts.label(points[0].case.name or "", 70) if points[0].case else ""
     return render([Panel("The front", 5, lambda p: energy_charts.front(p, points))], form, name)
 

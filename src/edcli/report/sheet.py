@@ -27,8 +27,12 @@ class Sheet:
         )
 
 
+# A line with its style, a table, or "" for a blank line.
+Block = tuple[str, str] | Sheet | str
+
+
 def fixed(value: float | None, decimals: int = 4, sign: str = "") -> str:
-    return "" if value is None else f"{value:{sign}z.{decimals}f}"
+    return "" if value is None or value != value else f"{value:{sign}z.{decimals}f}"
 
 
 def csv_text(rows: Iterable[Iterable[object]]) -> str:

@@ -10,11 +10,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from edcli.report.sheet import Sheet
+from edcli.report.sheet import Block, Sheet
 from edcli.text import printable
-
-# A line with its style, a table, or "" for a blank line.
-Block = tuple[str, str] | Sheet | str
 
 # Rich lays out about 3,000 rows a second; longer tables are padded by hand.
 _MOST_RICH_ROWS = 500

@@ -1,4 +1,6 @@
-"""The result of a solve: its format, its arrays and its JSON."""
+"""The result of a solve: its format, and its schedule as arrays."""
 
 # Pickled results name their classes by this module.
-from edcli.result.format import *  # noqa: F403
+# ruff: noqa: F401
+from edcli.result.format import Certificate, Node, PeriodResult, Result, SolverRun
+from edcli.result.rows import BusResult, LineResult, StoreResult, UnitResult

@@ -4,16 +4,29 @@ These are dataclasses so that solving builds no validator for them; reading a re
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
-from itertools import repeat
+from dataclasses import asdict, dataclass, field, fields, replace
+from types import NoneType
 from typing import Any, Literal
 
 from edcli import jsontext
 from edcli.case.fields import Count, Figure, Number, Ordinal, Power
 from edcli.case.schema import Case
+from edcli.options import DEFAULT_GAP
+from edcli.result.rows import (
+    OPTIONAL,
+    ROWS,
+    BusResult,
+    LazyRows,
+    LineResult,
+    StoreResult,
+    Table,
+    UnitResult,
+    lazily,
+    names_in,
+    unbuilt,
+)
 
 VERSION = 1
-DEFAULT_GAP = 1e-7
 COST_KINDS = ("fuel", "start", "stop", "emission", "storage", "ties", "unserved")
 
 # "error" stands in a batch for a scenario that could not be read.
@@ -22,49 +35,8 @@ Status = Literal["optimal", "feasible", "infeasible", "no_solution", "error"]
 _NO_OTHER_KEYS = {"extra": "forbid"}
 
 
-@dataclass(frozen=True)
-class UnitResult:
-    name: str
-    power: Figure
-    zone: Ordinal | None = None
-    cost: Figure | None = None
-    fuel: str | None = None
-    # Only in a case with commitment.
-    on: bool | None = None
-    # Only in a case with emissions.
-    emission: Figure | None = None
-    # Only with hull prices.
-    uplift: Figure | None = None
-
-
-@dataclass(frozen=True)
-class StoreResult:
-    name: str
-    # Positive when discharging.
-    power: Figure
-    # At the period's end.
-    energy: Figure | None = None
-
-
-@dataclass(frozen=True)
-class BusResult:
-    name: str
-    price: Figure | None = None
-    unserved: Figure = 0.0
-    hull_price: Figure | None = None
-
-
-@dataclass(frozen=True)
-class LineResult:
-    name: str
-    flow: Figure
-    # Only at a limit: what one more MW of it saves, and the line whose loss makes it bind.
-    shadow_price: Figure | None = None
-    outage: str | None = None
-
-
 @dataclass(frozen=True, kw_only=True)
-class PeriodResult:
+class PeriodResult(LazyRows):
     cost: Figure | None = None
     demand: Figure | None = None
     generation: Figure | None = None
@@ -76,9 +48,10 @@ class PeriodResult:
     # These are left out of the JSON where the case has no use for them.
     emission: Figure | None = None
     unserved: Figure | None = None
-    storage: list[StoreResult] | None = None
-    buses: list[BusResult] | None = None
-    lines: list[LineResult] | None = None
+    # A plain default would stand on the class, and hide the rows that are still in a table.
+    storage: list[StoreResult] | None = field(default_factory=NoneType)
+    buses: list[BusResult] | None = field(default_factory=NoneType)
+    lines: list[LineResult] | None = field(default_factory=NoneType)
     hull_price: Figure | None = None
     hull_reserve_price: Figure | None = None
 
@@ -90,6 +63,8 @@ class SolverRun:
     formulation: str | None = None
     gap_limit: Figure = DEFAULT_GAP
     rolling: bool = False
+    # The methods that ran, in order. Results of earlier releases have none.
+    methods: list[str] | None = field(default=None, hash=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -153,9 +128,15 @@ class Result(PeriodResult):
     @property
     def schedule(self) -> list[PeriodResult]:
         """The periods that have a dispatch; a one-period result is its own only period."""
-        return self.periods or ([self] if self.units else [])
+        return self.periods or ([self] if names_in(self, "units") else [])
 
     def to_dict(self) -> dict[str, Any]:
+        return self._data(as_text=False)
+
+    def to_json(self) -> str:
+        return jsontext.indented(self._data(as_text=True)) + "\n"
+
+    def _data(self, as_text: bool) -> dict[str, Any]:
         data: dict[str, Any] = {
             key: getattr(self, key) for key in ("version", "status", "cost", "lower_bound", "gap")
         }
@@ -164,33 +145,35 @@ class Result(PeriodResult):
         optional = {key: getattr(self, key) for key in (*keys, *hull)}
         data |= {key: value for key, value in optional.items() if value is not None}
         if self.periods is None:
-            data |= _period(self)
+            data |= _period(self, as_text)
         elif self.periods:
-            data["periods"] = [_period(period) for period in self.periods]
+            data["periods"] = [_period(period, as_text) for period in self.periods]
         else:
             data |= {"units": [], "periods": []}
-        data["solver"] = dict(vars(self.solver)) if self.solver else None
+        data["solver"] = asdict(self.solver) if self.solver else None
+        if self.solver and self.solver.methods is None:
+            del data["solver"]["methods"]
         data["case"] = self.case.to_dict() if self.case else None
         if self.certificate:
             data["certificate"] = self.certificate.to_dict()
         return data
 
-    def to_json(self) -> str:
-        return jsontext.indented(self.to_dict()) + "\n"
 
-
-def make_rows(kind: type, columns: Mapping[str, Sequence[Any]]) -> list[Any]:
-    """Rows of one of these classes, from their columns. The other fields get their defaults.
-
-    A frozen dataclass sets each field by a call of its own, which is three times as slow.
-    """
-    names, rows = list(kind.__dataclass_fields__), []  # type: ignore[attr-defined]
-    values = (columns[name] if name in columns else repeat(getattr(kind, name)) for name in names)
-    for own in zip(*values, strict=False):
-        row: Any = object.__new__(kind)
-        rows.append(row)
-        row.__dict__.update(zip(names, own, strict=False))
-    return rows
+def with_schedule(
+    result: Result, totals: Mapping[str, Sequence[Any]], tables: Mapping[str, Table]
+) -> Result:
+    """Return the result with these figures by period and these rows, in place of its own."""
+    assert result.case
+    keys = [key.name for key in fields(Result) if key.name not in ROWS]
+    own = {key: getattr(result, key) for key in keys}
+    blank = dict.fromkeys(key for key in (*TOTALS, *ROWS) if key not in tables)
+    figures = [
+        blank | dict(zip(totals, x, strict=True)) for x in zip(*totals.values(), strict=True)
+    ]
+    if not result.case.is_series:
+        return lazily(Result, blank | own | figures[0], tables, 0)
+    periods = [lazily(PeriodResult, x, tables, index) for index, x in enumerate(figures)]
+    return replace(Result(**own), periods=periods)
 
 
 def relative_gap(cost: float, bound: float) -> float:
@@ -198,40 +181,30 @@ def relative_gap(cost: float, bound: float) -> float:
     return (cost - bound) / max(abs(cost), 1e-9)
 
 
-_OPTIONAL_KEYS = (
-    "emission",
-    "unserved",
-    "storage",
-    "buses",
-    "lines",
-    "hull_price",
-    "hull_reserve_price",
-)
-_PERIOD_KEYS = [key.name for key in fields(PeriodResult) if key.name not in _OPTIONAL_KEYS]
+TOTALS = [key.name for key in fields(PeriodResult) if key.name not in ROWS]
+_OPTIONAL_TOTALS = "hull_price", "hull_reserve_price", "emission", "unserved"
 
 
-def _period(period: PeriodResult) -> dict[str, Any]:
-    data = {key: getattr(period, key) for key in _PERIOD_KEYS}
-    data["units"] = [dict(vars(unit)) for unit in period.units]
-    for unit in data["units"]:
-        if unit["on"] is None:
-            del unit["on"]
-        if unit["emission"] is None:
-            del unit["emission"]
-        if unit["uplift"] is None:
-            del unit["uplift"]
-    keys = "hull_price", "hull_reserve_price", "emission", "unserved"
-    totals = {key: getattr(period, key) for key in keys}
-    data |= {key: value for key, value in totals.items() if value is not None}
-    if period.storage is not None:
-        data["storage"] = [dict(vars(store)) for store in period.storage]
-    if period.buses is not None:
-        data["buses"] = [dict(vars(bus)) for bus in period.buses]
-        for bus in data["buses"] if period.hull_price is None else ():
-            del bus["hull_price"]
-    if period.lines is not None:
-        data["lines"] = list(map(_given, period.lines))
-    return data
+def _period(period: PeriodResult, as_text: bool) -> dict[str, Any]:
+    data = {key: getattr(period, key) for key in TOTALS if key not in _OPTIONAL_TOTALS}
+    data["units"] = _rows(period, "units", as_text)
+    data |= {key: x for key in _OPTIONAL_TOTALS if (x := getattr(period, key)) is not None}
+    others = ((kind, _rows(period, kind, as_text)) for kind in ("storage", "buses", "lines"))
+    return data | {kind: rows for kind, rows in others if rows is not None}
+
+
+def _rows(period: PeriodResult, kind: str, as_text: bool) -> list[Any] | None:
+    if (found := unbuilt(period, kind)) and as_text:
+        return jsontext.Lines(found[0].json[found[1]])
+    if not found and getattr(period, kind) is None:
+        return None
+    rows = found[0].dicts(found[1]) if found else [dict(vars(x)) for x in getattr(period, kind)]
+    is_unpriced = kind == "buses" and period.hull_price is None
+    for key in ["hull_price"] if is_unpriced else OPTIONAL.get(kind, ()):
+        for row in rows:
+            if row[key] is None:
+                del row[key]
+    return rows
 
 
 def _given(row: object) -> dict[str, Any]:

@@ -1,16 +1,14 @@
 """Run the solver that was asked for; for `auto`, native and then SCIP if need be."""
 
 import math
-import time
 from dataclasses import replace
 
 from edcli.errors import SolverError
-from edcli.problem.arrays import Floats
+from edcli.options import SolveOptions
 from edcli.problem.statement import Problem
 from edcli.problem.units import LINEAR, QUADRATIC
-from edcli.solvers.interface import Budget, Outcome, refuse_beyond
-from edcli.solvers.native.methods import SPECIALISED, solve_natively
-from edcli.solvers.pyomo.catalogue import describe
+from edcli.solvers.interface import Budget, Outcome
+from edcli.solvers.routing import solve_natively
 
 NATIVE, BOTH = "native", "native+scip"
 
@@ -24,15 +22,14 @@ _SECONDS_FOR_A_CHECK = 1.0
 _FEW_FACTORS = 20_000
 
 
-def run_solver(
-    problem: Problem, name: str, formulation: str, budget: Budget
-) -> tuple[str, Outcome]:
-    """The name of what ran, and its outcome."""
-    if name == NATIVE:
-        return NATIVE, solve_natively(problem, budget)
+def run_solver(problem: Problem, options: SolveOptions, budget: Budget) -> tuple[str, Outcome]:
+    """Solve the problem. Return the name of the solver that ran, and its outcome."""
+    name = options.solver.lower()
+    if name == NATIVE or options.method or not problem.has_room:
+        return NATIVE, solve_natively(problem, budget, options.method)
     if name == "auto":
         return _automatically(problem, budget)
-    return _checked(problem, name, formulation, budget)
+    return _checked(problem, name, options.formulation, budget)
 
 
 def _automatically(problem: Problem, budget: Budget) -> tuple[str, Outcome]:
@@ -53,6 +50,8 @@ def _automatically(problem: Problem, budget: Budget) -> tuple[str, Outcome]:
 
 def _checked(problem: Problem, name: str, formulation: str, budget: Budget) -> tuple[str, Outcome]:
     """An outside solver's outcome, unless a native dispatch shows its bound to be false."""
+    from edcli.solvers.pyomo.catalogue import describe
+
     if not describe(name).proves:
         return name, _pyomo(problem, name, formulation, budget)
     share = min(_SECONDS_FOR_A_CHECK / (budget.remaining() or 1.0), 0.1)
@@ -73,54 +72,20 @@ def _unconfirmed(name: str) -> str:
     return f"No dispatch was found. {name} says that none exists, but that is not confirmed."
 
 
-def run_rolling(
-    problem: Problem, name: str, formulation: str, budget: Budget
-) -> tuple[str, Outcome]:
-    """Period by period. The bound is that of the periods with the ramps between them ignored."""
-    from edcli.solvers.native.horizon.rolling import roll
-    from edcli.solvers.native.horizon.uncoupled import temporal_decomposition_bound
-
-    refuse_beyond(problem, SPECIALISED, "--rolling")
-    started, names = time.monotonic(), set()
-    # Half the gap for the dispatches leaves the other half for the bound.
-    budget = replace(budget, gap=budget.gap / 2)
-
-    def solve(index: int, previous: Floats | None, share: Budget) -> Outcome:
-        single = problem.during(index, index + 1, previous)
-        if not single.period(0).functions.complete:
-            return Outcome(bound=math.inf)
-        ran, outcome = run_solver(single, name, formulation, share)
-        names.add(ran)
-        return outcome
-
-    outcome = roll(problem, solve, budget, [])
-    if outcome.dead_end and solve(outcome.dead_end.period, None, budget.share(0.5)).infeasible:
-        outcome = Outcome(bound=math.inf)
-    elif outcome.power is not None:
-        # The bound takes about as long again, and is of no use half done.
-        taken = time.monotonic() - started
-        if budget.remaining() > taken / 2:
-            deadline = min(budget.deadline, time.monotonic() + 3 * taken + 2)
-            bound = temporal_decomposition_bound(problem, None, replace(budget, deadline=deadline))
-            outcome = replace(outcome, bound=bound)
-        if outcome.bound == -math.inf:
-            outcome = replace(outcome, message="There was no time for a bound; raise --time-limit.")
-    return max(names, key=len, default=NATIVE), outcome
-
-
 def _pyomo(problem: Problem, name: str, formulation: str, budget: Budget) -> Outcome:
     from edcli.solvers.pyomo.process import solve_with_pyomo
 
+    budget.announce(name)
     if not problem.network or problem.network.factor_count <= _FEW_FACTORS:
         return solve_with_pyomo(problem, name, formulation, budget)
     from edcli.solvers.lazy_lines import LazyLines
-    from edcli.solvers.native.dcopf.periods import period_by_period
+    from edcli.solvers.native.dcopf.periods import solve_periods
     from edcli.solvers.native.milp.polish import mend
 
     def solve(relaxation: Problem, own: Budget, known: Outcome) -> Outcome:
         return solve_with_pyomo(relaxation, name, formulation, own)
 
-    monitored = period_by_period(problem, budget.share(0.3))[1]
+    monitored = solve_periods(problem, budget.share(0.2))[1]
     return LazyLines(problem, solve, mend).run(budget, Outcome(), monitored)
 
 

@@ -3,33 +3,27 @@
 import math
 import threading
 import time
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from edcli.errors import InputError
 from edcli.problem.arrays import Floats, Indices, Mask
-from edcli.problem.constraint import Constraint
-from edcli.problem.statement import Problem
 
 
-def refuse_beyond(problem: Problem, takes: Collection[type[Constraint]], solver: str) -> None:
-    if others := problem.beyond(takes):
-        raise InputError(f"{solver} cannot take {' or '.join(others)}")
-
-
-def _ignore(cost: float, bound: float) -> None:
+def ignore(*_: object) -> None:
     pass
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Budget:
     """When to stop: at a relative gap, at a `time.monotonic` deadline, or on request."""
 
     gap: float
     deadline: float
     stop: threading.Event = field(default_factory=threading.Event)
-    progress: Callable[[float, float], None] = _ignore
+    # These hear of the best cost and bound so far, and of each method as it starts.
+    progress: Callable[[float, float], None] = ignore
+    announce: Callable[[str], None] = ignore
     # A search that has no schedule at the deadline may go on for so many seconds more.
     overtime: float = 0.0
 
@@ -41,12 +35,21 @@ class Budget:
 
     def share(self, fraction: float) -> "Budget":
         """A budget for a subproblem, whose progress is not the whole problem's."""
-        deadline = time.monotonic() + fraction * self.remaining()
-        return replace(self, deadline=deadline, progress=_ignore, overtime=0.0)
+        return Budget(self.gap, time.monotonic() + fraction * self.remaining(), self.stop)
+
+    def fair_share(self, parts_left: int) -> "Budget":
+        """A budget for the next of several subproblems: up to three times its even share."""
+        return self.share(3 / (parts_left + 2))
 
     def turn(self, fraction: float) -> "Budget":
         """A budget for one of several methods that work on the whole problem."""
-        return replace(self.share(fraction), progress=self.progress)
+        return replace(self, deadline=time.monotonic() + fraction * self.remaining(), overtime=0.0)
+
+    def afterwards(self) -> "Budget":
+        """A budget for work after the solve. It may pass the limit a little, or stop well short."""
+        seconds = min(max(self.remaining(), 0.3 if self.stop.is_set() else 0.7), 15.0)
+        stop = threading.Event() if self.stop.is_set() else self.stop
+        return Budget(self.gap, time.monotonic() + seconds, stop)
 
     def with_overtime(self) -> "Budget":
         return replace(self, deadline=self.deadline + self.overtime, overtime=0.0)
@@ -60,7 +63,7 @@ class Budget:
         return replace(self, progress=progress)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class DeadEnd:
     """A period that cannot be met from the outputs of the one before."""
 
@@ -76,7 +79,7 @@ class Multipliers(NamedTuple):
     lines: Floats
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Outcome:
     """The best dispatch found, a row per period, and a lower bound on the sum of their costs.
 

@@ -42,8 +42,9 @@ class LazyLines:
         self.problem, self.network, self.solve, self.mend = problem, problem.network, solve, mend
         self.monitored = NO_LIMITS
 
-    def run(self, budget: Budget, best: Outcome, monitored: Indices = NO_LIMITS) -> Outcome:
-        self.monitored, is_rough = monitored, budget.gap < _ROUGH_GAP
+    def run(self, budget: Budget, best: Outcome, monitored: Indices | None = None) -> Outcome:
+        self.monitored = NO_LIMITS if monitored is None else monitored
+        is_rough = budget.gap < _ROUGH_GAP
         while not (best.settled(budget.gap) or budget.spent()):
             # The limits that matter are found at a loose gap, before the time goes into a proof.
             own = replace(budget.share(0.4), gap=_ROUGH_GAP)

@@ -13,7 +13,7 @@ from edcli.problem.presolve import Presolved, presolve, repriced
 from edcli.problem.statement import Problem
 from edcli.solvers.choice import NATIVE
 from edcli.solvers.interface import Budget, Outcome
-from edcli.solvers.native.methods import any_dispatch
+from edcli.solvers.routing import any_dispatch
 
 # Gives the name of what ran, and its outcome. The flag says whether to report its progress.
 Solve = Callable[[Problem, Budget, bool], tuple[str, Outcome]]
@@ -138,7 +138,7 @@ def _without_the_solvers_bound(
 
     problems = [*_confined(whole, presolved), presolved.problem]
     for count, problem in enumerate(problems):
-        share = budget.share(0.9 / (len(problems) - count))
+        share = budget.turn(0.9 / (len(problems) - count))
         try:
             found = _in_suitable_money(problem, solve, share, False)
         except SolverError:

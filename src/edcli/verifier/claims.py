@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterator
 
 from edcli.case.schema import Case
-from edcli.result.format import DEFAULT_GAP, Result, relative_gap
+from edcli.options import DEFAULT_GAP
+from edcli.result.format import Result, relative_gap
 from edcli.text import figure
 from edcli.verifier.findings import Finding, Verdict
 

@@ -3,13 +3,13 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from operator import attrgetter
 
 import numpy as np
 
 from edcli.case.schema import Case
 from edcli.errors import InputError
-from edcli.result.format import PeriodResult, Result, UnitResult
+from edcli.result.format import PeriodResult, Result
+from edcli.result.rows import Table, column_of, names_in, table_of
 from edcli.text import figure, listing, plural, quote, shorten
 from edcli.verifier.claims import claim_breaches, with_certificate
 from edcli.verifier.findings import Array, Finding, Verdict, breaches
@@ -19,16 +19,13 @@ from edcli.verifier.schedule import (
     Schedule,
     by_period,
     by_unit,
-    columns,
     fleet_of,
-    in_order,
     without_periods,
 )
 from edcli.verifier.units import curve_cost, outside
 
 DEFAULT_TOLERANCE = 1e-6
 _ROUNDING, _EMISSION_ROUNDING = 1e-12, 1e-10
-_UNIT_KEYS = "power", "on", "cost", "zone", "emission"
 _PERIOD_KEYS = (
     "emission",
     "cost",
@@ -94,27 +91,23 @@ def _mismatches(case: Case, fleet: Fleet, periods: Sequence[PeriodResult]) -> li
         } | expected
         has_links = any(line.is_link and line.available for line in network.lines)
     for number, period in enumerate(periods, 1):
-        found = [("units", message) for message in _unit_mismatches(fleet.names, period.units)]
+        found = [("units", message) for message in _unit_mismatches(fleet.names, period)]
         for key, names in expected.items():
-            rows, kind = getattr(period, key), "stores" if key == "storage" else key
+            rows, kind = names_in(period, key), "stores" if key == "storage" else key
             # Only a tie's flow must be stated; the others follow.
             if rows is None and key == "lines" and has_links:
                 found.append((kind, "the result gives no flows, and those of the ties are needed"))
-            elif (rows is not None or key == "storage") and _names(rows or ()) != names:
+            elif (rows is not None or key == "storage") and (rows or []) != names:
                 found.append((kind, f"the result's {kind} are not those of the case, in its order"))
         if found:
             return [Finding(kind, message, period=number) for kind, message in found]
     return []
 
 
-def _names(rows: Sequence[object]) -> list[str]:
-    return list(map(attrgetter("name"), rows))
-
-
-def _unit_mismatches(names: list[str], rows: list[UnitResult]) -> Iterator[str]:
-    if _names(rows) == names:
+def _unit_mismatches(names: list[str], period: PeriodResult) -> Iterator[str]:
+    if (listed := names_in(period, "units")) == names:
         return
-    stated, known = Counter(_names(rows)), set(names)
+    stated, known = Counter(listed), set(names)
     for what, odd in (
         ("missing from the result", [name for name in names if name not in stated]),
         ("not in the case", [name for name in stated if name not in known]),
@@ -125,9 +118,12 @@ def _unit_mismatches(names: list[str], rows: list[UnitResult]) -> Iterator[str]:
 
 
 def _breaches(result: Result, case: Case, fleet: Fleet, tolerance: float) -> list[Finding]:
-    periods, rows = result.schedule, in_order(fleet.names, result.schedule)
-    stated = dict(zip(_UNIT_KEYS, columns(rows, *_UNIT_KEYS), strict=True))
-    units = Operation(fleet, stated["power"], stated["on"])
+    periods = result.schedule
+    stated = table_of(periods, "units", fleet.names)
+    # A missing output must fail every comparison, and not pass as one that is not stated.
+    units = Operation(
+        fleet, np.where(np.isnan(stated["power"]), np.inf, stated["power"]), stated["on"]
+    )
     schedule = Schedule(case, units, periods)
     # A stated figure may be off by what the tolerance in MW would change it.
     slopes = units.steepness * fleet.available + np.abs(fleet.tariff)
@@ -145,7 +141,7 @@ def _breaches(result: Result, case: Case, fleet: Fleet, tolerance: float) -> lis
     by_cost = tolerance * steepest + _ROUNDING * size
     own = [
         *units.breaches(tolerance),
-        *_misstated_units(units, rows, stated, by_unit_cost, tolerance),
+        *_misstated_units(units, stated, by_unit_cost, tolerance),
     ]
     own += _misstated(
         "emission", stated["emission"], schedule.emissions, by_emission[:, None], fleet.names
@@ -163,11 +159,7 @@ def _breaches(result: Result, case: Case, fleet: Fleet, tolerance: float) -> lis
 
 
 def _misstated_units(
-    units: Operation,
-    rows: list[list[UnitResult]],
-    stated: dict[str, Array],
-    allowance: Array,
-    tolerance: float,
+    units: Operation, stated: Table, allowance: Array, tolerance: float
 ) -> Iterator[Finding]:
     fleet, on, power = units.fleet, units.on, units.power
     yield from _misstated("cost", stated["cost"], units.cost, allowance, fleet.names)
@@ -185,22 +177,20 @@ def _misstated_units(
     def wrong_zone(t: int, i: int) -> str:
         actual = f"{figure(power[t, i])} MW is in zone {zones[t, i]}"
         actual = actual if on[t, i] else f"the unit is {'off' if fleet.available[i] else 'out'}"
-        return f"zone is stated as {rows[t][i].zone}, but {actual}"
+        return f"zone is stated as {stated['zone'][t, i]:.0f}, but {actual}"
 
     is_wrong = ~np.isnan(stated["zone"]) & (~on | (stated["zone"] != zones))
     yield from breaches("stated_zone", is_wrong, None, wrong_zone, fleet.names)
-    for t, own in enumerate(rows):
-        for i, row in ((i, row) for i, row in enumerate(own) if row.fuel is not None):
-            unit, most = fleet.units[i], units.curve_cost[t, i] + allowance[t, i]
-            if not any(
-                unit.fuel_name(index) == row.fuel
-                and outside(fuel, row.power) <= tolerance
-                and curve_cost(fuel, row.power) <= most
-                for index, fuel in enumerate(unit.fuels or ())
-            ):
-                fuel_name, output = quote(row.fuel or ""), figure(row.power)
-                message = f"fuel {fuel_name} is not the one that applies at {output} MW"
-                yield Finding("stated_fuel", message, None, row.name, t + 1)
+    for t, i in np.argwhere(stated["fuel"] != None).tolist():  # noqa: E711
+        unit, name, output = fleet.units[i], stated["fuel"][t, i], float(power[t, i])
+        if not any(
+            unit.fuel_name(index) == name
+            and outside(fuel, output) <= tolerance
+            and curve_cost(fuel, output) <= units.curve_cost[t, i] + allowance[t, i]
+            for index, fuel in enumerate(unit.fuels or ())
+        ):
+            message = f"fuel {quote(name)} is not the one that applies at {figure(output)} MW"
+            yield Finding("stated_fuel", message, None, fleet.names[i], t + 1)
 
 
 def _misstated_periods(
@@ -216,7 +206,7 @@ def _misstated_periods(
                 f"recomputes to {figure(flows.lines[t, line])} MW"
             ),
         )
-    stated = columns([schedule.periods], *_PERIOD_KEYS)[:, 0]
+    stated = np.array([column_of(schedule.periods, key) for key in _PERIOD_KEYS])
     actual = np.array([getattr(schedule, key) for key in _PERIOD_KEYS])
     allowed = tolerance + _ROUNDING * np.maximum(np.abs(actual), 1)
     allowed[:2] = by_emission, by_cost

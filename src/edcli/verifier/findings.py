@@ -1,6 +1,5 @@
 """What the verifier reports."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -82,5 +81,5 @@ def breaches(
 
 
 def totals(figures: Array) -> Array:
-    """The sum of each row, without rounding error."""
-    return np.array(list(map(math.fsum, figures.tolist())))
+    """Add up each row, in extended precision."""
+    return figures.sum(axis=1, dtype=np.longdouble).astype(float)

@@ -3,51 +3,27 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import chain
-from operator import attrgetter
-from typing import Any
 
 import numpy as np
 
 from edcli.case.schema import Case
-from edcli.result.format import PeriodResult, UnitResult
+from edcli.result.format import PeriodResult
+from edcli.result.rows import table_of
 from edcli.text import figure, shorten
 from edcli.verifier.findings import Array, Finding, breaches, totals
 from edcli.verifier.fleet import Fleet
 from edcli.verifier.losses import kron_loss
 from edcli.verifier.operation import Operation
-from edcli.verifier.storage import store_breaches
-
-
-def columns(rows: Sequence[Iterable[Any]], *keys: str) -> Array:
-    """Those attributes by key, period and row. None becomes NaN, and a stated NaN infinite."""
-    values = list(
-        chain.from_iterable(map(attrgetter(key), chain.from_iterable(rows)) for key in keys)
-    )
-    table = np.array(values, dtype=float)
-    if np.count_nonzero(table != table) > values.count(None):
-        table[[value != value for value in values]] = np.inf
-    return table.reshape(len(keys), len(rows), len(values) // (len(keys) * len(rows)))
+from edcli.verifier.storage import storage_breaches
 
 
 def fleet_of(case: Case) -> Fleet:
     return Fleet(case.fleet(), len(case.demands), case.period_minutes / 60)
 
 
-def in_order(names: Sequence[str], periods: Sequence[PeriodResult]) -> list[list[UnitResult]]:
-    """Each period's rows of these units, in this order."""
-
-    def ordered(rows: list[UnitResult]) -> list[UnitResult]:
-        if list(map(attrgetter("name"), rows)) == names:
-            return rows
-        by_name = {row.name: row for row in rows}
-        return [by_name[name] for name in names]
-
-    return [ordered(period.units) for period in periods]
-
-
 def operation_of(fleet: Fleet, periods: Sequence[PeriodResult]) -> Operation:
-    return Operation(fleet, *columns(in_order(fleet.names, periods), "power", "on"))
+    units = table_of(periods, "units", fleet.names)
+    return Operation(fleet, units["power"], units["on"])
 
 
 class Schedule:
@@ -56,7 +32,8 @@ class Schedule:
     def __init__(self, case: Case, units: Operation, periods: Sequence[PeriodResult]) -> None:
         self.case, self.units, self.periods = case, units, periods
         power, hours, none = units.power, case.period_minutes / 60, np.zeros(len(periods))
-        (stored,) = columns([period.storage or () for period in periods], "power")
+        self.storage = table_of(periods, "storage") if case.storage else None
+        stored = self.storage["power"] if self.storage else power[:, :0]
         self.demand, self.generation = np.array(case.demands), totals(power)
         self.reserve = totals(units.reserve(case.reserve_within_ramp))
         # By period and unit: the emission, and at least its change per MW.
@@ -67,14 +44,12 @@ class Schedule:
         self.emission = totals(self.emissions) if case.emits else none
         self.flows = None
         # By period and bus; without a network there is one.
-        self.shed = np.array([[period.unserved or 0.0] for period in periods])
+        self.shed = np.array([period.unserved or 0.0 for period in periods])[:, None]
         if network := case.network:
             from edcli.verifier.network import Flows
 
-            self.shed = _by_item([p.buses for p in periods], "unserved", len(network.buses), 0.0)
-            self.stated_flows = _by_item(
-                [p.lines for p in periods], "flow", len(network.lines), np.nan
-            )
+            self.shed = table_of(periods, "buses", [x.name for x in network.buses])["unserved"]
+            self.stated_flows = table_of(periods, "lines", network.line_names)["flow"]
             self.flows = Flows(case, power, stored, self.shed, np.nan_to_num(self.stated_flows))
         self.unserved = totals(self.shed)
         self.loss = self.flows.loss if self.flows else kron_loss(case.losses, power)
@@ -136,9 +111,8 @@ class Schedule:
     def energy_breaches(self, tolerance: float, emission_allowance: float) -> Iterator[Finding]:
         """Of the states of charge, the energy limits and the emission cap."""
         case, fleet = self.case, self.units.fleet
-        by_store = zip(*(period.storage or () for period in self.periods), strict=True)
-        for store, rows in zip(case.storage, by_store, strict=True):
-            yield from store_breaches(store, rows, fleet.hours, tolerance)
+        if self.storage:
+            yield from storage_breaches(case.storage, self.storage, fleet.hours, tolerance)
         for unit in np.flatnonzero(fleet.energy_max < np.inf):
             most, energy = (
                 fleet.energy_max[unit],
@@ -166,12 +140,3 @@ def by_unit(findings: Iterable[Finding], names: Sequence[str]) -> list[Finding]:
 
 def without_periods(findings: Iterable[Finding]) -> list[Finding]:
     return [replace(finding, period=None) for finding in findings]
-
-
-def _by_item(periods: Sequence[Sequence[Any] | None], key: str, size: int, absent: float) -> Array:
-    """By period and bus or line. A period may leave its rows out."""
-    table = np.full((len(periods), size), absent)
-    for index, rows in enumerate(periods):
-        if rows:
-            table[index] = list(map(attrgetter(key), rows))
-    return table

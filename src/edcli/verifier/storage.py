@@ -1,49 +1,64 @@
-"""A storage unit's power and state of charge."""
+"""The storage units' power and state of charge."""
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from edcli.case.storage import Store
-from edcli.result.format import StoreResult
+from edcli.result.rows import Table
 from edcli.text import figure
-from edcli.verifier.findings import Finding
+from edcli.verifier.findings import Array, Finding, breaches
 
 
-def store_breaches(
-    store: Store, rows: Sequence[StoreResult], hours: float, tolerance: float
+def storage_breaches(
+    units: Sequence[Store], stated: Table, hours: float, tolerance: float
 ) -> Iterator[Finding]:
-    """An unstated energy is any that spilling allows."""
-    least = most = store.energy_initial
-    peak = store.energy_initial
-    for index, row in enumerate(rows):
-        power, found = row.power, []
-        for key, limit, size in (
-            ("discharge_max", store.discharge_max, power - store.discharge_max),
-            ("charge_max", store.charge_max, -power - store.charge_max),
-        ):
-            if size > tolerance:
-                found.append((f"runs {figure(size)} MW past its {key} of {figure(limit)} MW", size))
-        gain = (
-            -power / store.discharge_efficiency if power > 0 else -power * store.charge_efficiency
+    """Inflow may be spilt, so a state of charge that is not stated has a range of values."""
+
+    def each(key: str) -> Array:
+        return np.array([getattr(unit, key) for unit in units])
+
+    def beyond(sizes: Array, allowed: Array, message: str, figures: Array) -> list[Finding]:
+        """`message` has a place for the size and one for the figure."""
+        figures = np.broadcast_to(figures, sizes.shape)
+        return breaches(
+            *("storage", sizes > allowed, sizes),
+            lambda t, i: message.format(figure(sizes[t, i]), figure(figures[t, i])),
+            stated.names,
         )
-        least, most = least + hours * gain, most + hours * (gain + store.inflow_in(index))
-        # Rounding grows with what it has held, however much more it could hold.
-        peak = max(peak, min(most, store.energy_max))
-        step = tolerance * max(hours / store.discharge_efficiency, 1) + 1e-12 * peak
-        if row.energy is None:
-            least, most, allowed = least - step, most + step, 0.0
-        else:
-            nearest, allowed = min(max(row.energy, least), most), step
-            if (size := abs(row.energy - nearest)) > allowed:
-                message = f"energy is stated as {figure(row.energy)} MWh, but its power leaves"
-                found.append((f"{message} {figure(nearest)} MWh", size))
-            least = most = row.energy
-        floor = store.least_final if index == len(rows) - 1 else store.energy_min
-        key = "energy_final" if floor > store.energy_min else "energy_min"
-        if (size := floor - most) > allowed:
-            found.append(
-                (f"holds {figure(size)} MWh less than its {key}, {figure(floor)} MWh", size)
-            )
-        if (size := least - store.energy_max) > allowed:
-            found.append((f"holds {figure(size)} MWh more than its energy_max", size))
-        least, most = (min(max(x, store.energy_min), store.energy_max) for x in (least, most))
-        yield from (Finding("storage", text, size, row.name, index + 1) for text, size in found)
+
+    power, energy = stated["power"], stated["energy"]
+    for side, key in (1, "discharge_max"), (-1, "charge_max"):
+        message = f"runs {{}} MW past its {key} of {{}} MW"
+        yield from beyond(side * power - each(key), tolerance, message, each(key))
+    empty, full, is_open = each("energy_min"), each("energy_max"), np.isnan(energy)
+    gain = (
+        -hours
+        * power
+        * np.where(power > 0, 1 / each("discharge_efficiency"), each("charge_efficiency"))
+    )
+    inflow = np.transpose([np.broadcast_to(unit.inflow, len(power)) for unit in units])
+    before = np.vstack([each("energy_initial"), np.clip(energy[:-1], empty, full)])
+    # Rounding grows with what a unit has held, however much more it could hold.
+    step = tolerance * np.maximum(hours / each("discharge_efficiency"), 1)
+    step = step + 1e-12 * np.fmax.accumulate(np.fmax(before, np.minimum(energy, full)))
+    # The least and the most that the power leaves at each period's end.
+    changes = np.array([gain - step * is_open, gain + hours * inflow + step * is_open])
+    reached = before + changes
+    for t, i in zip(*is_open[:-1].nonzero(), strict=True):
+        reached[:, t + 1, i] = np.clip(reached[:, t, i], empty[i], full[i]) + changes[:, t + 1, i]
+    nearest, allowed = np.clip(energy, *reached), step * ~is_open
+    yield from breaches(
+        *("storage", np.abs(energy - nearest) > allowed, np.abs(energy - nearest)),
+        lambda t, i: (
+            f"energy is stated as {figure(energy[t, i])} MWh, but its power leaves "
+            f"{figure(nearest[t, i])} MWh"
+        ),
+        stated.names,
+    )
+    least, most = np.where(is_open, reached, energy)
+    is_final = (np.arange(len(power)) == len(power) - 1)[:, None] & (each("least_final") > empty)
+    for key, floor, where in ("min", empty, ~is_final), ("final", each("least_final"), is_final):
+        message = f"holds {{}} MWh less than its energy_{key}, {{}} MWh"
+        yield from beyond(np.where(where, floor - most, 0), allowed, message, floor)
+    yield from beyond(least - full, allowed, "holds {} MWh more than its energy_max", full)

@@ -1,18 +1,80 @@
-"""What a dispatch at one bus would do to the lines of its MATPOWER file."""
+"""Warnings about a result that is right as it stands, but may mislead its user."""
+
+import math
+from typing import TYPE_CHECKING
 
 from edcli.case.messages import validate_case
 from edcli.errors import InputError
-from edcli.readers.matpower import MatpowerCase
-from edcli.readers.matpower_network import with_network
+from edcli.options import SolveOptions
 from edcli.result.format import Result
-from edcli.text import figure, plural
-from edcli.verifier.schedule import columns
+from edcli.result.rows import table_of
+from edcli.text import figure, listing, plural
+from edcli.verifier.schedule import fleet_of, operation_of
+
+if TYPE_CHECKING:
+    from edcli.readers.matpower.case import MatpowerCase
+
+# Less load shedding than this, in MW, is rounding.
+_SLIGHT = 1e-6
+# Convex-hull prices with a larger gap are called rough.
+_ROUGH_PRICES = 1e-3
 
 
-def overloaded_lines(result: Result, file: MatpowerCase) -> str | None:
-    """A warning. With losses, the buses' demands are scaled up to carry them."""
-    if not result.schedule or not result.case or result.case.network:
+def cautions(result: Result, options: SolveOptions, file: "MatpowerCase | None") -> list[str]:
+    """Return all the warnings. `file` is the MATPOWER file that the case came from, if any."""
+    if not (result.schedule and result.case):
+        return []
+    found = [_beyond_the_ramps(result), unserved_warning(result)]
+    lacks_prices = options.prices and result.hull_bound is None
+    lacks_certificate = options.certify and not result.certificate
+    if lacks_prices or lacks_certificate or (options.rolling and result.case.has_budgets):
+        found.append(result.message)
+    if (result.hull_gap or 0) > _ROUGH_PRICES:
+        found.append(
+            f"the hull prices are rough, with a gap of {result.hull_gap:.1e}; "
+            "a longer --time-limit may improve them"
+        )
+    if file and not result.case.network:
+        found.append(_overloaded_lines(result, file))
+    return list(filter(None, found))
+
+
+def unserved_energy(result: Result) -> float:
+    """In MWh, or for one period in MW."""
+    weight = result.case.period_weight if result.case else 1.0
+    return math.fsum(period.unserved or 0.0 for period in result.schedule) * weight
+
+
+def unserved_warning(result: Result) -> str | None:
+    short = [str(n) for n, p in enumerate(result.schedule, 1) if (p.unserved or 0) > _SLIGHT]
+    if not short:
         return None
+    size = f"{figure(unserved_energy(result), 6)} {'MWh' if result.periods else 'MW'}"
+    when = f", in period{'s' * (len(short) > 1)} {listing(short)}" * bool(result.periods)
+    return f"{size} of demand is not served{when}"
+
+
+def _beyond_the_ramps(result: Result) -> str | None:
+    """Warn if the reserve is met only by headroom that the units could not ramp into."""
+    case = result.case
+    assert case
+    if not (case.is_plain and any(case.reserves)) or all(x.ramp_up is None for x in case.units):
+        return None
+    within = operation_of(fleet_of(case), result.schedule).reserve(within_ramp=True).sum(axis=1)
+    for number, (held, required) in enumerate(zip(within, case.reserves, strict=True), 1):
+        if held < required * (1 - 1e-6):
+            when = f"in period {number}, " if case.is_series else ""
+            return (
+                f"{when}only {figure(held)} MW of the {figure(required)} MW of reserve lies within "
+                "the ramp limits; reserve_within_ramp: true counts no other"
+            )
+    return None
+
+
+def _overloaded_lines(result: Result, file: "MatpowerCase") -> str | None:
+    """Warn if the dispatch at one bus would overload the file's lines. Losses count as load."""
+    from edcli.readers.matpower.network import with_network
+
     if not file.matrices.rows.get("branch"):
         return None
     try:
@@ -20,7 +82,7 @@ def overloaded_lines(result: Result, file: MatpowerCase) -> str | None:
         case = validate_case(data, file.locate)
         from edcli.verifier.network import Flows
 
-        (power,) = columns([period.units for period in result.schedule], "power")
+        power = table_of(result.schedule, "units")["power"]
         flows = Flows(case, power, power[:, :0], 0.0, 0.0)
     except InputError as error:
         return f"the lines were not checked for overloads, since {error.args[0]}"

@@ -1,71 +1,65 @@
-"""`load_case`: a case from a file, a bundled name or a mapping."""
+"""Load a case: read it, apply its initial state and outages, and derive its losses."""
 
 import os
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
+from edcli.case.overrides import with_outages
+from edcli.case.plausibility import doubts
 from edcli.case.schema import Case
-from edcli.readers.cases import Loaded, ReadOptions, given_overrides, read_file, read_mapping
+from edcli.errors import InputError
+from edcli.options import Path
+from edcli.readers.cases import Loaded, read_case
+from edcli.readers.draft import Request
 from edcli.readers.source import Notice
+from edcli.result.format import Result
+from edcli.text import listing, plural, quote
 
-_SECONDS_TO_DERIVE = 60.0
 
-
-def load_case(
-    source: str | os.PathLike[str] | Mapping[str, Any],
-    *,
-    demand: float | Sequence[float] | str | None = None,
-    reserve: float | Sequence[float] | str | None = None,
-    losses: str | os.PathLike[str] | None = None,
-    base_mva: float | None = None,
-    columns: Mapping[str, str | Sequence[str]] | None = None,
-    period_minutes: float | None = None,
-    sheet: str | None = None,
-    rows: str | None = None,
-    fuel_price: float | Mapping[str, float] | None = None,
-    commit: bool = False,
-    profiles: Mapping[str, str | Sequence[float]] | None = None,
-    network: bool = False,
-    secure: bool = False,
-    derive_losses: bool = False,
-    emission_price: float | None = None,
-    emission_cap: float | None = None,
-    unserved_cost: float | None = None,
-) -> Case:
-    """Read a file, a bundled case by name, or a mapping in the case format.
-
-    The keywords are the command line's options. Raises `InputError` with every problem found.
-    How a doubtful table was read is told through `warnings.warn`.
-    """
-    listed = {key: [v] if isinstance(v, str) else v for key, v in (columns or {}).items()}
-    prices = {"": fuel_price} if isinstance(fuel_price, int | float) else fuel_price
-    options = ReadOptions(
-        demand,
-        reserve,
-        period_minutes,
-        losses=[os.fspath(losses)] if losses else [],
-        base_mva=base_mva,
-        columns=[(key, header) for key, headers in listed.items() for header in headers],
-        sheet=sheet,
-        rows=rows,
-        fuel_prices=prices or {},
-        commit=commit,
-        profiles=profiles or {},
-        network=network,
-        secure=secure,
-        derives_losses=derive_losses,
-        overrides=given_overrides(emission_price, emission_cap, unserved_cost),
-    )
-    notices: list[Notice] = []
-    if isinstance(source, Mapping):
-        case, matpower = Loaded(read_mapping(source, options, notices))
-    else:
-        case, matpower = read_file(os.fspath(source), options, notices)
-    if derive_losses:
+def load(
+    source: Path | Mapping[str, Any], request: Request, warn: bool = False, seconds: float = 60.0
+) -> Loaded:
+    """With `warn`, the notices also tell of implausible data. `seconds` are for deriving losses."""
+    (case, matpower), options = read_case(source, request), request.options
+    if options.previous is not None:
+        case = _after(case, options.previous, request.notices)
+    if options.outages:
+        case = with_outages(case, options.outages)
+    if warn:
+        request.notices += (x._replace(text=f"{source}: {x.text}") for x in _doubts(case))
+    if options.derive_losses:
         from edcli.workflows.loss_derivation import Derivation
 
-        case = Derivation(case, matpower).derived(_SECONDS_TO_DERIVE, notices)
-    for notice in notices:
-        warnings.warn(notice.text, stacklevel=2)
+        case = Derivation(case, matpower).derived(seconds, request.notices)
+    return Loaded(case, matpower)
+
+
+def _doubts(case: Case) -> Iterator[Notice]:
+    for doubt in doubts(case, serious_only=True):
+        yield Notice(doubt.message, is_warning=True)
+    if case.network and case.network.secure:
+        from edcli.case.topology import bridges
+
+        if count := len(bridges(case.network)):
+            yield Notice(f"skipped {plural(count, 'outage')} that would split the network")
+        if count := sum(line.is_link and line.available for line in case.network.lines):
+            yield Notice(f"not secured against the loss of its {plural(count, 'tie')}")
+
+
+def _after(case: Case, previous: Path | Result, notices: list[Notice]) -> Case:
+    from edcli.readers.results import read_result
+    from edcli.workflows.state import continued, needed_for_reserve
+
+    origin = "previous" if isinstance(previous, Result) else os.fspath(previous)
+    if not (isinstance(previous, Result) or origin == "-" or os.path.exists(origin)):
+        raise InputError(
+            f"--previous {quote(origin)}: no such file; make it by a run without --previous"
+        )
+    result = previous if isinstance(previous, Result) else read_result(origin)
+    if not result.schedule:
+        raise InputError(f"{origin}: is {result.status}, so it has no outputs to start from")
+    case = continued(case, result, origin)
+    if needed := needed_for_reserve(result, origin):
+        reason = f"its last reserve rests on {listing(needed)}, so must_run forbids a stop now"
+        notices.append(Notice(f"{origin}: {reason}"))
     return case

@@ -10,11 +10,12 @@ from edcli.ac.kron import kron_coefficients
 from edcli.ac.power_flow import AcNetwork, Array, Flow
 from edcli.case.schema import Case
 from edcli.errors import InputError
-from edcli.readers.matpower import MatpowerCase
+from edcli.options import SolveOptions
+from edcli.readers.matpower.case import MatpowerCase
 from edcli.readers.source import Notice
 from edcli.result.format import Result
 from edcli.text import figure
-from edcli.workflows.solve import Options, run
+from edcli.workflows.solve import run
 
 _MOST_TURNS, _MOST_RETREATS = 60, 8
 # The share of the demand by which no unit moves any more, once they agree.
@@ -46,7 +47,7 @@ class Derivation:
             left = deadline - time.monotonic()
             if turn > 1 and left <= 0:
                 break
-            result = run(case, Options(time_limit=max(left / 4, 0.5)))
+            result = run(case, SolveOptions(time_limit=max(left / 4, 0.5)))
             if result.schedule:
                 outputs = self._outputs(result)
             elif base is None or (retreats := retreats + 1) > _MOST_RETREATS:

@@ -4,16 +4,17 @@ from dataclasses import replace
 
 from edcli.case.minimum_emission import with_emission_as_cost
 from edcli.case.schema import Case
+from edcli.options import SolveOptions
 from edcli.readers.tables.scenarios import Scenario
 from edcli.result.format import Result
 from edcli.workflows.batch.tasks import Task
-from edcli.workflows.solve import Options, run
+from edcli.workflows.solve import run
 
 # The share by which the end points' caps are wider than their emissions, which are rounded.
 _SLACK = 1e-9
 
 
-def ends(case: Case, options: Options) -> tuple[Result, Result]:
+def ends(case: Case, options: SolveOptions) -> tuple[Result, Result]:
     """The cheapest dispatch and the cleanest. Either may be a result without one."""
     options = replace(options, prices=False, certify=False)
     cheapest = run(case, options)

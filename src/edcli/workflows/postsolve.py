@@ -13,7 +13,7 @@ SOLVER_SHARE = 0.7
 _LEAST_SECONDS = 1.0
 
 
-def with_additions(result: Result, prices: bool, certify: bool, budget: Budget) -> Result:
+def with_postsolve(result: Result, prices: bool, certify: bool, budget: Budget) -> Result:
     """What could not be added is named in the message."""
     remarks = []
     if budget.stop.is_set():

@@ -1,92 +1,148 @@
-"""A rolling horizon: solve a window of periods, keep its first few, and go on from their state."""
+"""`--rolling`: solve a window of periods, keep its first few, and go on from their last state."""
 
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import replace
 
 from edcli.case.overrides import during, with_endless_stores, with_energy_limits
 from edcli.case.schema import Case
 from edcli.case.units import Unit
+from edcli.errors import InputError
+from edcli.options import SolveOptions
+from edcli.problem.arrays import Floats
+from edcli.problem.statement import Problem
 from edcli.result.format import PeriodResult, Result
-from edcli.solvers.interface import Budget
-from edcli.solvers.native.horizon.rolling import fair_share
+from edcli.result.rows import table_of
+from edcli.solvers.choice import NATIVE, run_solver
+from edcli.solvers.interface import Budget, Outcome
+from edcli.solvers.native.horizon.uncoupled import temporal_decomposition_bound
+from edcli.solvers.rolling import roll
 from edcli.text import listing
 from edcli.workflows.allocation import BudgetAllocation
+from edcli.workflows.conclusion import as_outcome, cost_weight
 from edcli.workflows.state import continued
 
-WindowSolver = Callable[[Case, Budget], Result]
-
-_ORIGIN = "--rolling"
+_NO_BOUND = "There was no time for a bound; raise --time-limit."
 
 
-@dataclass
-class Rolled:
-    periods: list[PeriodResult] = field(default_factory=list)
-    # Of the window that gave no schedule, which starts after `periods`.
-    failure: Result | None = None
-    bound: float = -math.inf
-    remarks: list[str] = field(default_factory=list)
-    solvers: set[str] = field(default_factory=set)
+def roll_periods(problem: Problem, options: SolveOptions, budget: Budget) -> tuple[str, Outcome]:
+    """Roll one period at a time where only the ramps couple them, without building any cases."""
+    if problem.extensions:
+        raise InputError(f"--rolling cannot take {' or '.join(problem.extensions)}")
+    started, names = time.monotonic(), {NATIVE: False}
+    # Half the gap for the dispatches leaves the other half for the bound.
+    budget = replace(budget, gap=budget.gap / 2)
+
+    def solve(index: int, previous: Floats | None, share: Budget) -> Outcome:
+        if index and budget.spent():
+            return Outcome()
+        period = problem.during(index, index + 1, previous)
+        name, outcome = run_solver(period, options, replace(share, announce=budget.announce))
+        names[name] = period.has_room
+        return outcome
+
+    outcome = roll(problem.length, solve, budget, [])
+    if outcome.dead_end and solve(outcome.dead_end.period, None, budget.share(0.5)).infeasible:
+        outcome = Outcome(bound=math.inf)
+    elif outcome.power is not None:
+        # The bound takes about as long again, and is of no use half done.
+        taken, bound = time.monotonic() - started, -math.inf
+        if budget.remaining() > taken / 2:
+            deadline = min(budget.deadline, time.monotonic() + 3 * taken + 2)
+            bound = temporal_decomposition_bound(problem, None, replace(budget, deadline=deadline))
+        outcome = replace(outcome, bound=bound, message=_NO_BOUND if bound == -math.inf else None)
+    return max(names, key=lambda name: (names[name], len(name))), outcome
 
 
-def roll(case: Case, window: int, step: int, solve: WindowSolver, budget: Budget) -> Rolled:
-    rolled, began, length = Rolled(), time.monotonic(), len(case.demands)
-    earlier: Result | None = None
-    starts, allocation, overdrawn = range(0, length, step), BudgetAllocation(case), []
-    for count, start in enumerate(starts):
-        part = during(case, start, start + window)
-        if earlier:
-            part = continued(part, earlier, _ORIGIN, step)
-        for tries, limited in enumerate(allocation.limits(part, start)):
-            overdrawn += [str(start + 1)] * (tries == 1)
-            result = solve(limited, fair_share(budget, len(starts) - count))
-            if result.status == "no_solution" and not budget.spent():
-                result = solve(limited, budget.share(0.5))
-            if result.status != "infeasible":
-                break
-        rolled.solvers.add(result.solver.name or "" if result.solver else "")
-        if not result.schedule:
-            rolled.failure = result
-            return rolled
-        if start == 0 and window >= length and result.lower_bound is not None:
-            rolled.bound = result.lower_bound
-        rolled.periods += result.schedule[:step]
-        allocation.spend(result.schedule[:step])
-        earlier = result
-    if case.has_budgets and window < length:
-        rolled.remarks.append("Each window had only its share of what the periods have in common.")
-    if overdrawn:
-        rolled.remarks.append(
-            f"The windows that start in {listing(overdrawn)} needed more, which later ones lacked."
-        )
-    # The bound takes about as long again, and is of no use half done.
-    if rolled.bound == -math.inf and budget.remaining() > (time.monotonic() - began) / 2:
-        rolled.bound = _bound(case, window, solve, budget)
-    return rolled
+class Windows:
+    """Rolls windows of any case. Each is a case of its own, with its own verified result."""
 
+    def __init__(
+        self, case: Case, options: SolveOptions, solve: Callable[[Case, Budget], Result]
+    ) -> None:
+        self.case, self.solve, (self.size, self.step) = case, solve, options.horizon
+        self.allocation, self.solvers = BudgetAllocation(case), {""}
+        # The periods that are kept, with the prices of their own windows.
+        self.periods: list[PeriodResult] = []
+        self._latest: Result | None = None
+        self._overdrawn: dict[str, None] = {}
 
-def _bound(case: Case, size: int, solve: WindowSolver, budget: Budget) -> float:
-    """The sum over blocks of periods, each but the first free of what came before it."""
-    if case.has_budgets:
-        case = with_energy_limits(case, dict.fromkeys(dict(case.fleet())))
-        case = with_endless_stores(case).model_copy(update={"emission_cap": None})
-    free = case.model_copy(update={"units": tuple(map(_forgetful, case.units))})
-    starts, bounds = range(0, len(case.demands), size), []
-    for count, start in enumerate(starts):
-        part = during(free if start else case, start, start + size)
-        bound = solve(part, fair_share(budget, len(starts) - count)).lower_bound
+    def run(self, problem: Problem, budget: Budget) -> tuple[str, Outcome]:
+        """Return the name of the solver, and the outcome at the scale of `problem`."""
+        case, started = self.case, time.monotonic()
+        outcome = roll(math.ceil(problem.length / self.step), self._solve_window, budget, [])
+        name = max(self.solvers, key=len)
+        if outcome.dead_end:
+            message = (
+                f"Rolling ran into a dead end in the window that starts in period "
+                f"{len(self.periods) + 1}, given the schedule before it. Raise --window, or solve "
+                f"without --rolling. Counting from that period: {outcome.message}"
+            )
+            is_proof = not (self.periods or case.has_budgets)
+            return name, Outcome(bound=math.inf) if is_proof else Outcome(message=message)
+        if outcome.power is None:
+            return name, outcome
+        bound, remarks = self._first_bound, []
+        # The bound takes about as long again, and is of no use half done.
+        if bound is None and budget.remaining() > (time.monotonic() - started) / 2:
+            bound = self._bound(budget)
+        if case.has_budgets and self.size < problem.length:
+            remarks.append("Each window had only its share of what the periods have in common.")
+        if self._overdrawn:
+            starts = listing(list(self._overdrawn))
+            remarks.append(
+                f"The windows that start in {starts} needed more, which later ones lacked."
+            )
         if bound is None:
-            return -math.inf
-        bounds.append(bound)
-    return math.fsum(bounds)
-
-
-def _forgetful(unit: Unit) -> Unit:
-    """A unit that is off in a block's first period may have stopped just before it."""
-    rules = unit.commitment
-    if rules:
-        rules = rules.model_copy(
-            update={"initial_hours": None, "start_cost": rules.start_costs[0][1]}
+            remarks.append(_NO_BOUND)
+        return name, replace(
+            as_outcome(case, problem, self.periods),
+            bound=-math.inf if bound is None else bound / cost_weight(case, problem),
+            message=" ".join(remarks) or None,
         )
+
+    def _solve_window(self, index: int, previous: Floats | None, budget: Budget) -> Outcome:
+        start = index * self.step
+        window = during(self.case, start, start + self.size)
+        if self._latest:
+            window = continued(window, self._latest, "--rolling", self.step)
+        for limited in self.allocation.limits(window, start):
+            if (result := self.solve(limited, budget)).status != "infeasible":
+                break
+            self._overdrawn[str(start + 1)] = None
+        self.solvers.add((result.solver and result.solver.name) or "")
+        if not (kept := result.schedule[: self.step]):
+            bound = math.inf if result.status == "infeasible" else -math.inf
+            return Outcome(bound=bound, message=result.message)
+        if index == 0:
+            # It holds for the whole horizon only if the first window covers that.
+            self._first_bound = result.lower_bound if self.size >= len(self.case.demands) else None
+        self._latest = result
+        self.periods += kept
+        self.allocation.spend(kept)
+        return Outcome(table_of(kept, "units")["power"])
+
+    def _bound(self, budget: Budget) -> float | None:
+        """Add up the bounds of blocks of periods, each but the first free of what came before."""
+        case = self.case
+        if case.has_budgets:
+            case = with_energy_limits(case, dict.fromkeys(dict(case.fleet())))
+            case = with_endless_stores(case).model_copy(update={"emission_cap": None})
+        free = case.model_copy(update={"units": tuple(map(_without_history, case.units))})
+        starts, bounds = range(0, len(case.demands), self.size), []
+        for count, start in enumerate(starts):
+            block = during(free if start else case, start, start + self.size)
+            bound = self.solve(block, budget.fair_share(len(starts) - count)).lower_bound
+            if bound is None:
+                return None
+            bounds.append(bound)
+        return math.fsum(bounds)
+
+
+def _without_history(unit: Unit) -> Unit:
+    """Free its first status, and price every start as a hot one, since it may just have stopped."""
+    if rules := unit.commitment:
+        hot = rules.start_costs[0][1]
+        rules = rules.model_copy(update={"initial_hours": None, "start_cost": hot})
     return unit.model_copy(update={"p_previous": None, "commitment": rules})

@@ -8,8 +8,8 @@ import pytest
 from pytest import approx
 
 from edcli import load_case, solve
+from edcli.problem.build import build_problem
 from edcli.problem.clusters import Clusters
-from edcli.problem.statement import build_problem
 from edcli.solvers.interface import Budget
 from edcli.solvers.native.milp.clustering import ClusteredSearch
 from edcli.solvers.native.milp.commitment import commit

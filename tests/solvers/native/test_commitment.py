@@ -10,7 +10,7 @@ from commitment_oracle import optimum, tiny_case
 from pytest import approx
 
 from edcli import load_case, solve
-from edcli.problem.statement import build_problem
+from edcli.problem.build import build_problem
 from edcli.solvers.interface import Budget
 from edcli.solvers.pyomo import drivers
 

@@ -11,7 +11,7 @@ from network_oracle import optimum, small_network
 from pytest import approx
 
 from edcli import load_case, solve
-from edcli.problem.statement import build_problem
+from edcli.problem.build import build_problem
 from edcli.solvers.interface import Budget
 from edcli.solvers.pyomo import drivers
 

@@ -12,8 +12,8 @@ from pytest import approx
 
 from benchmarks.generators import committed_fleet
 from edcli import load_case, solve
+from edcli.problem.build import build_problem
 from edcli.problem.presolve import presolve
-from edcli.problem.statement import build_problem
 from edcli.solvers.interface import Budget
 from edcli.solvers.native.decomposition.pricing import Pricing
 from edcli.solvers.native.decomposition.search import DecompositionSearch

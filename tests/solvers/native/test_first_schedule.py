@@ -13,19 +13,18 @@ from pytest import approx
 from benchmarks.planted_commitment import planted_commitment, planted_result
 from edcli import load_case, solve, verify
 from edcli.problem import counts
+from edcli.problem.build import build_problem
 from edcli.problem.constraint import Window
 from edcli.problem.presolve import presolve
-from edcli.problem.statement import build_problem
 from edcli.problem.window import spans, windowed
 from edcli.solvers import choice
 from edcli.solvers.interface import Budget, Outcome
-from edcli.solvers.native import commitment
-from edcli.solvers.native.methods import solve_natively
 from edcli.solvers.native.milp.rows import Rows
 from edcli.solvers.native.start.merit_order import is_out_of_reach, merit_order_bound
 from edcli.solvers.native.start.runs import cheapest_runs
 from edcli.solvers.native.start.search import first_dispatch, first_schedule
 from edcli.solvers.pyomo import drivers
+from edcli.solvers.routing import solve_natively
 
 
 def budget(gap=1e-7):
@@ -38,25 +37,20 @@ def solve_by(monkeypatch):
 
     def run(method, case):
         with monkeypatch.context() as patch:
-            patch.setattr(choice, "solve_natively", method)
+            patch.setattr(
+                choice, "solve_natively", lambda problem, budget, _: method(problem, budget)
+            )
             return solve(case, solver="native", time_limit=120)
 
     return run
 
 
 @pytest.mark.parametrize("name", ["no-dispatch", "fleet70", "slow-week"])
-def test_easy_cases_need_neither_the_milp_nor_numba(data, name, monkeypatch):
-    monkeypatch.setattr(commitment, "_search", None)
+def test_easy_cases_need_neither_the_milp_nor_numba(data, name):
     result = solve(load_case(data / "hard" / f"{name}.json"), gap=0.2, time_limit=300)
     assert result.status == "optimal"
+    assert set(result.solver.methods) <= {"first-schedule", "fix-and-optimise"}
     assert name != "no-dispatch" or result.cost <= 1_611_094
-
-
-def test_few_units_over_many_periods_skip_the_decomposition(data):
-    week, fleet = (
-        build_problem(load_case(data / "hard" / f"{x}.json")) for x in ("slow-week", "fleet70")
-    )
-    assert commitment._suits_decomposition(fleet) and not commitment._suits_decomposition(week)
 
 
 def five_minute_days(data, days):

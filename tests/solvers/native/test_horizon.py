@@ -13,7 +13,7 @@ from pytest import approx
 from random_cases import random_case
 
 from edcli import load_case, solve, verify
-from edcli.problem.statement import build_problem
+from edcli.problem.build import build_problem
 from edcli.solvers.interface import Budget
 from edcli.solvers.native.horizon.ascent import DualAscent
 from edcli.solvers.native.horizon.cells import Cells, Multipliers

@@ -12,12 +12,13 @@ from random_cases import random_case, similar_fleet
 
 from benchmarks.planted import planted_day
 from edcli import load_case, solve, verify
+from edcli.problem.build import build_problem
 from edcli.problem.presolve import presolve
-from edcli.problem.statement import build_problem
-from edcli.result import PeriodResult, Result, UnitResult
+from edcli.result.format import PeriodResult, Result
+from edcli.result.rows import UnitResult
+from edcli.solvers import routing
 from edcli.solvers.interface import Budget, Outcome
 from edcli.solvers.lp.programme import Programme
-from edcli.solvers.native import methods
 from edcli.solvers.native.milp import relaxation
 from edcli.solvers.native.milp.estimate import convex_envelope
 from edcli.solvers.native.milp.search import solve_generally
@@ -100,8 +101,8 @@ def test_it_proves_what_the_one_period_search_leaves_open(monkeypatch):
 
 
 def test_a_long_series_backs_out_of_a_dead_end(monkeypatch):
-    monkeypatch.setattr(methods, "_LARGE", 0)
-    monkeypatch.setattr(methods, "_HUGE", 0)
+    monkeypatch.setattr(routing, "_LARGE", 0)
+    monkeypatch.setattr(routing, "_HUGE", 0)
     units = [
         {"p_min": 0, "p_max": 100, "cost": {"linear": 1}},
         {"p_min": 0, "p_max": 100, "cost": {"linear": 5}, "ramp_up": 4},

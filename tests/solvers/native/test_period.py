@@ -11,7 +11,7 @@ from random_cases import random_case, similar_fleet
 
 from benchmarks.generators import valve_system, zone_system
 from edcli import load_case, solve
-from edcli.problem.statement import build_problem
+from edcli.problem.build import build_problem
 from edcli.solvers.interface import Budget
 from edcli.solvers.native.period import branching, search
 from edcli.solvers.native.pieces import cut_pieces

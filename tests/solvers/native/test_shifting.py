@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from edcli import load_case, solve
-from edcli.problem.statement import build_problem
+from edcli.problem.build import build_problem
 from edcli.solvers.interface import Budget, Outcome
 from edcli.solvers.native.milp.dispatching import Dispatcher
 from edcli.solvers.native.milp.shifting import RunShifting

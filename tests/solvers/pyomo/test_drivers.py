@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 from edcli import SolverError, load_case
-from edcli.problem.statement import build_problem
+from edcli.problem.build import build_problem
 from edcli.solvers.interface import Budget
 from edcli.solvers.pyomo import discovery, drivers
 

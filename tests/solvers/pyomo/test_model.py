@@ -11,12 +11,12 @@ from pytest import approx
 from random_cases import random_case
 
 from edcli import SolverError, load_case, solve
-from edcli.problem.statement import build_problem
+from edcli.problem.build import build_problem
 from edcli.solvers import choice
 from edcli.solvers.interface import Budget, Outcome
 from edcli.solvers.pyomo import catalogue, drivers
 from edcli.solvers.repair import repair
-from edcli.workflows import solve as engine
+from edcli.workflows import solve as workflow
 
 
 @pytest.mark.parametrize("formulation", ["logic", "linked"])
@@ -95,10 +95,10 @@ def test_auto_hands_over_and_keeps_the_best_of_both(monkeypatch):
 def test_a_wrong_dispatch_is_withheld_and_a_wrong_bound_dropped(monkeypatch):
     case = load_case("wood3")
     exact = choice.solve_natively(build_problem(case), Budget(1e-7, math.inf))
-    monkeypatch.setattr(engine, "run_solver", lambda *_: ("x", Outcome(exact.power + 1, 0, 0)))
+    monkeypatch.setattr(workflow, "run_solver", lambda *_: ("x", Outcome(exact.power + 1, 0, 0)))
     with pytest.raises(SolverError, match="failed verification"):
         solve(case)
-    monkeypatch.setattr(engine, "run_solver", lambda *_: ("x", Outcome(exact.power, 0, 9000)))
+    monkeypatch.setattr(workflow, "run_solver", lambda *_: ("x", Outcome(exact.power, 0, 9000)))
     result = solve(case)
     assert (result.status, result.lower_bound) == ("feasible", None)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,25 +14,43 @@ from edcli.lagrangian.separable import Separable
 from edcli.pricing.hull.paths import Schedule
 from edcli.pricing.hull.self_scheduling import SelfScheduler
 from edcli.problem.arrays import Floats
+from edcli.problem.build import build_problem
 from edcli.problem.presolve import normalised
-from edcli.problem.statement import build_problem
 from edcli.problem.units import QUADRATIC
+from edcli.result.rows import table_of
 from edcli.solvers.interface import Budget
-from edcli.solvers.native.commitment import decomposes
+from edcli.solvers.lp.boxstep import ColumnGeneration
+from edcli.solvers.native.methods import decomposes
 from edcli.verifier.certificates.programme import named
 from edcli.verifier.certificates.statement import state
 
 # The multipliers by name, the uplifts, the bound, and the most that any bound could be.
 Found = tuple[dict[str, float], Floats, float, float]
 
-_GAP, _MOST_ROUNDS = 1e-6, 250
+_GAP = 1e-6
 # The half-width of the box around the best prices, as a share of a typical one.
-_FIRST_BOX, _LEAST_BOX = 0.03, 0.002
+_FIRST_BOX = 0.03
 _NEAR = 1e4
 _UNTIED = {"commitment": None, "ramp_up": None, "ramp_down": None, "energy_max": None}
 
 
-class Market:
+class Answer(NamedTuple):
+    """The units' best known schedules at some multipliers. The bound is only an estimate."""
+
+    dual: Dual
+    schedules: Sequence[Schedule]
+    features: Sequence[Floats]
+
+    @property
+    def prices(self) -> Floats:
+        return self.dual.rows
+
+    @property
+    def bound(self) -> float:
+        return self.dual.bound
+
+
+class Market(ColumnGeneration[Answer, MasterSolution]):
     """The rows that tie the units to each other. Each unit's own are left to its scheduler."""
 
     def __init__(self, relaxation: Relaxation) -> None:
@@ -46,17 +65,10 @@ class Market:
         self.units = [
             SelfScheduler(case, unit, i, self.region) for i, (_, unit) in enumerate(case.fleet())
         ]
-        self.dispatch = [
-            Schedule(
-                np.array([x.zone is not None for x in rows]), np.array([x.power for x in rows])
-            )
-            for rows in zip(*(period.units for period in periods), strict=True)
-        ]
+        units = table_of(periods, "units")
+        self.dispatch = list(map(Schedule, ~np.isnan(units["zone"].T), units["power"].T))
 
-    def respond(
-        self, dual: Dual, known: Sequence[Schedule], budget: Budget
-    ) -> tuple[Dual, list[Schedule], list[Floats]]:
-        """With an estimate for its bound, and the units' schedules and their features."""
+    def respond(self, dual: Dual, known: Sequence[Schedule], budget: Budget) -> Answer:
         response, seen = respond(self.region, dual), {}
         weights, value, schedules, features = response.priced.weights, response.rest, [], []
         for unit, before in zip(self.units, known, strict=True):
@@ -66,7 +78,40 @@ class Market:
             schedules.append(seen[key][0])
             features.append(seen[key][1])
             value += float((weights[unit.unit_periods] * features[-1]).sum())
-        return response.dual._replace(bound=value), schedules, features
+        return Answer(response.dual._replace(bound=value), schedules, features)
+
+    def begin(self, start: Dual, budget: Budget) -> Answer:
+        """Start the master with the dispatch, and with the units' answer to these multipliers."""
+        self.master, self._known = RestrictedMaster(self.model), set[tuple[int, bytes]]()
+        self.master.begin(
+            np.zeros(0), np.ones(len(self.units)), start.rows, start.anchor, supple=True
+        )
+        self._add([unit.features(x) for unit, x in zip(self.units, self.dispatch, strict=True)])
+        self._add((answer := self.respond(start, self.dispatch, budget)).features)
+        return answer
+
+    def _add(self, features: Sequence[Floats]) -> bool:
+        """Add a schedule for each unit, and say whether any is new."""
+        keys = {(index, own.round(9).tobytes()) for index, own in enumerate(features)} - self._known
+        self._known |= keys
+        if new := sorted(index for index, _ in keys):
+            groups = np.concatenate([self.units[index].unit_periods for index in new])
+            column = np.arange(len(new)).repeat(len(features[0]))
+            self.master.add(np.array(new), column, groups, np.vstack([features[k] for k in new]))
+        return bool(new)
+
+    def solve_master(self, centre: Floats, box: Floats, budget: Budget) -> MasterSolution | None:
+        costs = np.append((centre + box)[1:], (box - centre)[self.model.is_equation])
+        self.master.programme.set_costs(self.master.slacks.start, costs)
+        return self.master.solve(budget)
+
+    def price(self, solution: MasterSolution, best: Answer, budget: Budget) -> tuple[Answer, bool]:
+        dual = Dual(solution.rows, solution.counts, solution.anchor)
+        answer = self.respond(dual, best.schedules, budget)
+        # With no time left, the units have not answered.
+        if budget.spent():
+            return best, False
+        return answer, self._add(answer.features) or solution.gained_planes
 
     def settle(
         self, dual: Dual, schedules: Sequence[Schedule], floors: Sequence[float], budget: Budget
@@ -100,72 +145,15 @@ class Market:
         return np.transpose(uplifts) * model.money, bound * model.money
 
 
-class ScheduleMaster:
-    """The cheapest mixture of the known schedules, with its prices in a box around some."""
-
-    def __init__(self, market: Market, start: Dual) -> None:
-        self.units, self.mixing = market.units, RestrictedMaster(market.model)
-        self.mixing.begin(
-            np.zeros(0), np.ones(len(self.units)), start.rows, start.anchor, supple=True
-        )
-        self.known: set[tuple[int, bytes]] = set()
-
-    def add(self, features: Sequence[Floats]) -> bool:
-        """A schedule for each unit. False if none is new."""
-        keys = {(index, own.round(9).tobytes()) for index, own in enumerate(features)} - self.known
-        self.known |= keys
-        if new := sorted(index for index, _ in keys):
-            unit_periods = np.concatenate([self.units[index].unit_periods for index in new])
-            column = np.arange(len(new)).repeat(len(features[0]))
-            self.mixing.add(
-                np.array(new), column, unit_periods, np.vstack([features[k] for k in new])
-            )
-        return bool(new)
-
-    def solve(self, centre: Floats, box: float, budget: Budget) -> MasterSolution | None:
-        """It is feasible where the box does not bind."""
-        mixing = self.mixing
-        costs = np.append(centre[1:] + box, box - centre[mixing.model.is_equation])
-        mixing.programme.set_costs(mixing.slacks.start, costs)
-        return mixing.solve(budget)
-
-
 def by_unit_decomposition(relaxation: Relaxation, relaxed: Dual, budget: Budget) -> Found:
     """From the multipliers of the linear relaxation, by the boxstep method."""
     market, prices = Market(relaxation), relaxation.model.named(relaxed.rows)
-    model, searching = market.model, budget.share(0.6)
-    first = relaxed._replace(rows=model.scaled(prices))
-    master = ScheduleMaster(market, first)
-    master.add([unit.features(x) for unit, x in zip(market.units, market.dispatch, strict=True)])
-    best, schedules, features = market.respond(first, market.dispatch, budget)
-    opening, box, ceiling = schedules, _FIRST_BOX, math.inf
-    master.add(features)
-    for _ in range(_MOST_ROUNDS):
-        if not (mixed := master.solve(best.rows, box, searching)):
-            break
-        promised = mixed.cost - best.bound
-        if mixed.is_feasible:
-            ceiling = min(ceiling, mixed.cost)
-            if promised <= _GAP * abs(mixed.cost):
-                break
-        latest, found, features = market.respond(
-            Dual(mixed.rows, mixed.counts, mixed.anchor), schedules, searching
-        )
-        kept = (latest.bound - best.bound) / max(promised, 1e-12)
-        # With no time left, the units have not answered.
-        if searching.spent():
-            break
-        if kept > 0:
-            best, schedules = latest, found
-        is_new = master.add(features) or mixed.gained_planes
-        if mixed.is_feasible and not is_new:
-            break
-        if not mixed.is_feasible and (kept > 0.5 or not is_new):
-            box *= 2
-        elif kept < -1:
-            box = max(0.8 * box, _LEAST_BOX)
-    if (mixed := master.solve(best.rows, 1e3, budget.share(0.2))) and mixed.is_feasible:
-        ceiling = min(ceiling, mixed.cost)
+    model, first = market.model, relaxed._replace(rows=market.model.scaled(prices))
+    start = market.begin(first, budget)
+    (best, schedules, _), met = market.boxstep(start, _FIRST_BOX, _GAP, budget.share(0.6))
+    unboxed = market.solve_master(best.rows, np.full(len(best.rows), 1e3), budget.share(0.2))
+    ceiling = min((x.cost for x in (met, unboxed) if x and x.is_feasible), default=math.inf)
+    opening = start.schedules
     unknown, floor = [-math.inf] * len(schedules), relaxed.bound * relaxation.model.money
     uplifts, bound = market.settle(best, schedules, unknown, budget)
     if bound >= floor - _GAP * abs(floor) or schedules is opening:
@@ -180,15 +168,15 @@ def by_fleet_decomposition(relaxation: Relaxation, budget: Budget) -> Found | No
     """By the solver's own column generation, where that is exact: for convex, straight costs."""
     problem = normalised(build_problem(relaxation.case))
     is_straight = problem.functions.convex and not problem.functions.table[QUADRATIC].any()
-    if not (decomposes(problem) and is_straight and not problem.auxiliaries):
+    if not (decomposes(problem) and problem.has_room and is_straight and not problem.auxiliaries):
         return None
-    from edcli.solvers.native.decomposition.generation import ColumnGeneration
+    from edcli.solvers.native.decomposition.generation import ScheduleGeneration
     from edcli.solvers.native.decomposition.pricing import Pricing
 
     market, pricing, searching = Market(relaxation), Pricing(problem), budget.share(0.7)
     if not pricing.is_ready(searching):
         return None
-    generation = ColumnGeneration(pricing, searching)
+    generation = ScheduleGeneration(pricing, searching)
     best, combination = generation.converge(pricing.free, generation.first.prices, _GAP, searching)
     weight, length, scale = relaxation.case.period_weight, problem.length, problem.scale
     names = [named("balance", t, 0) for t in range(length)] + [

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from edcli.lagrangian.cutting_planes import by_cutting_planes, suits
 from edcli.lagrangian.generation import Combination, DualSolver, Response, respond
 from edcli.lagrangian.relaxation import Relaxation
 from edcli.problem.arrays import Floats
-from edcli.result.format import PeriodResult, Result
+from edcli.result.format import TOTALS, Result, with_schedule
+from edcli.result.rows import ROWS, names_in, table_of
 from edcli.solvers.interface import Budget
 from edcli.verifier.certificates.programme import named
 
@@ -41,19 +42,41 @@ def with_hull_prices(result: Result, budget: Budget) -> Result:
     assert result.case and result.cost is not None
     case, weight = result.case, result.case.period_weight
     found = _hull_prices(result, budget)
-    supplied = _supplied_buses(case)
-    periods = [
-        _priced(case, period, index, found.multipliers, found.uplifts[index] / weight, supplied)
-        for index, period in enumerate(result.schedule)
-    ]
+    periods, names = (
+        result.schedule,
+        [bus.name for bus in case.network.buses] if case.network else [],
+    )
+    totals: dict[str, Any] = {key: [getattr(period, key) for period in periods] for key in TOTALS}
+    tables = {
+        kind: table_of(periods, kind) for kind in ROWS if names_in(periods[0], kind) is not None
+    }
+    tables["units"] = tables["units"].with_columns(uplift=found.uplifts / weight)
+
+    def price(kind: str, *place: int) -> float:
+        return found.multipliers.get(named(kind, *place), 0.0) / weight + 0.0
+
+    prices = np.array(
+        [[price("balance", t, b) for b in range(len(names) or 1)] for t in range(len(periods))]
+    )
+    totals["hull_price"] = prices[:, 0].tolist()
+    if any(case.reserves):
+        totals["hull_reserve_price"] = [price("reserve", t) for t in range(len(periods))]
+    if case.network:
+        is_priced = np.isin(names, list(_supplied_buses(case))) | (tables["buses"]["unserved"] != 0)
+        tables["buses"] = tables["buses"].with_columns(
+            hull_price=np.where(is_priced, prices, np.nan)
+        )
+        for t, own in enumerate(prices):
+            demands = np.array([bus.demand_in(t) for bus in case.network.buses])
+            totals["hull_price"][t] = float(
+                np.average(own, weights=demands if demands.sum() else None)
+            )
     bound, ceiling = min(found.bound, result.cost), min(found.ceiling, result.cost)
     gap = (ceiling - bound) / max(abs(result.cost), abs(bound), 1e-9)
     capped = None if case.emission_cap is None else found.multipliers.get("emission", 0.0) + 0.0
-    # A result of one period is that period.
-    result = periods[0] if isinstance(periods[0], Result) else replace(result, periods=periods)
-    return replace(
-        result, hull_bound=bound, hull_gap=gap * (gap > _EXACT) + 0.0, hull_emission_price=capped
-    )
+    gap = gap if gap > _EXACT else 0.0
+    result = replace(result, hull_bound=bound, hull_gap=gap, hull_emission_price=capped)
+    return with_schedule(result, totals, tables)
 
 
 def _hull_prices(result: Result, budget: Budget) -> HullPrices:
@@ -124,13 +147,14 @@ def _maximise(
 def _forgone(relaxation: Relaxation, best: Response) -> Floats:
     """By period and unit: its priced cost at the dispatch, less its least."""
     model, region = relaxation.model, relaxation.whole
-    rows = [row for period in relaxation.result.schedule for row in period.units]
+    units = table_of(relaxation.result.schedule, "units")
+    rows = units["power"].ravel()
     group = np.zeros(len(rows), dtype=np.intp)
     for index, members in enumerate(model.members):
         group[members] = index
     unit_period, cell = region.pairs(group)
-    power = np.array([row.power for row in rows])[unit_period]
-    is_on = np.array([row.zone is not None for row in rows])[unit_period]
+    power = rows[unit_period]
+    is_on = ~np.isnan(units["zone"]).ravel()[unit_period]
     nearest = power.clip(region.lower[cell], region.upper[cell])
     distance = np.where(region.on[cell] == is_on, np.abs(nearest - power), np.inf)
     values = best.priced.at(nearest, cell)
@@ -139,7 +163,7 @@ def _forgone(relaxation: Relaxation, best: Response) -> Floats:
     return np.where(own > 1e-11, own * model.money, 0.0).reshape(model.programme.periods, -1)
 
 
-def _supplied_buses(case: Case) -> set[str | None]:
+def _supplied_buses(case: Case) -> set[Any]:
     """Those that a unit or a store can reach. Elsewhere any price is as good as another."""
     neighbours = defaultdict[str | None, list[str]](list)
     for line in (x for x in (case.network.lines if case.network else ()) if x.available):
@@ -152,32 +176,3 @@ def _supplied_buses(case: Case) -> set[str | None]:
         reached |= new
         pending += new
     return reached
-
-
-def _priced(
-    case: Case,
-    period: PeriodResult,
-    index: int,
-    multipliers: dict[str, float],
-    uplifts: Floats,
-    supplied: set[str | None],
-) -> PeriodResult:
-    def price(kind: str, *bus: int) -> float:
-        return multipliers.get(named(kind, index, *bus), 0.0) / case.period_weight + 0.0
-
-    mean, buses = price("balance", 0), period.buses
-    if case.network and buses:
-        prices = [price("balance", number) for number in range(len(buses))]
-        buses = [
-            replace(bus, hull_price=own if bus.name in supplied or bus.unserved else None)
-            for bus, own in zip(buses, prices, strict=True)
-        ]
-        demands = np.array([bus.demand_in(index) for bus in case.network.buses])
-        mean = float(np.average(prices, weights=demands if demands.sum() else None))
-    return replace(
-        period,
-        hull_price=mean,
-        hull_reserve_price=price("reserve") if any(case.reserves) else None,
-        buses=buses,
-        units=[replace(x, uplift=y) for x, y in zip(period.units, uplifts.tolist(), strict=True)],
-    )

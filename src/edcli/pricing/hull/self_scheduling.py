@@ -12,8 +12,8 @@ from edcli.lagrangian.regions import Region
 from edcli.pricing.hull.paths import Paths, Schedule
 from edcli.pricing.hull.ramped_bound import ramped_bound
 from edcli.problem.arrays import Floats, spread
+from edcli.problem.build import build_problem
 from edcli.problem.presolve import normalised
-from edcli.problem.statement import build_problem
 from edcli.solvers.interface import Budget
 from edcli.verifier.certificates.programme import AWARD, CURVE, EMISSION, POWER, SQUARE
 from edcli.verifier.fleet import Fleet

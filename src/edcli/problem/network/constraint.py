@@ -36,7 +36,7 @@ class LineRows(NamedTuple):
     most: Floats
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Network(Balance):
     """`demands` and `loss` are those of all the buses together."""
 

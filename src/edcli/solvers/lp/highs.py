@@ -17,6 +17,7 @@ Options = dict[str, float | str]
 _GRACE = 0.5
 # A smaller linear programme ends sooner than it could be interrupted.
 MANY_ROWS = 2000
+AT_BOUND, BASIC = highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic
 DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4
 _STATUS = highspy.HighsModelStatus
 # No column of ours can lower the cost without end, so "or unbounded" is infeasible.
@@ -65,6 +66,24 @@ class Entries(NamedTuple):
         )
 
 
+class Matrix(NamedTuple):
+    """A whole programme's entries, sorted by column."""
+
+    row: Indices
+    column: Indices
+    value: Floats
+
+    def part(self, rows: Indices, columns: Indices) -> "Matrix":
+        """Keep these rows, in this order, and these rising columns."""
+        row, column = (
+            np.full(max(x.max(initial=0), own.max(initial=0)) + 1, -1)
+            for x, own in ((self.row, rows), (self.column, columns))
+        )
+        row[rows], column[columns] = np.arange(len(rows)), np.arange(len(columns))
+        kept = (row[self.row] >= 0) & (column[self.column] >= 0)
+        return Matrix(row[self.row[kept]], column[self.column[kept]], self.value[kept])
+
+
 class Solution(NamedTuple):
     values: Floats | None = None
     objective: float = math.inf
@@ -100,11 +119,12 @@ class Highs:
         for option, setting in options.items() if self._usable else ():
             self._highs.setOptionValue(option, setting)
 
-    def load(self, offset: float, columns: Floats, rows: Floats, entries: Entries) -> None:
+    def load(self, offset: float, columns: Floats, rows: Floats, whole: Matrix) -> None:
         """`columns` are the costs, both limits and the integer flags; `rows` are both limits."""
         self.width, self.height = columns.shape[1], rows.shape[1]
         self.is_mixed_integer = bool(columns[3].any())
-        count, *matrix = _packed(entries)
+        starts = whole.column.searchsorted(np.arange(self.width))
+        count, *matrix = _packed(Entries(starts, whole.row, whole.value))
         sizes = self.width, self.height, count, int(highspy.MatrixFormat.kColwise)
         objective = int(highspy.ObjSense.kMinimize), offset
         self._call(
@@ -142,6 +162,16 @@ class Highs:
         """Give the integer columns of a known solution."""
         if self._usable:
             self._highs.setSolution(len(columns), _int32(columns), values)
+
+    def basis(self) -> tuple[Any, Any]:
+        """Return the status of each column and of each row."""
+        basis = self._highs.getBasis()
+        return basis.col_status, basis.row_status
+
+    def set_basis(self, columns: Any, rows: Any) -> None:
+        basis = highspy.HighsBasis()
+        basis.col_status, basis.row_status, basis.alien = list(columns), list(rows), False
+        self._highs.setBasis(basis)
 
     def solve(self, budget: Budget, retry: Options = EASIER) -> Solution:
         """After numerical trouble, it tries once more from scratch with the options in `retry`.

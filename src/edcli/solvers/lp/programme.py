@@ -1,12 +1,14 @@
 """A programme that is put together in blocks, and whose linear bounds are recomputed."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from edcli.problem.arrays import Floats, Indices, Mask
 from edcli.solvers.interface import Budget
-from edcli.solvers.lp.highs import Entries, Highs, Numbers, Solution
+from edcli.solvers.lp.highs import Entries, Highs, Matrix, Numbers, Solution
+from edcli.solvers.lp.long_horizon import Horizon, solve_long
 
 
 class Programme:
@@ -19,7 +21,6 @@ class Programme:
         self._rows: list[Floats] = [np.zeros((2, 0))]
         none = np.zeros(0, dtype=np.intp)
         self._entries: list[tuple[Indices, Indices, Floats]] = [(none, none, np.zeros(0))]
-        self._highs: Highs | None = None
         # HiGHS takes a programme without columns for solved, whatever its rows say.
         self.add_columns(np.zeros(1), 0.0, 0.0)
 
@@ -47,9 +48,8 @@ class Programme:
         self.add_entries(rows[used], slacks, signs[used])
         return slacks
 
-    def _loaded(self) -> Highs:
-        if self._highs:
-            return self._highs
+    @cached_property
+    def _assembled(self) -> tuple[Floats, Floats, Matrix]:
         columns, rows = np.concatenate(self._columns, axis=1), np.concatenate(self._rows, axis=1)
         self.cost, self.lower, self.upper, self.integer = columns
         self.row_lower, self.row_upper = rows
@@ -57,18 +57,22 @@ class Programme:
         places, place = np.unique(self.column * max(self.height, 1) + self.row, return_inverse=True)
         self.value = np.bincount(place, self.value, len(places)).astype(float)
         self.column, self.row = np.divmod(places, max(self.height, 1))
-        starts, self._highs = self.column.searchsorted(np.arange(self.width)), Highs()
-        self._highs.load(self.offset, columns, rows, Entries(starts, self.row, self.value))
-        return self._highs
+        return columns, rows, Matrix(self.row, self.column, self.value)
+
+    @cached_property
+    def _highs(self) -> Highs:
+        highs = Highs()
+        highs.load(self.offset, *self._assembled)
+        return highs
 
     def limit_rows(self, rows: Indices, lower: Floats, upper: Floats) -> None:
         """After a solve, so that the next one starts from its basis."""
-        self._loaded().limit_rows(rows, lower, upper)
+        self._highs.limit_rows(rows, lower, upper)
         self.row_lower[rows], self.row_upper[rows] = lower, upper
 
     def cap_cost(self, most: float) -> None:
         """After a solve: the cost becomes a row, so that `minimum` can take its place."""
-        highs, columns = self._loaded(), self.cost.nonzero()[0]
+        highs, columns = self._highs, self.cost.nonzero()[0]
         values, lower, upper = (
             self.cost[columns],
             np.array([-math.inf]),
@@ -86,20 +90,30 @@ class Programme:
     def minimum(self, columns: Indices, factors: Floats, budget: Budget) -> float:
         """After a solve: a lower bound on this sum, which replaces the cost."""
         self.cost, self.offset = np.bincount(columns, factors, self.width).astype(float), 0.0
-        self._loaded().set_costs(0, self.cost)
+        self._highs.set_costs(0, self.cost)
         return self.solve(budget).bound
 
     def solve(
-        self, budget: Budget, start: tuple[Indices, Floats] | None = None, **options: float | str
+        self,
+        budget: Budget,
+        start: tuple[Indices, Floats] | None = None,
+        horizon: Horizon | None = None,
+        **options: float | str,
     ) -> Solution:
-        """`start` gives the integer columns of a known solution; `options` are HiGHS's own."""
+        """`start` gives the integer columns of a known solution; `options` are HiGHS's own.
+
+        A linear programme with a `horizon` is solved as a long one.
+        """
         if budget.spent():
             return Solution()
-        highs = self._loaded()
-        highs.set(options)
-        if start is not None and highs.is_mixed_integer:
-            highs.start_from(*start)
-        found = highs.solve(budget)
+        if horizon and not self._assembled[0][3].any():
+            found = solve_long(*self._assembled, horizon, budget)
+            found = found._replace(objective=found.objective + self.offset)
+        else:
+            self._highs.set(options)
+            if start is not None and self._highs.is_mixed_integer:
+                self._highs.start_from(*start)
+            found = self._highs.solve(budget)
         if found.duals is None:
             return found
         # The dual simplex method has multipliers that give a good bound long before it ends.
@@ -108,7 +122,7 @@ class Programme:
 
     def has_farkas_proof(self, budget: Budget) -> bool:
         """After a solve: whether multipliers show, by our own arithmetic, that no point fits."""
-        ray = self._loaded().farkas_ray(budget)
+        ray = self._highs.farkas_ray(budget)
         # With no cost, any positive bound is a contradiction.
         return ray is not None and any(self._dual_bound(x, costless=True) > 0 for x in (ray, -ray))
 

@@ -1,128 +1,228 @@
-"""Which native method runs when, and the constraints that each can take."""
+"""The native methods, each as a function that the routing table can call.
 
-import math
-from dataclasses import replace
+Each imports its code only when it runs, so a one-period solve loads neither HiGHS nor Numba.
+"""
 
-from edcli.problem.balance import Balance
-from edcli.problem.ramps import Ramps
-from edcli.problem.reserve import Reserve
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import count
+from typing import TYPE_CHECKING
+
+from edcli.problem.arrays import Indices
 from edcli.problem.statement import Problem
 from edcli.solvers.interface import Budget, Outcome
 from edcli.solvers.native.period.search import Search
 
-# The specialised searches price these by hand and never see another. The general method, like
-# the Pyomo model, works from each constraint's own statement and takes them all.
-SPECIALISED = (Balance, Ramps, Reserve)
-
-# Sub-functions times periods: beyond these, a programme is too slow for a first schedule, and
-# then too large for about a gigabyte.
-_LARGE, _HUGE = 150_000, 1_500_000
-# Building a programme cannot be interrupted, and takes about a second for so many of them.
-_BUILT_PER_SECOND = 50_000
-# Periods times units up to which the general method is likely to prove a day with valve points.
-_TINY_DAY = 60
-_FIRST_NODES = 60
-_LONG_HORIZON = 100
-
-
-def solve_natively(problem: Problem, budget: Budget) -> Outcome:
-    if problem.commitment:
-        from edcli.solvers.native.commitment import with_commitment
-
-        return with_commitment(problem, budget)
-    cap = problem.emission_cap if problem.length == 1 else None
-    if problem.beyond((*SPECIALISED, type(cap)) if cap else SPECIALISED):
-        first = _first_dispatch(problem, budget)
-        if first.settled(budget.gap) or (first.power is not None and budget.spent()):
-            return first
-        if not problem.network:
-            return _generally(problem, budget, first)
-        from edcli.solvers.native.dcopf.periods import with_network
-
-        return with_network(problem, budget, _generally, first)
-    return _one_period(problem, budget) if problem.length == 1 else _many_periods(problem, budget)
-
-
-def any_dispatch(problem: Problem, budget: Budget) -> Outcome:
-    """A schedule, or the proof that there is none. Costs play no part."""
-    if not problem.has_room:
-        return Outcome(bound=math.inf)
-    return solve_natively(problem.costless(), budget.share(1))
-
-
-def _first_dispatch(problem: Problem, budget: Budget) -> Outcome:
-    """On a long horizon, where the general method's first answer may come too late."""
-    is_slow = problem.network or not _affordable(problem, budget.share(0.2))
-    if not (problem.length > _LONG_HORIZON and is_slow and problem.unit_periods.complete):
-        return Outcome()
-    from edcli.solvers.native.start.merit_order import merit_order_bound
-    from edcli.solvers.native.start.search import first_dispatch
-
-    first = first_dispatch(problem, budget.with_overtime().share(0.6))
-    first = replace(first, bound=merit_order_bound(problem))
-    budget.progress(first.cost, first.bound)
-    return first
-
-
-def _generally(problem: Problem, budget: Budget, known: Outcome) -> Outcome:
-    from edcli.solvers.native.milp.search import solve_generally
-
-    return solve_generally(problem, budget, known)
-
-
-def _size(problem: Problem) -> int:
-    return problem.length * len(problem.functions)
-
-
-def _affordable(problem: Problem, budget: Budget) -> bool:
-    return not budget.spent() and _size(problem) <= _BUILT_PER_SECOND * (1 + budget.remaining() / 2)
-
-
-def _one_period(problem: Problem, budget: Budget) -> Outcome:
-    period = problem.period(0)
-    if not period.functions.complete:
-        return Outcome(bound=math.inf)
-    search = Search(period, budget.turn(0.6))
-    outcome = search.run()
-    if outcome.settled(budget.gap):
-        return outcome
-    # Loading HiGHS is not worth it for a moment's work.
-    if budget.remaining() > 0.2 and _size(problem) <= _LARGE and _affordable(problem, budget):
-        from edcli.solvers.native.milp.search import solve_generally
-
-        outcome = solve_generally(problem, budget.turn(0.6), outcome)
-    return outcome if outcome.settled(budget.gap) else search.resume(budget, outcome)
-
-
-def _many_periods(problem: Problem, budget: Budget) -> Outcome:
-    from edcli.solvers.native.horizon.rolling import roll_with_backtracking
-    from edcli.solvers.native.horizon.uncoupled import temporal_decomposition_bound, uncoupled
-
-    begun, outcome = uncoupled(problem, budget.share(0.5), _FIRST_NODES)
-    if outcome.power is not None and not outcome.settled(budget.gap):
-        budget.progress(outcome.cost, outcome.bound)
-        outcome = outcome.merged(uncoupled(problem, budget.share(0.7), earlier=begun)[1])
-    if outcome.power is None and not outcome.infeasible and _size(problem) > _LARGE:
-        outcome = roll_with_backtracking(problem, budget.share(0.8), begun)
-    if outcome.settled(budget.gap):
-        return outcome
-    if _size(problem) <= _HUGE and _affordable(problem, budget):
-        return _coupled(problem, budget, outcome, begun)
-    return outcome.merged(Outcome(bound=temporal_decomposition_bound(problem, None, budget, 1)))
-
-
-def _coupled(problem: Problem, budget: Budget, outcome: Outcome, begun: list[Outcome]) -> Outcome:
-    """The general method opens and closes; the search in between is quicker on ripples."""
-    from edcli.solvers.native.horizon.search import DaySearch
+if TYPE_CHECKING:
+    from edcli.problem.clusters import Clusters
     from edcli.solvers.native.milp.search import OuterApproximation
 
-    if not problem.unit_periods.complete:
-        return Outcome(bound=math.inf)
-    general = OuterApproximation(problem)
-    tiny = math.prod(problem.shape) <= _TINY_DAY
-    outcome = general.run(budget.turn(0.5 if tiny else 1.0), outcome, opening=not tiny)
-    is_searched = not (problem.unit_periods.convex or problem.unit_periods.exponential)
-    if is_searched and not (outcome.settled(budget.gap) or budget.spent()):
-        share = 1.0 if problem.functions.rippled and outcome.power is not None else 0.15
-        outcome = DaySearch(general.rows, budget.turn(share), outcome).run(begun)
-    return outcome if outcome.settled(budget.gap) else general.run(budget, outcome)
+# The nodes that each period gets while it is unknown whether a ramp binds.
+_FIRST_NODES = 60
+# The decomposition's dynamic programme needs memory by the square of the periods.
+_MOST_DECOMPOSED_PERIODS = 400
+# The unit-periods in a window that is redispatched, and in one whose commitment is free.
+_REDISPATCHED, _RECOMMITTED, _LEAST_PERIODS = 2000, 1000, 12
+# A window is solved to this gap at best, and a pass that gains less than this is the last.
+_WINDOW_GAP = 1e-3
+
+
+@dataclass
+class State:
+    """What the methods have found so far, and the searches that a later step may resume."""
+
+    problem: Problem
+    # For the whole solve.
+    budget: Budget
+    best: Outcome
+    is_forced: bool = False
+    # The methods that have run, and those of them that found a cheaper schedule.
+    ran: set[str] = field(default_factory=set)
+    improved_by: set[str] = field(default_factory=set)
+    tree: Search | None = None
+    # The first periods, for as long as each one's own optimum keeps the ramp limits.
+    uncoupled: list[Outcome] = field(default_factory=list)
+    # The line limits that have been binding.
+    monitored: Indices | None = None
+
+    def record(self, method: str, found: Outcome) -> None:
+        self.ran.add(method)
+        if found.cost < self.best.cost:
+            self.improved_by.add(method)
+        self.best = found.merged(self.best)
+
+    @property
+    def has_schedule(self) -> bool:
+        return self.best.power is not None
+
+    @property
+    def has_only_first_schedule(self) -> bool:
+        return self.improved_by - {"fix-and-optimise"} == {"first-schedule"}
+
+    @cached_property
+    def outer_approximation(self) -> "OuterApproximation":
+        from edcli.solvers.native.milp.search import OuterApproximation
+
+        return OuterApproximation(self.problem)
+
+    @cached_property
+    def clusters(self) -> "Clusters":
+        from edcli.problem.clusters import Clusters
+
+        return Clusters(self.problem)
+
+
+def is_plainly_infeasible(problem: Problem) -> bool:
+    if not (problem.has_room and problem.commitment):
+        return not problem.has_room
+    from edcli.solvers.native.start.merit_order import is_out_of_reach
+
+    return is_out_of_reach(problem)
+
+
+def branch_and_bound(state: State, budget: Budget) -> Outcome:
+    if state.tree:
+        return state.tree.resume(budget, state.best)
+    state.tree = Search(state.problem.period(0), budget)
+    return state.tree.run()
+
+
+def solve_uncoupled(state: State, budget: Budget) -> Outcome:
+    from edcli.solvers.native.horizon.uncoupled import uncoupled
+
+    state.uncoupled, outcome = uncoupled(state.problem, budget, _FIRST_NODES)
+    return outcome
+
+
+def prove_uncoupled(state: State, budget: Budget) -> Outcome:
+    from edcli.solvers.native.horizon.uncoupled import uncoupled
+
+    return uncoupled(state.problem, budget, earlier=state.uncoupled)[1]
+
+
+def bound_uncoupled(state: State, budget: Budget) -> Outcome:
+    from edcli.solvers.native.horizon.uncoupled import temporal_decomposition_bound
+
+    return Outcome(bound=temporal_decomposition_bound(state.problem, None, budget, 1))
+
+
+def roll_forward(state: State, budget: Budget) -> Outcome:
+    from edcli.solvers.native.horizon.rolling import roll_with_backtracking
+
+    return roll_with_backtracking(state.problem, budget, state.uncoupled)
+
+
+def dynamic_programming(state: State, budget: Budget) -> Outcome:
+    from edcli.solvers.native.horizon.search import DaySearch
+
+    return DaySearch(state.outer_approximation.rows, budget, state.best).run(state.uncoupled)
+
+
+def first_schedule(state: State, budget: Budget) -> Outcome:
+    from edcli.solvers.native.start import search
+    from edcli.solvers.native.start.merit_order import merit_order_bound
+
+    problem = state.problem
+    found = (search.first_schedule if problem.commitment else search.first_dispatch)(
+        problem, budget
+    )
+    budget.progress(found.cost, found.bound)
+    return found.merged(Outcome(bound=merit_order_bound(problem)))
+
+
+def redispatch_in_windows(state: State, budget: Budget) -> Outcome:
+    from edcli.solvers.native.fix_and_optimise import improve_by_windows, redispatch
+
+    best = state.best if state.has_schedule else first_schedule(state, state.budget.turn(0.9))
+    size = max(_REDISPATCHED // state.problem.shape[1], _LEAST_PERIODS)
+    if best.power is None:
+        return best
+    return improve_by_windows(state.problem, best, redispatch, size, 0, budget)
+
+
+def commitment_window(problem: Problem) -> int:
+    """Return the periods in a window: enough for most units to start and stop again."""
+    rules = problem.commitment
+    assert rules
+    cycles = sorted((rules.min_up + rules.min_down)[rules.committed].tolist() or [0])
+    return int(max(_RECOMMITTED // problem.shape[1], _LEAST_PERIODS, cycles[len(cycles) // 2]))
+
+
+def recommit_in_windows(
+    state: State, budget: Budget, solve: Callable[[Problem, Budget, Outcome], Outcome]
+) -> Outcome:
+    from edcli.solvers.native.fix_and_optimise import improve_by_windows
+
+    def improve(window: Problem, share: Budget, known: Outcome) -> Outcome:
+        return solve(window, replace(share, gap=max(share.gap / 2, _WINDOW_GAP)), known)
+
+    best, size = state.best, commitment_window(state.problem)
+    for turn in count(1):
+        before = best.cost
+        best = improve_by_windows(state.problem, best, improve, size, turn, budget)
+        if before - best.cost <= _WINDOW_GAP * abs(before) or best.settled(budget.gap):
+            break
+    return best
+
+
+def decomposes(problem: Problem) -> bool:
+    is_short = 1 < problem.length <= _MOST_DECOMPOSED_PERIODS
+    return bool(problem.commitment) and problem.has_plain_sums and is_short
+
+
+def can_cluster(problem: Problem) -> bool:
+    """Whether equal units that run are best run alike, so that only their number matters."""
+    return decomposes(problem) and problem.functions.convex and problem.periods_part
+
+
+def clustering(state: State, budget: Budget) -> Outcome:
+    from edcli.solvers.native.milp.clustering import ClusteredSearch
+
+    return ClusteredSearch(state.clusters).run(budget)
+
+
+def decomposition(state: State, budget: Budget, is_last: bool) -> Outcome:
+    from edcli.solvers.native.decomposition.search import DecompositionSearch
+
+    search = DecompositionSearch(state.problem)
+    outcome = search.run(budget, 0.4, 2 if is_last else 15)
+    return search.resume(budget) if is_last and not outcome.settled(budget.gap) else outcome
+
+
+def is_solved_by_dcopf(problem: Problem) -> bool:
+    from edcli.solvers.native.dcopf.periods import is_exact
+
+    return is_exact(problem)
+
+
+def dcopf(state: State, budget: Budget) -> Outcome:
+    from edcli.solvers.native.dcopf.periods import solve_periods
+
+    outcome, state.monitored = solve_periods(state.problem, budget)
+    return outcome
+
+
+def can_build_commitment_milp(problem: Problem, budget: Budget) -> bool:
+    from edcli.solvers.native.milp.commitment import is_affordable
+
+    return is_affordable(problem, budget)
+
+
+def milp(state: State, budget: Budget) -> Outcome:
+    from edcli.solvers.native.milp.commitment import commit
+    from edcli.solvers.native.milp.polish import mend
+    from edcli.solvers.native.milp.search import solve_generally
+
+    problem, known = state.problem, state.best
+    if problem.commitment and state.has_only_first_schedule:
+        # HiGHS finds good schedules sooner if it is not given a rough one to start from.
+        known = Outcome(bound=known.bound)
+    if problem.network:
+        from edcli.solvers.lazy_lines import LazyLines
+
+        lines = LazyLines(problem, commit if problem.commitment else solve_generally, mend)
+        return lines.run(budget, known, state.monitored)
+    if problem.commitment:
+        return commit(problem, budget, known)
+    return state.outer_approximation.run(budget, known)

@@ -4,8 +4,6 @@ from dataclasses import dataclass, field
 
 from edcli.text import install_hint
 
-FORMULATIONS = ("logic", "linked")
-
 
 @dataclass(frozen=True)
 class Solver:

@@ -4,7 +4,7 @@ Index t is a period, i a unit and k one of the period's sub-functions.
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -186,12 +186,10 @@ class _Builder:
         """A binary for each period says which way the store runs."""
         functions, power = self.problem.functions, self.power[:, units]
         most, least = functions.ceiling[units], functions.floor[units]
-        both = np.zeros(self.problem.shape)
-        both[:, units] = needed & (least < 0) & (most > 0)
-        out = self.variables("discharge", both * functions.ceiling)[:, units]
-        way = self.variables("discharging", both)[:, units]
+        both = np.tile(1.0 * (needed & (least < 0) & (most > 0)), (len(power), 1))
+        out, way = self.variables("discharge", both * most), self.variables("discharging", both)
         self.model.discharging.domain = pyo.Binary
-        rows = np.where(both[:, units], 0.0, np.inf)
+        rows = np.where(both, 0.0, np.inf)
         self.require("discharge_floor", power - out, at_most=rows)
         self.require("discharge_ceiling", out - way * most, at_most=rows)
         self.require("charge_ceiling", out - power + (1 - way) * least, at_most=rows)
@@ -204,10 +202,10 @@ class _Builder:
         self.require(name, _array([total]), at_most=most)
 
     def variables(
-        self, name: str, upper: Floats, best: Callable[[Floats], Floats] | None = None
+        self, name: str, upper: Floats, best: object = None, periods: object = None
     ) -> Terms:
-        keys = [(int(t), int(i)) for t, i in zip(*(upper > 0).nonzero(), strict=True)]
-        variables = pyo.Var(keys, bounds=lambda _, t, i: (0, float(upper[t, i])))
+        keys = list(map(tuple, np.argwhere(upper > 0).tolist()))
+        variables = pyo.Var(keys, bounds=lambda _, *key: (0, float(upper[key])))
         self.model.add_component(name, variables)
         terms = self.constant(np.zeros(upper.shape))
         for key in keys:

@@ -9,7 +9,8 @@ import numpy as np
 from edcli.case.overrides import at_one_bus
 from edcli.case.schema import Case
 from edcli.readers.tables.claims import Claim
-from edcli.result.format import PeriodResult, StoreResult
+from edcli.result.format import PeriodResult
+from edcli.result.rows import StoreResult
 from edcli.verifier.figures import DEFAULT_TOLERANCE
 from edcli.verifier.findings import Array, Finding
 from edcli.verifier.losses import kron_loss

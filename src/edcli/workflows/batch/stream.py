@@ -8,10 +8,10 @@ from itertools import islice
 from typing import TypeVar
 
 from edcli.errors import SolverError
+from edcli.options import SolveOptions
 from edcli.result.format import Result
 from edcli.workflows.batch.executors import Place
 from edcli.workflows.batch.tasks import Task, solve_tasks
-from edcli.workflows.solve import Options
 
 Line = TypeVar("Line")
 
@@ -22,7 +22,7 @@ _LARGEST_CHUNK = 200
 
 def stream(
     tasks: Iterable[Task],
-    options: Options,
+    options: SolveOptions,
     render: Callable[[str, Result], Line],
     place: Place,
 ) -> Iterator[Line]:
@@ -46,7 +46,7 @@ def stream(
 
 
 def _run_chunk(
-    chunk: Sequence[Task], options: Options, render: Callable[[str, Result], Line]
+    chunk: Sequence[Task], options: SolveOptions, render: Callable[[str, Result], Line]
 ) -> tuple[float, list[Line]]:
     started = time.monotonic()
     results = solve_tasks(chunk, options)

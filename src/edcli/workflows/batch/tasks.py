@@ -8,9 +8,10 @@ from edcli.case.messages import named, validate_case
 from edcli.case.overrides import with_outages
 from edcli.case.schema import Case
 from edcli.errors import InputError, SolverError
+from edcli.options import SolveOptions
 from edcli.readers.tables.scenarios import Scenario
 from edcli.result.format import Result
-from edcli.workflows.solve import Options, run
+from edcli.workflows.solve import run
 
 # Set in a worker process to make its solves end early.
 STOP = threading.Event()
@@ -24,11 +25,11 @@ class Task:
     fallback: Result | None = None
 
 
-def solve_tasks(tasks: Sequence[Task], options: Options) -> list[Result]:
+def solve_tasks(tasks: Sequence[Task], options: SolveOptions) -> list[Result]:
     return [_solve(task, options) for task in tasks if not STOP.is_set()]
 
 
-def _solve(task: Task, options: Options) -> Result:
+def _solve(task: Task, options: SolveOptions) -> Result:
     case, scenario = task.case, task.scenario
     if case is None or scenario.error:
         return Result(status="error", message=scenario.error)

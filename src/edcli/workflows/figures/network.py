@@ -5,9 +5,9 @@ import numpy as np
 from edcli.pricing.lmp import network_prices
 from edcli.problem.auxiliaries import links
 from edcli.problem.statement import Problem
-from edcli.result.format import BusResult, LineResult
+from edcli.result.rows import Table
 from edcli.solvers.interface import Budget, Outcome
-from edcli.workflows.figures.units import Figures, by_name, or_none
+from edcli.workflows.figures.units import Figures, at_most_lost_load
 
 # A tie this near to a limit, in the case's MW, is at it.
 _AT_LIMIT = 1e-6
@@ -39,18 +39,12 @@ def add_network(figures: Figures, held: Problem, outcome: Outcome, budget: Budge
             gain = np.maximum(side * worth - link.cost * np.where(side * flow >= 0, 1, -1), 0)
             at_limit = np.abs(flow - limit) <= _AT_LIMIT
             shadow[at_limit, number] = np.fmax(shadow[:, number], gain)[at_limit]
-    columns = {
-        "flow": flows,
-        "shadow_price": or_none(shadow),
-        "outage": np.array([*names, None])[lost],
-    }
-    figures.periods["lines"] = by_name(LineResult, names, columns)
-    lmps, demands = prices.buses * scale.price, network.bus_demands
-    if case.unserved_cost is not None:
-        # The next MW of load can always be shed, even where all the present load already is.
-        lmps = np.where(demands >= 0, np.fmin(lmps, case.unserved_cost), lmps)
-    columns = {"price": or_none(lmps), "unserved": figures.shed()}
-    figures.periods["buses"] = by_name(BusResult, [x.name for x in case.network.buses], columns)
+    columns = {"flow": flows, "shadow_price": shadow, "outage": np.array([*names, None])[lost]}
+    figures.tables["lines"] = Table("lines", names, columns)
+    demands = network.bus_demands
+    lmps = at_most_lost_load(prices.buses * scale.price, demands, case)
+    columns = {"price": lmps, "unserved": figures.shed()}
+    figures.tables["buses"] = Table("buses", [x.name for x in case.network.buses], columns)
     # The marginal cost is that of scaling all the buses' demands together.
     total, paid = demands.sum(axis=1), np.where(demands != 0, lmps * demands, 0).sum(axis=1)
-    figures.periods["marginal_cost"] = or_none(paid / np.where(total, total, np.nan))
+    figures.periods["marginal_cost"] = paid / np.where(total, total, np.nan)

@@ -8,9 +8,11 @@ import numpy as np
 
 from edcli.case.schema import Case
 from edcli.problem.arrays import Floats
-from edcli.problem.statement import Problem, build_problem
+from edcli.problem.build import build_problem
+from edcli.problem.statement import Problem
 from edcli.problem.units import FUEL, ZONE
-from edcli.result.format import COST_KINDS, StoreResult, UnitResult, make_rows
+from edcli.result.format import COST_KINDS
+from edcli.result.rows import Table
 from edcli.solvers.interface import Outcome
 
 
@@ -22,8 +24,9 @@ class Figures:
         self.case, self.whole, self.schedule = case, whole, outcome.power
         # Adding zero turns -0.0 into 0.0.
         self.power = outcome.power * whole.scale.power + 0.0
-        # The keys of `PeriodResult`, each with a value for every period.
+        # The figures of `PeriodResult`, each with a value for every period, and its rows.
         self.periods: dict[str, Any] = {}
+        self.tables: dict[str, Table] = {}
         # The cost per hour, by kind and period.
         self.kinds: dict[str, Floats] = {}
         self._supplied: Floats = np.zeros(whole.length)
@@ -44,7 +47,8 @@ class Figures:
 
     def by_period(self) -> dict[str, Sequence[Any]]:
         columns: dict[str, Any] = self.periods | {"cost": sum(self.kinds.values())}
-        return {key: x.tolist() if isinstance(x, np.ndarray) else x for key, x in columns.items()}
+        totals = {key: (figures + 0.0).tolist() for key, figures in columns.items()}
+        return totals | {"marginal_cost": [x if x == x else None for x in totals["marginal_cost"]]}
 
     def _add_units(self, outcome: Outcome) -> None:
         case, whole, schedule, fleet = self.case, self.whole, self.schedule, self.case.fleet()
@@ -61,7 +65,7 @@ class Figures:
         runs = zones[:, own] > 0
         columns: dict[str, Any] = {
             "power": power,
-            "zone": np.where(runs, zones[:, own].astype(object), None),
+            "zone": np.where(runs, zones[:, own], np.nan),
             "cost": costs,
         }
         if any(unit.fuels for unit in case.units):
@@ -74,7 +78,7 @@ class Figures:
             self.kinds["start"], self.kinds["stop"] = (
                 x.sum(1) * scale.money for x in (starts, stops)
             )
-            columns["on"] = runs
+            columns["on"] = 1.0 * runs
         if case.emits:
             from edcli.problem.emissions import emission_curves
 
@@ -91,8 +95,8 @@ class Figures:
             if loss
             else 0 * self._supplied + 0.0,
             "reserve": _sums(awards) * scale.power,
-            "units": by_name(UnitResult, [name for name, _ in fleet], columns),
         }
+        self.tables["units"] = Table("units", [name for name, _ in fleet], columns)
 
     def _add_storage(self) -> None:
         case, storage = self.case, self.whole.storage
@@ -101,7 +105,7 @@ class Figures:
         least, most = np.array([(store.energy_min, store.energy_max) for store in case.storage]).T
         energy = least + storage.levels(self.schedule) * self.whole.scale.power * hours
         columns = {"power": power, "energy": np.clip(energy, least, most)}
-        self.periods["storage"] = by_name(StoreResult, [name for name, _ in case.stores()], columns)
+        self.tables["storage"] = Table("storage", [name for name, _ in case.stores()], columns)
         self.kinds["storage"] = np.maximum(power, 0) @ np.array([x.cost for x in case.storage])
         self._supplied = self._supplied + power.sum(axis=1)
 
@@ -121,18 +125,12 @@ class Figures:
         return by_bus
 
 
-def by_name(kind: type, names: Sequence[str], columns: dict[str, Any]) -> list[list[Any]]:
-    """Each period's rows, from arrays by period and name."""
-    flat = {key: values.ravel().tolist() for key, values in columns.items()}
-    length, size = len(next(iter(columns.values()))), len(names)
-    rows = make_rows(kind, {"name": list(names) * length} | flat)
-    return [rows[period * size : (period + 1) * size] for period in range(length)]
-
-
-def or_none(figures: Floats) -> Any:
-    """With None in place of NaN."""
-    return np.where(np.isnan(figures), None, figures + 0.0)  # type: ignore[call-overload]
+def at_most_lost_load(prices: Floats, demands: Floats, case: Case) -> Floats:
+    """Cap prices at the value of lost load, since the next MW of load can always be shed."""
+    if case.unserved_cost is None:
+        return prices
+    return np.where(demands >= 0, np.fmin(prices, case.unserved_cost), prices)
 
 
 def _sums(figures: Floats) -> Floats:
-    return np.array(list(map(math.fsum, figures.tolist())))
+    return np.asarray(figures.sum(axis=1, dtype=np.longdouble), dtype=float)

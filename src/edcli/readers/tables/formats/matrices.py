@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from edcli.errors import InputError
-from edcli.readers.matlab import JOINT, Row, matrix_rows, statements
+from edcli.readers.matpower.matlab import JOINT, Row, matrix_rows, statements
 from edcli.readers.tables.grid import Grid
 from edcli.readers.tables.headers import parse_header
 from edcli.readers.tables.meanings import LETTERS

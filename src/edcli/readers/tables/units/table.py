@@ -1,13 +1,12 @@
 """A table with a unit per row or per column, as the data of a case."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Sequence
 
 from edcli.case.consistency import Place
 from edcli.errors import InputError
+from edcli.readers.draft import Draft, Request
+from edcli.readers.periods import Periods
 from edcli.readers.source import Source
-from edcli.readers.tables.grid import Grid
 from edcli.readers.tables.meanings import EMISSION_FIELDS, SYSTEM_FIELDS
 from edcli.readers.tables.measures import ramp_minutes
 from edcli.readers.tables.numbers import is_empty
@@ -16,7 +15,7 @@ from edcli.readers.tables.time.timeline import Timeline, read_timeline
 from edcli.readers.tables.units.blocks import find_block, parse_rows, rows_option, runs
 from edcli.readers.tables.units.body import Body
 from edcli.readers.tables.units.cells import Cells
-from edcli.readers.tables.units.columns import IGNORE, TIME, Choices, Columns
+from edcli.readers.tables.units.columns import IGNORE, TIME, Columns
 from edcli.readers.tables.units.costs import Costs
 from edcli.readers.tables.units.decisions import Reading, decide
 from edcli.readers.tables.units.emissions import Emissions
@@ -29,56 +28,25 @@ from edcli.text import listing
 _MOST_PROBLEMS = 100
 
 
-@dataclass(frozen=True)
-class TableOptions:
-    choices: Choices = ()
-    sheet: str | None = None
-    rows: str | None = None
-    fuel_prices: Mapping[str, float] = field(default_factory=dict)
-    # The length of a period, if something else has set it.
-    minutes: float | None = None
-    # Whether an option replaces any demand that the table has.
-    has_demand: bool = False
-    commit: bool = False
-    needs_emissions: bool = False
-
-
-@dataclass
-class UnitTable:
-    grid: Grid
-    data: dict[str, Any]
-    unit_rows: list[int]
-    field_columns: dict[str, int]
-    loss_diagonal: list[float] | None
-    # Of a demand that stands beside the units.
-    timeline: Timeline | None
-    ramps_are_per_period: bool
-
-    def locate(self, places: Sequence[Place]) -> list[str]:
-        return [
-            self.grid.place(self.unit_rows[int(p[1])], self.field_columns.get(str(p[-1])))
-            if len(p) > 1 and p[0] == "units"
-            else self.grid.origin
-            for p in places
-        ]
-
-
-def read_unit_table(source: Source, options: TableOptions) -> UnitTable:
+def read(source: Source, text: str, request: Request) -> Draft:
+    options, periods = request.options, request.periods
     rows = None if options.rows is None else parse_rows(options.rows)
-    grid, header, _ = find_block(source, options.choices, options.sheet, rows)
+    grid, header, _ = find_block(source, options.column_choices, options.sheet, rows)
     body = Body(source, grid, header)
     where = grid.place(header) if header >= 0 else grid.origin
     columns = Columns(
         where,
         body.headers,
-        options.choices,
+        options.column_choices,
         body.sample,
         grid.notation,
         bool(options.fuel_prices),
         options.commit,
     )
-    timeline = _timeline(source, body, columns, options)
-    factors, noun = Factors(columns, options.needs_emissions), "rows" if grid.turned else "columns"
+    timeline = _timeline(source, body, columns, periods)
+    is_priced = options.emission_price is not None or options.emission_cap is not None
+    factors = Factors(columns, request.needs_emissions or is_priced)
+    noun = "rows" if grid.turned else "columns"
     reading = Reading(columns, Shares(columns), Heat(columns), factors, noun)
     decide(source, where, reading)
     body.sort_rows(columns)
@@ -87,7 +55,7 @@ def read_unit_table(source: Source, options: TableOptions) -> UnitTable:
     cells = Cells(body, reading)
     costs = Costs(cells, reading, options.fuel_prices)
     emissions = Emissions(cells, costs, reading) if columns.of(*EMISSION_FIELDS) else None
-    minutes = options.minutes or (timeline and timeline.minutes) or 60
+    minutes = periods.minutes or (timeline and timeline.minutes) or 60
     reader = Units(source, cells, costs, emissions, minutes)
     units = [reader.read(row) for row in body.units if len(cells.problems) < _MOST_PROBLEMS]
     system = body.system | _system_columns(source, cells, timeline)
@@ -106,20 +74,27 @@ def read_unit_table(source: Source, options: TableOptions) -> UnitTable:
         source.note(f"{listing(free)}: no cost, and the whole capacity is taken to be at hand")
     ramps = columns.of("ramp", "ramp_up", "ramp_down")
     label = {"emission_unit": factors.label} if factors.label else {}
-    return UnitTable(
-        grid,
+    by_field = {name: found[0] for name, found in cells.by_field.items()}
+
+    def locate(places: Sequence[Place]) -> list[str]:
+        return [
+            grid.place(body.units[int(p[1])], by_field.get(str(p[-1])))
+            if len(p) > 1 and p[0] == "units"
+            else grid.origin
+            for p in places
+        ]
+
+    return Draft(
         {key: v[0] if len(v) == 1 else v for key, v in system.items()} | {"units": units} | label,
-        body.units,
-        {name: found[0] for name, found in cells.by_field.items()},
-        diagonal or None,
-        timeline,
-        any(ramp_minutes(columns.headers[column]) is None for column in ramps),
+        locate,
+        ramps_are_per_period=any(ramp_minutes(columns.headers[column]) is None for column in ramps),
+        loss_diagonal=diagonal or None,
+        timeline=timeline,
+        is_committed=options.commit,
     )
 
 
-def _timeline(
-    source: Source, body: Body, columns: Columns, options: TableOptions
-) -> Timeline | None:
+def _timeline(source: Source, body: Body, columns: Columns, periods: Periods) -> Timeline | None:
     """Claims the columns that say when each value of a demand beside the units is."""
     for demand in columns.of("demand"):
         rows = [row for row in body.rows if not is_empty(body.cell(row, demand))]
@@ -132,8 +107,8 @@ def _timeline(
             column for column in found if all(column.cells[:1] + column.cells[-1:]) or column.texts
         ]
         columns.fields.update(dict.fromkeys((column.index for column in found), TIME))
-        if found and not options.has_demand:
-            timeline = read_timeline(found, rows, (), options.minutes)
+        if found and not periods.has_demand:
+            timeline = read_timeline(found, rows, (), periods.minutes)
             for notice in timeline.notices:
                 source.tell(notice)
             return timeline

@@ -14,7 +14,6 @@ from edcli.problem.reserve import Reserve
 from edcli.problem.statement import Problem
 from edcli.problem.units import idle
 from edcli.solvers.interface import Budget, Multipliers, Outcome
-from edcli.solvers.lazy_lines import LazyLines, Solve
 from edcli.solvers.native.dcopf.convex import PowerFlow
 from edcli.solvers.native.milp.estimate import convex_envelope, subdivided
 from edcli.solvers.native.pieces import Pieces, cut_at_valve_points
@@ -40,42 +39,30 @@ def convex_periods(problem: Problem) -> Iterator[tuple[Network, Period]]:
         yield network, replace(period, functions=functions, loss=None)
 
 
-def with_network(problem: Problem, budget: Budget, solve: Solve, known: Outcome) -> Outcome:
-    """Solve the periods one by one, and then if need be the whole, with line limits as needed."""
-    if not problem.unit_periods.complete:
-        return Outcome(bound=math.inf)
-    outcome, monitored = period_by_period(problem, budget)
-    if (outcome := outcome.merged(known)).settled(budget.gap):
-        return outcome
-    from edcli.solvers.native.milp.polish import mend
-
-    return LazyLines(problem, solve, mend).run(budget, outcome, monitored)
+def is_exact(problem: Problem) -> bool:
+    """Whether the periods' own optima are the answer, provided that they keep the ramp limits."""
+    others = {each.key for each in problem.constraints if type(each) not in (Ramps, Reserve)}
+    is_convex = problem.unit_periods.convex and not problem.balance.loss
+    return is_convex and others <= {"network", "profiles"}
 
 
-def period_by_period(problem: Problem, budget: Budget) -> tuple[Outcome, Indices]:
-    """What that settles, and the line limits that it needed."""
-    assert problem.network
-    others = [each.key for each in problem.constraints if type(each) not in (Ramps, Reserve)]
-    # Whatever else ties the periods can only add to their cost.
-    is_relaxation = not problem.balance.loss
-    is_exact = (
-        is_relaxation and set(others) <= {"network", "profiles"} and problem.unit_periods.convex
-    )
-    share = budget.share(0.9 if is_exact and problem.length == 1 else 0.4 if is_exact else 0.15)
+def solve_periods(problem: Problem, budget: Budget) -> tuple[Outcome, Indices]:
+    """Solve each period's DC optimal power flow. Return the outcome and the binding line limits."""
     parts, monitored = [], [NO_LIMITS]
     for index, (network, period) in enumerate(convex_periods(problem)):
         flow = PowerFlow(network, period)
-        parts.append(flow.solve(share))
+        parts.append(flow.solve(budget))
         monitored.append(flow.monitored + np.array([index, 0, 0]))
         if parts[-1].infeasible and not problem.balance.loss:
             return Outcome(bound=math.inf), NO_LIMITS
-        if share.spent():
+        if budget.spent():
             break
     outcome = Outcome()
-    if is_relaxation and len(parts) == problem.length:
+    # Whatever else couples the periods can only add to their cost. Losses may lower it.
+    if not problem.balance.loss and len(parts) == problem.length:
         outcome = Outcome(bound=math.fsum(part.bound for part in parts))
         powers = [part.power for part in parts if part.power is not None]
-        if is_exact and len(powers) == problem.length:
+        if is_exact(problem) and len(powers) == problem.length:
             schedule, costs = problem.snap(np.vstack(powers))
             if not (problem.ramps.excess(np.diff(schedule, axis=0)) > problem.tolerance).any():
                 own = [part.multipliers for part in parts if part.multipliers]

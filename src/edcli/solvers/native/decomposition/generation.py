@@ -1,29 +1,23 @@
-"""Column generation, stabilised by a box around the best prices so far."""
+"""Column generation over the units' schedules, from rough first prices."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from edcli.problem.arrays import Floats, Mask
 from edcli.solvers.interface import Budget
+from edcli.solvers.lp.boxstep import ColumnGeneration, Converged
 from edcli.solvers.native.decomposition.master import Master, MasterSolution
 from edcli.solvers.native.decomposition.pricing import Pricing, Response
 
-_FIRST_STEPS, _MOST_ROUNDS = 12, 300
-# The box's first half-width, and its least, as shares of a typical price.
-_FIRST_BOX, _LEAST_BOX = 0.15, 0.02
-# The MW that a mixture may miss the rows by, and still count as meeting them.
-_MET = 1e-5
+_FIRST_STEPS = 12
+# The box's first half-width, as a share of a typical price.
+_FIRST_BOX = 0.15
+
+Priced = Converged[Response, MasterSolution]
 
 
-class Priced(NamedTuple):
-    best: Response
-    # None if no mixture was found that meets the balance and the reserve.
-    solution: MasterSolution | None
-
-
-class ColumnGeneration:
+class ScheduleGeneration(ColumnGeneration[Response, MasterSolution]):
     def __init__(self, pricing: Pricing, budget: Budget) -> None:
         self.pricing, self.length = pricing, len(pricing.needs) // 2
         prices = pricing.merit_order_prices()
@@ -58,28 +52,19 @@ class ColumnGeneration:
         """The best mixture within `may`, to a relative gap. It gives up at a bound of `cutoff`."""
         master, best = self.master, self.pricing.respond(prices, may)
         if master is None or best.bound >= cutoff:
-            return Priced(best, None)
+            return Converged(best, None)
         master.restrict(may)
         master.add(best)
-        box, met = np.full(len(prices), _FIRST_BOX * self.typical), None
-        for _ in range(_MOST_ROUNDS):
-            least, most = (self._allowed(best.prices + side * box) for side in (-1, 1))
-            if (solution := master.solve(least, most, budget)) is None:
-                break
-            missed = np.abs(solution.missed) > _MET
-            met = met if missed.any() else solution
-            promised = solution.cost - best.bound
-            if not missed.any() and promised <= gap * abs(solution.cost):
-                break
-            response = self.pricing.respond(solution.prices, may)
-            added, kept = master.add(response), (response.bound - best.bound) / max(promised, 1e-9)
-            best = max(best, response, key=lambda each: each.bound)
-            if best.bound >= cutoff or box.max() > 1e6 * self.typical:
-                return Priced(best, None)
-            if not (added or missed.any()):
-                break
-            if kept > 0.3 or not added:
-                box *= np.where(missed, 2.5, 1.0)
-            elif kept < -1:
-                box = np.maximum(0.7 * box, _LEAST_BOX * self.typical)
-        return Priced(best, met)
+        self._may = may
+        return self.boxstep(best, _FIRST_BOX * self.typical, gap, budget, cutoff)
+
+    def solve_master(self, centre: Floats, box: Floats, budget: Budget) -> MasterSolution | None:
+        assert self.master
+        return self.master.solve(self._allowed(centre - box), self._allowed(centre + box), budget)
+
+    def price(
+        self, solution: MasterSolution, best: Response, budget: Budget
+    ) -> tuple[Response, bool]:
+        assert self.master
+        response = self.pricing.respond(solution.prices, self._may)
+        return response, self.master.add(response) > 0

@@ -10,13 +10,16 @@ from edcli.solvers.interface import Budget
 from edcli.solvers.lp.highs import DUAL_SIMPLEX, EASIER, PRIMAL_SIMPLEX, Entries, Highs
 from edcli.solvers.native.decomposition.pricing import Response
 
+# The MW by which a solution may miss a row, and still count as meeting it.
+_MET = 1e-5
+
 
 class MasterSolution(NamedTuple):
     cost: float
     weights: Floats
     prices: Floats
-    # By row, the MW that were bought or sold at the edges of the prices' box.
-    missed: Floats
+    # By row, whether MW were bought or sold at the edges of the prices' box.
+    missed: Mask
 
 
 class Master:
@@ -83,7 +86,7 @@ class Master:
         first = 1 - np.bincount(self.unit[self.size :], later, self.size)
         cost = solution.objective + float(self.costs[: self.size].sum())
         prices = np.clip(solution.duals[: self.rows], least, most)
-        return MasterSolution(cost, np.append(first, later), prices, bought - sold)
+        return MasterSolution(cost, np.append(first, later), prices, np.abs(bought - sold) > _MET)
 
     def blend(self, weights: Floats) -> tuple[Floats, Floats]:
         """By unit and period: the share of its mixture that is on, and its output."""

@@ -10,7 +10,7 @@ import numpy as np
 from edcli.problem.arrays import Floats, Mask
 from edcli.problem.statement import Problem
 from edcli.solvers.interface import Budget, Outcome, follow_until
-from edcli.solvers.native.decomposition.generation import ColumnGeneration, Priced
+from edcli.solvers.native.decomposition.generation import Priced, ScheduleGeneration
 from edcli.solvers.native.decomposition.pricing import Pricing
 from edcli.solvers.native.milp.commitment import commit
 from edcli.solvers.native.milp.dispatching import Dispatcher
@@ -56,7 +56,7 @@ class DecompositionSearch:
     def _steps(self, budget: Budget, share: float, patience: int) -> Iterator[None]:
         if not self.pricing.is_ready(budget):
             return
-        self.generation = generation = ColumnGeneration(self.pricing, budget)
+        self.generation = generation = ScheduleGeneration(self.pricing, budget)
         # An infinite bound is left for the general method to confirm, with its tolerances.
         if generation.master is None:
             return

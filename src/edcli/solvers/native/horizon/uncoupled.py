@@ -10,8 +10,8 @@ from edcli.problem.arrays import Floats
 from edcli.problem.statement import Problem
 from edcli.problem.units import LINEAR, SubFunctions
 from edcli.solvers.interface import Budget, Outcome
-from edcli.solvers.native.horizon.rolling import fair_share, joined
 from edcli.solvers.native.period.search import solve_period
+from edcli.solvers.rolling import joined
 
 
 def uncoupled(
@@ -27,7 +27,7 @@ def uncoupled(
         left = problem.length - index
         outcome = earlier[index] if earlier else Outcome()
         if not outcome.settled(budget.gap):
-            again = solve_period(problem.period(index), fair_share(budget, left), most_nodes)
+            again = solve_period(problem.period(index), budget.fair_share(left), most_nodes)
             outcome = again.merged(outcome)
         if outcome.infeasible:
             return done, outcome
@@ -37,7 +37,7 @@ def uncoupled(
         if before is not None and (problem.ramps.excess(outcome.power - before) > 0).any():
             # Among equally cheap dispatches, another may be in reach.
             period = problem.period(index, before[0])
-            reached = solve_period(period, fair_share(budget, left), most_nodes)
+            reached = solve_period(period, budget.fair_share(left), most_nodes)
             if reached.cost > outcome.cost + budget.gap * abs(outcome.cost):
                 return done, Outcome()
             outcome = replace(reached, bound=outcome.bound)
@@ -64,7 +64,7 @@ def temporal_decomposition_bound(
         table = functions.table.copy()
         table[LINEAR] += (padded[index] - padded[index + 1])[functions.unit]
         priced = replace(period, functions=SubFunctions(functions.unit, table, size))
-        share = fair_share(replace(budget, gap=budget.gap / 20), length - index)
+        share = replace(budget, gap=budget.gap / 20).fair_share(length - index)
         terms.append(solve_period(priced, share, most_nodes).bound)
         if math.isinf(terms[-1]):
             return terms[-1]

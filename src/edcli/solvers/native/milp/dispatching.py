@@ -34,7 +34,7 @@ class Dispatcher:
                 yield Outcome(search.best, search.cost + switching, on=on)
         if search.best is not None and not held.unit_periods.convex:
             schedule = self._descend(search.rows, search.best, budget.share(0.3))
-            yield Outcome(schedule, float(held.snap(schedule)[1].sum()) + switching, on=on)
+            yield Outcome(schedule, held.cost(schedule) + switching, on=on)
 
     def _descend(self, rows: Rows, schedule: Floats, budget: Budget) -> Floats:
         """Block coordinate descent: each period's own best, between its neighbours' outputs."""

@@ -34,8 +34,8 @@ def polish(rows: Rows, start: Floats, budget: Budget, rough: bool = False) -> Po
     # The MW below which a step ends it.
     accuracy = 1e-3 if rough else 1e-6
     # Another solver leaves units a tolerance away from the cheap side of a jump in cost.
-    schedule, costs = problem.snap(start, NEAR)
-    cost, imbalance = float(costs.sum()), np.inf
+    schedule = problem.snap(start, NEAR)[0]
+    cost, imbalance = problem.cost(schedule), np.inf
     best = Polished(schedule, cost) if rows.hold(schedule) else None
     widest = float((problem.unit_periods.ceiling - problem.unit_periods.floor).max()) or 1.0
     stride, reach = widest / 4, np.inf
@@ -59,9 +59,8 @@ def polish(rows: Rows, start: Floats, budget: Budget, rough: bool = False) -> Po
         if step.missed > max(0.9 * misses[-2], 1e-6) or (step.missed > 1e-6 and not rows.is_curved):
             break
         misses.append(step.missed if step.missed > 1e-6 else np.inf)
-        schedule, costs = problem.snap(schedule + step.change, ROUNDING)
-        duals = step.duals
-        saving, cost = cost - float(costs.sum()), float(costs.sum())
+        schedule, duals = problem.snap(schedule + step.change, ROUNDING)[0], step.duals
+        saving = cost - (cost := problem.cost(schedule))
         missed = rows.misses(schedule)
         feasible = missed.max() <= problem.tolerance
         if feasible and (best is None or cost <= best.cost + 1e-9 * abs(cost)):
@@ -98,7 +97,7 @@ def polish(rows: Rows, start: Floats, budget: Budget, rough: bool = False) -> Po
     for point in (schedule,) if best else (schedule, start):
         restored = restore(rows, point, budget)[0]
         if rows.hold(restored):
-            cost = float(problem.snap(restored)[1].sum())
+            cost = problem.cost(restored)
             return best if best and best.cost < cost else Polished(restored, cost, duals)
     return best
 

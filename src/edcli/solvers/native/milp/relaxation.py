@@ -21,6 +21,7 @@ from edcli.problem.units import (
 )
 from edcli.solvers.interface import Budget, Outcome
 from edcli.solvers.lp.highs import Solution
+from edcli.solvers.lp.long_horizon import Horizon
 from edcli.solvers.lp.programme import Programme
 from edcli.solvers.lp.second_opinion import second_opinion
 from edcli.solvers.native.milp.estimate import Polylines, convex_envelope, polylines, subdivided
@@ -38,6 +39,8 @@ _FEW_PIECES = 1500
 _MOST_RIPPLES, _MOST_MISSES = 500_000, 3
 # Only rows missed by more than this prove a relaxation infeasible.
 _LOOSENESS = 1e-6
+# Past so many periods, a linear programme is shrunk and started from its pieces.
+_LONG_HORIZON = 500
 BELOW, ABOVE = 0, 1
 
 
@@ -155,7 +158,7 @@ class Relaxation:
         extras = programme.add_columns(rows.extra_cost[others], 0.0, rows.extra_upper[others])
         programme.offset += rows.fixed_cost
         _, numbers = rows.write(
-            programme, lines.edges, columns, leeway, None, np.append(switches, extras)
+            programme, lines.edges, columns, leeway, None, np.append(switches, extras), every=True
         )
         losses = columns[:0]
         if rows.formula:
@@ -163,9 +166,18 @@ class Relaxation:
             programme.add_entries(
                 numbers[rows.loss_rows], losses[rows.loss_places], rows.loss_factors
             )
+        horizon = None
+        # Only the constraints' own rows have a period.
+        if self.problem.length > _LONG_HORIZON and programme.height == len(numbers):
+            # Where energy is free, storage could charge and discharge at once for nothing.
+            discharge = -lines.edges.award * rows.exclusive[lines.edges.unit_period]
+            horizon = Horizon(
+                rows.spans()[1],
+                np.bincount(columns, 1e-4 * discharge, programme.width).astype(float),
+            )
         # Stores chain the periods, and their long updates soon cost more than a new factorisation.
         options = self.options | ({"simplex_update_limit": 500} if self.problem.storage else {})
-        solution = programme.solve(budget, hint, **options, mip_rel_gap=gap)
+        solution = programme.solve(budget, hint, horizon, **options, mip_rel_gap=gap)
         if loose and solution.bound == math.inf:
             solution = self._second_opinion(programme, budget)
         relaxed = self._read(solution, lines, columns, losses)
@@ -186,7 +198,8 @@ class Relaxation:
     def _estimate(self) -> Pieces:
         pieces = self.pieces
         exact = self.exact[pieces.unit]
-        if exact.all():
+        # One straight piece is its own envelope, as are its two sides at a knee.
+        if exact.all() or self.problem.unit_periods.is_linear:
             return pieces
         hulls = convex_envelope(pieces.take((~exact).nonzero()[0]))
         hulls = hulls.split(self.rows.knee[hulls.unit])

@@ -40,7 +40,7 @@ class Rows:
     """The `Model` for HiGHS. Unit-periods are numbered as in `Problem.unit_periods`.
 
     The variables are each slot's output, then each slot's offer, then the areas' losses, then
-    the number 1, and then the extras: those that constraints ask for, each with a slot.
+    the number 1, and then the extras: those that constraints ask for, each with a period.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -62,7 +62,7 @@ class Rows:
         self._blocks: list[tuple[Any, ...]] = []
         self.areas = problem.balance.loss.areas if problem.balance.loss else 1
         self._one = 2 * self.size + problem.length * self.areas
-        self.extra_unit_period, self.extra_upper = np.zeros(0, dtype=np.intp), np.zeros(0)
+        self.extra_period, self.extra_upper = np.zeros(0, dtype=np.intp), np.zeros(0)
         self._bests: list[tuple[Indices, Callable[[Floats], Floats] | None]] = []
         self._paid = [LinearTerms(np.zeros(0, dtype=np.intp))]
         # The slots that may be on or off. The first extras say which they are.
@@ -81,19 +81,26 @@ class Rows:
         self._index_by_unit_period()
         paid = [(terms.variables.ravel(), terms.factors.ravel()) for terms in self._paid]
         variables, factors = map(np.concatenate, zip(*paid, strict=True))
-        costs = np.bincount(variables - self._one, factors, 1 + len(self.extra_unit_period)).astype(
+        costs = np.bincount(variables - self._one, factors, 1 + len(self.extra_period)).astype(
             float
         )
         self.fixed_cost, self.extra_cost = float(costs[0]), costs[1:]
 
     def variables(
-        self, name: str, upper: Floats, best: Callable[[Floats], Floats] | None = None
+        self,
+        name: str,
+        upper: Floats,
+        best: Callable[[Floats], Floats] | None = None,
+        periods: Indices | None = None,
     ) -> LinearTerms:
-        unit_periods, numbers = np.flatnonzero(upper > 0), np.full(self.size, self._one)
-        numbers[unit_periods] += 1 + len(self.extra_unit_period) + np.arange(len(unit_periods))
-        self.extra_unit_period = np.append(self.extra_unit_period, unit_periods)
-        self.extra_upper = np.append(self.extra_upper, upper.ravel()[unit_periods])
-        self._bests.append((unit_periods, best))
+        used, numbers = np.flatnonzero(upper > 0), np.full(upper.size, self._one)
+        numbers[used] += 1 + len(self.extra_period) + np.arange(len(used))
+        period = np.unravel_index(used, upper.shape)[0]
+        self.extra_period = np.append(
+            self.extra_period, period if periods is None else periods[period]
+        )
+        self.extra_upper = np.append(self.extra_upper, upper.ravel()[used])
+        self._bests.append((used, best))
         return LinearTerms(numbers.reshape(*upper.shape, 1), 1.0 * (upper > 0)[..., None])
 
     def constant(self, values: Floats) -> LinearTerms:
@@ -214,23 +221,37 @@ class Rows:
         awards: Floats = self.cap[unit_period] - np.maximum(power - self.knee[unit_period], 0)
         return awards
 
+    def _best_extras(self, schedule: Floats) -> Floats:
+        assert not self.switchable.any(), "a schedule is weighed with its commitment fixed"
+        values = (best(schedule).ravel()[used] for used, best in self._bests if best)
+        return np.concatenate([np.zeros(0), *values])
+
+    def extra_leeway(self, schedule: Floats) -> Floats:
+        """Two arrays: the least and the most by which each extra may change from its best value."""
+        values = self._best_extras(schedule)
+        return np.array([np.minimum(-values, 0), np.maximum(self.extra_upper - values, 0)])
+
+    def add_extras(
+        self, programme: Programme, moves: Moves, leeway: Floats, cost: Floats
+    ) -> Indices:
+        """Add a column for the change of each extra near the moves. The others get -1."""
+        moved = np.unique(moves.unit_period // self.problem.shape[1])
+        near, columns = np.isin(self.extra_period, [moved, moved + 1]), np.full(len(cost), -1)
+        columns[near] = programme.add_columns(cost[near], *leeway[:, near])
+        return columns
+
     def leeway(self, schedule: Floats, lossless: bool = False, bare: bool = False) -> Floats:
         """Two arrays: the least and the most by which each row may change from this schedule.
 
         If it is `bare`, the extras are 0 and the switchable slots off.
         """
         power = schedule.ravel()
-        extras: list[Floats] = [np.zeros(len(self.extra_unit_period))]
-        if not bare:
-            assert not self.switchable.any(), "a schedule is weighed with its commitment held"
-            extras = [
-                best(schedule).ravel()[unit_periods] for unit_periods, best in self._bests if best
-            ]
+        extras = np.zeros(len(self.extra_period)) if bare else self._best_extras(schedule)
         losses: Floats = np.zeros(len(schedule) * self.areas)
         if self.formula and not lossless:
             losses = self.formula.by_area(schedule).ravel()
         values = np.concatenate(
-            [power, self.awards(slice(None), power) * ~self.switchable, losses, [1], *extras]
+            [power, self.awards(slice(None), power) * ~self.switchable, losses, [1], extras]
         )
         activity = np.bincount(self.row, self.factor * values[self.variable], self._count)
         if self.curves:
@@ -248,12 +269,13 @@ class Rows:
     def spans(self) -> tuple[Indices, Indices]:
         """The first and the last period of each row."""
         first, last = np.full(self._count, self.problem.length), np.full(self._count, -1)
-        row = np.append(self.entry_row, self._extra_entries[0])
-        unit_period = np.append(
-            self.entry_unit_period, self.extra_unit_period[self._extra_entries[1]]
+        row, extra, _ = self._extra_entries
+        row = np.append(self.entry_row, row)
+        period = np.append(
+            self.entry_unit_period // self.problem.shape[1], self.extra_period[extra]
         )
-        np.minimum.at(first, row, unit_period // self.problem.shape[1])
-        np.maximum.at(last, row, unit_period // self.problem.shape[1])
+        np.minimum.at(first, row, period)
+        np.maximum.at(last, row, period)
         return first, last
 
     def loss_slopes(self, schedule: Floats) -> Floats | None:
@@ -287,13 +309,13 @@ class Rows:
         columns: Indices,
         leeway: Floats,
         loss_slopes: Floats | None,
-        extras: Indices | None = None,
+        extras: Indices,
+        every: bool = False,
     ) -> tuple[Indices, Indices]:
-        """Add the rows that the moves touch. Returns them, and their new numbers.
+        """Add the rows that the moves and the extras' columns touch, or `every` row.
 
-        Given columns for all the `extras`, it adds every row. Otherwise those near the moves get
-        free columns for their change. With `loss_slopes` the loss is linearised. Without,
-        it is the caller's to add.
+        Returns those rows and their new numbers. With `loss_slopes` the loss is linearised.
+        Without, it is the caller's to add.
         """
         move, position = spread(
             self._starts[moves.unit_period + 1] - self._starts[moves.unit_period]
@@ -303,17 +325,9 @@ class Rows:
         if loss_slopes is not None:
             output = output + loss * loss_slopes[moves.unit_period[move]]
         row = self.entry_row[entry]
-        extra_row, extra, factor = self._extra_entries
-        if extras is None:
-            period = self.extra_unit_period // self.problem.shape[1]
-            moved = np.unique(moves.unit_period // self.problem.shape[1])
-            near = np.isin(period, [moved, moved + 1])
-            extras = np.zeros(len(near), dtype=np.intp)
-            extras[near] = programme.add_columns(np.zeros(near.sum()), -math.inf, math.inf)
-            extra_row, extra, factor = (part[near[extra]] for part in self._extra_entries)
-            written = np.union1d(row, extra_row)
-        else:
-            written = np.arange(self._count)
+        is_open = extras[self._extra_entries[1]] >= 0
+        extra_row, extra, factor = (part[is_open] for part in self._extra_entries)
+        written = np.arange(self._count) if every else np.union1d(row, extra_row)
         numbers = programme.add_rows(*leeway[:, written])
         values = output * moves.power[move] + award * moves.award[move]
         values = np.where(row == self.cap_row, moves.emission[move], values)

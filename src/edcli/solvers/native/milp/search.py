@@ -40,7 +40,9 @@ class OuterApproximation:
         self.zones = ZoneSearch(self.rows, self.random)
         # Then the first relaxation is the problem itself, unless a store gains by waste.
         unit_periods = problem.unit_periods
-        is_straight = unit_periods.convex and not unit_periods.table[QUADRATIC].any()
+        is_straight = unit_periods.is_linear or (
+            unit_periods.convex and not unit_periods.table[QUADRATIC].any()
+        )
         self._linear: tuple[float, Multipliers | None] = -math.inf, None
         self._is_linear = is_straight and not (self.rows.formula or self.rows.curves)
 
@@ -125,7 +127,7 @@ class OuterApproximation:
 
     def _accept(self, schedule: Floats) -> bool:
         """Take in a feasible schedule, and say whether it is the best so far."""
-        cost = float(self.problem.snap(schedule)[1].sum())
+        cost = self.problem.cost(schedule)
         if better := cost < self.cost:
             self.best, self.cost = schedule, cost
         return better

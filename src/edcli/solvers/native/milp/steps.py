@@ -27,21 +27,25 @@ def take_step(
     moves: Moves,
     budget: Budget,
     penalties: Floats,
-    zoom: float = 1.0,
+    zoom: float | None = None,
     tries: int = 3,
 ) -> Step | None:
     """The cheapest moves that meet the linearised rows, or miss them by least."""
     if budget.spent() or not len(moves.unit_period):
         return None
-    programme = Programme()
-    columns = programme.add_columns(moves.cost, 0.0, moves.most / zoom)
+    programme, scale = Programme(), zoom or 1.0
+    columns = programme.add_columns(moves.cost, 0.0, moves.most / scale)
     leeway = rows.leeway(schedule)
     # A miss within the tolerance is left as it is; mending it may be impossible.
     allowed = rows.problem.tolerance / 4
     leeway[0, (leeway[0] > 0) & (leeway[0] <= allowed)] = 0
     leeway[1, (leeway[1] < 0) & (leeway[1] >= -allowed)] = 0
+    # Only the polish, whose zoom is None, weighs moves by their real cost.
+    extras = rows.add_extras(
+        programme, moves, rows.extra_leeway(schedule) / scale, rows.extra_cost * (zoom is None)
+    )
     written, numbers = rows.write(
-        programme, moves, columns, leeway / zoom, rows.loss_slopes(schedule)
+        programme, moves, columns, leeway / scale, rows.loss_slopes(schedule), extras
     )
     # A row needs a slack only on a side that staying put would break.
     sign = (leeway[0, written] > 0) * 1.0 - (leeway[1, written] < 0)
@@ -49,13 +53,13 @@ def take_step(
     solution = programme.solve(budget)
     if solution.values is None or solution.duals is None:
         return None
-    held = rows.one_way(moves, solution.values[columns] * zoom, schedule.ravel(), tries < 2)
+    held = rows.one_way(moves, solution.values[columns] * scale, schedule.ravel(), tries < 2)
     if held and tries:
         return take_step(rows, schedule, held, budget, penalties, zoom, tries - 1)
     change = (
-        np.bincount(moves.unit_period, solution.values[columns] * moves.power, rows.size) * zoom
+        np.bincount(moves.unit_period, solution.values[columns] * moves.power, rows.size) * scale
     )
     duals = np.zeros(leeway.shape[1])
     duals[written] = solution.duals[numbers]
-    missed = float(solution.values[slacks].sum()) * zoom
-    return Step(change.reshape(schedule.shape), solution.objective * zoom, missed, duals)
+    missed = float(solution.values[slacks].sum()) * scale
+    return Step(change.reshape(schedule.shape), solution.objective * scale, missed, duals)

@@ -71,7 +71,8 @@ def _solve(
             rows.loss_places
         ]
         leeway -= np.bincount(rows.loss_rows, rows.loss_factors * lost, leeway.shape[1])
-    written, numbers = rows.write(programme, lines.edges, columns, leeway, slopes)
+    extras = rows.add_extras(programme, lines.edges, rows.extra_leeway(start), rows.extra_cost)
+    written, numbers = rows.write(programme, lines.edges, columns, leeway, slopes, extras)
     least, most = rows.leeway(schedule)[:, written]
     programme.add_slacks(numbers, (least > 1e-7) * 1.0 - (most < -1e-7), _PENALTY)
     hint = choices(pieces, lines, columns, schedule)

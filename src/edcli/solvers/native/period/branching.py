@@ -38,7 +38,7 @@ class Branch(NamedTuple):
         return self.pieces.within(floor, ceiling)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class RelaxationErrors:
     """Why a relaxed dispatch is not yet a real one at the same cost, unit by unit."""
 

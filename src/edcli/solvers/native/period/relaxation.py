@@ -43,7 +43,7 @@ class Response(NamedTuple):
     count_multipliers: Floats | None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Relaxed:
     """A bound, and a dispatch that attains it by mixing each unit between `low` and `high`."""
 

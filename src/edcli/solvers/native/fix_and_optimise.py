@@ -8,7 +8,8 @@ from edcli.problem.constraint import Window
 from edcli.problem.statement import Problem
 from edcli.problem.window import spans, windowed
 from edcli.solvers.interface import Budget, Outcome
-from edcli.solvers.native.horizon.rolling import fair_share
+from edcli.solvers.native.milp.commitment import commit
+from edcli.solvers.native.milp.polish import mend
 from edcli.solvers.native.start.repair import missed_periods
 
 # From a window's problem and its present schedule to one that is no worse.
@@ -31,7 +32,7 @@ def improve_by_windows(
         known = Outcome(
             schedule[periods], part.cost(schedule[periods], on[periods]), on=on[periods]
         )
-        share = fair_share(budget, len(windows) - count)
+        share = budget.fair_share(len(windows) - count)
         # It is better to improve a few windows than to begin on all of them.
         least = min(time.monotonic() + _LEAST_SECONDS, budget.deadline)
         found = improve(part, replace(share, deadline=max(share.deadline, least)), known)
@@ -43,3 +44,13 @@ def improve_by_windows(
         best = replace(best, power=schedule, cost=cost, on=on)
         budget.progress(best.cost, best.bound)
     return best
+
+
+def redispatch(problem: Problem, budget: Budget, known: Outcome) -> Outcome:
+    """Find the cheapest outputs near the known ones, with the commitment fixed."""
+    if not problem.network:
+        return mend(problem, known, budget)
+    from edcli.solvers.lazy_lines import LazyLines
+
+    lines = LazyLines(problem, commit, mend)
+    return lines.mended(mend(problem.monitoring(lines.monitored), known, budget.share(0.4)), budget)

@@ -9,7 +9,7 @@ from typing import Any
 
 from edcli.case.consistency import Place
 from edcli.errors import InputError
-from edcli.readers.matlab import JOINT, Row, matrix_rows, statements
+from edcli.readers.matpower.matlab import JOINT, Row, matrix_rows, statements
 from edcli.readers.source import Source
 from edcli.text import listing, quote
 

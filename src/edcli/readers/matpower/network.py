@@ -5,8 +5,8 @@ from typing import Any
 
 from edcli import limits
 from edcli.errors import InputError
-from edcli.readers.matlab import Row
-from edcli.readers.matpower import MatpowerCase, Matrices
+from edcli.readers.matpower.case import MatpowerCase, Matrices
+from edcli.readers.matpower.matlab import Row
 from edcli.readers.source import Source
 from edcli.text import figure, plural
 

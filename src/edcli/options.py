@@ -1,0 +1,176 @@
+"""The options for reading and for solving a case.
+
+Each is declared here once. It is a keyword in Python, and a flag on the command line.
+"""
+
+import contextlib
+import math
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from edcli.errors import InputError
+from edcli.text import quote
+
+if TYPE_CHECKING:
+    from edcli.result.format import Result
+
+DEFAULT_GAP = 1e-7
+FORMULATIONS = ("logic", "linked")
+
+Path = str | os.PathLike[str]
+# A string is a number, or the table that has a value for each period.
+Amount = float | Sequence[float] | str | None
+
+
+class Flag(NamedTuple):
+    """How an option appears on the command line. One without a `metavar` is a switch."""
+
+    group: str
+    metavar: str | None
+    help: str
+    # A type, or the values to choose from.
+    kind: Any = str
+    # For a flag that may be repeated: from all its texts to the option's value.
+    collect: Callable[[Sequence[str]], Any] | None = None
+    # If it is not the keyword with dashes.
+    name: str | None = None
+
+
+def _option(default: Any, *flag: Any, **more: Any) -> Any:
+    return field(default=default, metadata={"flag": Flag(*flag, **more)})
+
+
+def _columns(texts: Sequence[str]) -> dict[str, list[str]]:
+    columns: dict[str, list[str]] = {}
+    for text in texts:
+        key, equals, header = text.partition("=")
+        if not equals:
+            raise InputError(
+                f"--column takes FIELD=HEADER, such as p_max=Rating, not {quote(text)}"
+            )
+        columns.setdefault(key.strip(), []).append(header.strip())
+    return columns
+
+
+def _profile(text: str) -> tuple[str, str]:
+    unit, equals, table = text.partition("=")
+    if not (unit and equals):
+        raise InputError(f"--profile takes UNIT=FILE, such as Wind=wind.csv, not {quote(text)}")
+    return unit, table
+
+
+def _fuel_price(text: str) -> tuple[str, float]:
+    fuel, _, price = text.rpartition("=")
+    with contextlib.suppress(ValueError):
+        if math.isfinite(float(price)):
+            return fuel.strip(), float(price)
+    raise InputError(f"--fuel-price takes a number, as in 4.2 or gas=4.2, not {quote(text)}")
+
+
+_LOAD, _TABLE, _GRID = "Demand, reserve and time", "Tables of units", "Network and losses"
+_POLICY, _STATE = "Commitment, emissions and load shedding", "Initial state and outages"
+_SOLVER, _ROLLING, _PROOFS = "Solver", "Rolling horizon", "Prices and proofs"
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    demand: Amount = _option(None, _LOAD, "MW|FILE", "The demand, or a table of it by period.")
+    reserve: Amount = _option(None, _LOAD, "MW|FILE", "The spinning reserve, or a table of it.")
+    period_minutes: float | None = _option(None, _LOAD, "M", "The length of a period.", float)
+    profiles: Mapping[str, str | Sequence[float]] | None = _option(
+        *(None, _LOAD, "UNIT=FILE", "A table of a unit's available output by period."),
+        collect=lambda texts: dict(map(_profile, texts)),
+        name="profile",
+    )
+    columns: Mapping[str, str | Sequence[str]] | None = _option(
+        None, _TABLE, "FIELD=HEADER", "Say what a column holds.", collect=_columns, name="column"
+    )
+    sheet: str | None = _option(None, _TABLE, "NAME", "The sheet or matrix that holds the units.")
+    rows: str | None = _option(None, _TABLE, "FIRST:LAST", "The rows that hold the units.")
+    # By fuel; the key "" is for all.
+    fuel_price: float | Mapping[str, float] | None = _option(
+        *(None, _TABLE, "[FUEL=]PRICE", "The fuel price, for a table of heat rates."),
+        collect=lambda texts: dict(map(_fuel_price, texts)),
+    )
+    network: bool = _option(False, _GRID, None, "Keep a MATPOWER file's lines and their limits.")
+    secure: bool = _option(False, _GRID, None, "N-1 security: survive the loss of any one line.")
+    losses: Path | Sequence[Path] | None = _option(
+        None, _GRID, "FILE", "A table of the loss coefficients B, B0 and B00.", collect=tuple
+    )
+    base_mva: float | None = _option(
+        None, _GRID, "S", "The loss coefficients' base; 1 if they are per MW.", float
+    )
+    derive_losses: bool = _option(
+        False, _GRID, None, "Derive them from a MATPOWER file's AC power flow."
+    )
+    commit: bool = _option(False, _POLICY, None, "Unit commitment: let every unit be off.")
+    emission_price: float | None = _option(None, _POLICY, "X", "Money per unit emitted.", float)
+    emission_cap: float | None = _option(None, _POLICY, "X", "A cap on the total emission.", float)
+    unserved_cost: float | None = _option(
+        None, _POLICY, "X", "Allow load shedding, at this value of lost load per MWh.", float
+    )
+    previous: "Path | Result | None" = _option(
+        None, _STATE, "RESULT", "Start from the state in which an earlier result ends."
+    )
+    outage: str | Sequence[str] = _option(
+        (), _STATE, "NAME", "Take a unit or a line out of service.", collect=tuple
+    )
+
+    @property
+    def loss_files(self) -> list[str]:
+        return list(map(os.fspath, _several(self.losses)))
+
+    @property
+    def outages(self) -> Sequence[str]:
+        return _several(self.outage)
+
+    @property
+    def column_choices(self) -> list[tuple[str, str]]:
+        return [(key, x) for key, own in (self.columns or {}).items() for x in _several(own)]
+
+    @property
+    def fuel_prices(self) -> Mapping[str, float]:
+        price = self.fuel_price
+        return {"": price} if isinstance(price, int | float) else price or {}
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolveOptions:
+    solver: str = _option("auto", _SOLVER, "NAME", "auto, native, scip, or another of Pyomo's.")
+    method: str | None = _option(None, _SOLVER, "NAME", "Force one method of the native solver.")
+    formulation: str = _option("logic", _SOLVER, "", "The Pyomo model's form.", FORMULATIONS)
+    time_limit: float = _option(60.0, _SOLVER, "S", "In seconds.", float)
+    gap: float = _option(DEFAULT_GAP, _SOLVER, "G", "The relative gap that is optimal.", float)
+    rolling: bool = _option(False, _ROLLING, None, "Solve one period or window after another.")
+    window: int | None = _option(None, _ROLLING, "N", "Each window looks N periods ahead.", int)
+    step: int | None = _option(None, _ROLLING, "M", "Keep the first M periods of each.", int)
+    prices: bool = _option(False, _PROOFS, None, "Add convex-hull prices and each unit's uplift.")
+    certify: bool = _option(False, _PROOFS, None, "Add a proof of the bound that verify checks.")
+
+    def __post_init__(self) -> None:
+        if self.formulation not in FORMULATIONS:
+            raise InputError(
+                f"the formulation must be logic or linked, not {quote(self.formulation)}"
+            )
+        if self.method and self.solver.lower() not in ("auto", "native"):
+            raise InputError("--method chooses a method of the native solver; leave out --solver")
+        if not self.time_limit > 0:
+            raise InputError(f"the time limit must be above 0 seconds, not {self.time_limit}")
+        if not 0 <= self.gap <= 1:
+            raise InputError(f"the gap must be from 0 to 1, not {self.gap}")
+        if not self.rolling and (self.window or 1, self.step or 1) != (1, 1):
+            raise InputError("a window and a step are for a rolling solve; add --rolling")
+        if not 1 <= self.horizon[1] <= self.horizon[0]:
+            raise InputError("the step must be at least 1, and no longer than the window")
+
+    @property
+    def horizon(self) -> tuple[int, int]:
+        """The periods that a rolling window looks ahead, and those that it keeps."""
+        step = 1 if self.step is None else self.step
+        return step if self.window is None else self.window, step
+
+
+def _several(given: Any) -> Sequence[Any]:
+    return () if not given else [given] if isinstance(given, str | os.PathLike) else given

@@ -1,0 +1,44 @@
+"""Build the problem of a case."""
+
+from collections.abc import Callable
+from importlib import import_module
+
+from edcli.case.schema import Case
+from edcli.problem.constraint import Constraint
+from edcli.problem.statement import Problem
+from edcli.problem.units import cut_units
+
+
+def _when(
+    applies: Callable[[Case], object], module: str, kind: str
+) -> Callable[[Case], Constraint | None]:
+    """A constraint's module is imported only for a case that has one of its kind."""
+    return lambda case: (
+        getattr(import_module(f"edcli.problem.{module}"), kind).of(case) if applies(case) else None
+    )
+
+
+# Each gives its constraint, or None if the case has none of its kind.
+CONSTRAINTS = [
+    _when(lambda case: not case.network, "balance", "Balance"),
+    _when(lambda case: case.network, "network.constraint", "Network"),
+    _when(lambda case: True, "ramps", "Ramps"),
+    _when(lambda case: True, "reserve", "Reserve"),
+    _when(lambda case: not case.is_plain, "profiles", "Profiles"),
+    _when(lambda case: case.commits, "commitment", "Commitment"),
+    _when(lambda case: case.storage, "storage", "Storage"),
+    _when(lambda case: case.limits_energy, "energy", "EnergyLimits"),
+    _when(lambda case: case.emission_cap is not None, "emissions", "EmissionCap"),
+]
+
+
+def build_problem(case: Case) -> Problem:
+    """The case as a problem, still in its own measures."""
+    whole = case
+    if case.network or case.storage or case.unserved_cost is not None:
+        from edcli.problem.auxiliaries import with_auxiliaries
+
+        whole = with_auxiliaries(case)
+    constraints = tuple(filter(None, (of(whole) for of in CONSTRAINTS)))
+    added = len(whole.units) - len(case.units)
+    return Problem(cut_units(whole), len(case.demands), constraints, auxiliaries=added)

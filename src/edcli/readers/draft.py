@@ -1,0 +1,51 @@
+"""What a reader is asked for, and what it gives back."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from edcli.case.messages import Locator
+from edcli.options import ReadOptions
+from edcli.readers.periods import Periods
+from edcli.readers.source import Notice
+
+if TYPE_CHECKING:
+    from edcli.readers.matpower.case import MatpowerCase
+    from edcli.readers.tables.time.timeline import Timeline
+
+
+@dataclass
+class Request:
+    options: ReadOptions
+    # Stands in where the file has no demand and the command does not need one.
+    fallback_demand: float | None = None
+    # Whether the command needs emissions, even without a price or a cap.
+    needs_emissions: bool = False
+    # Receives what the user should know about how the files were read.
+    notices: list[Notice] = field(default_factory=list)
+
+    @cached_property
+    def periods(self) -> Periods:
+        return Periods(self.options, self.notices)
+
+
+class Draft(NamedTuple):
+    """A file's data in the case format, not yet validated."""
+
+    data: Any
+    locate: Locator
+    # Errors that were found in the file, to be reported along with those of the data.
+    problems: tuple[str, ...] = ()
+    ramps_are_per_period: bool = True
+    loss_diagonal: list[float] | None = None
+    timeline: "Timeline | None" = None
+    # Whether the reader has already applied `--commit`.
+    is_committed: bool = False
+    # A MATPOWER file may hold more than the case does.
+    matpower: "MatpowerCase | None" = None
+
+    @property
+    def has_ramps(self) -> bool:
+        units = self.data.get("units") if isinstance(self.data, dict) else None
+        listed = [x for x in units if isinstance(x, dict)] if isinstance(units, list) else []
+        return any(unit.get("ramp_up") or unit.get("ramp_down") for unit in listed)

@@ -1,0 +1,57 @@
+"""A result as CSV."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from edcli.report.binding_limits import unit_positions
+from edcli.report.commitment import Runs, unit_runs
+from edcli.report.sheet import csv_text
+from edcli.report.writers import Shown
+from edcli.result.format import PeriodResult, Result
+
+
+def dispatch_csv(shown: Shown) -> str:
+    """A row per unit, store and unserved demand; with several periods, that for each period."""
+    result, case = shown.result, shown.result.case
+    labels = (case and case.period_labels) or ()
+    header = ["period"] * (result.periods is not None)
+    header += "name", "power", "zone", "cost", "fuel", "zone_min", "zone_max", "held_by"
+    if case:
+        header += ["on", "start_cost", "stop_cost"] * case.commits
+        header += ["bus", "price"] * bool(case.network)
+        header += ["emission"] * case.emits + ["energy"] * bool(case.storage)
+    header += ["hull_price", "uplift"] * (result.hull_bound is not None)
+    runs = (
+        {x.name: x for x in unit_runs(result)} if result.schedule and case and case.commits else {}
+    )
+    rows: list[Iterable[object]] = [header + ["time"] * bool(labels)]
+    for index, period in enumerate(result.schedule):
+        prices = {bus.name: bus.price for bus in period.buses or ()}
+        hull = {bus.name: bus.hull_price for bus in period.buses or ()}
+        for row in (*_unit_rows(result, index, runs), *_other_rows(result, period)):
+            row["hull_price"] = hull.get(row.get("bus", ""), period.hull_price)
+            row |= {"period": index + 1, "price": prices.get(row.get("bus", ""))}
+            rows.append([*map(row.get, header), *labels[index : index + 1]])
+    return csv_text(rows)
+
+
+def _unit_rows(result: Result, index: int, runs: Mapping[str, Runs]) -> Iterator[dict[str, Any]]:
+    for s in unit_positions(result, index):
+        row = vars(s.row) | {"held_by": s.held_by, "bus": s.unit.bus}
+        row["zone_min"], row["zone_max"] = s.zone or (None, None)
+        if runs:
+            own = runs[s.row.name]
+            row["on"], row["start_cost"] = int(own.on[index]), own.start_costs[index]
+            row["stop_cost"] = own.stop_costs[index]
+        yield row
+
+
+def _other_rows(result: Result, period: PeriodResult) -> Iterator[dict[str, Any]]:
+    assert result.case
+    for store, row in zip(result.case.storage, period.storage or (), strict=False):
+        yield vars(row) | {"bus": store.bus, "cost": store.cost * max(row.power, 0)}
+    by_bus = {bus.name: bus.unserved for bus in period.buses or ()} or {"": period.unserved or 0.0}
+    for bus, power in by_bus.items():
+        if power:
+            cost = power * (result.case.unserved_cost or 0)
+            yield {"name": "(unserved)", "power": power, "bus": bus, "cost": cost}
