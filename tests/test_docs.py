@@ -46,24 +46,24 @@ def test_the_readmes_first_screen(root, write, shell):
 
 
 def test_links_lead_somewhere(root):
-    for page in (root / "README.md", *(root / "docs").glob("*.md")):
+    for page in (root / "README.md", *(root / "docs").rglob("*.md")):
         for target, anchor in re.findall(r"\]\(([\w./-]+)#?([\w-]*)\)", page.read_text("utf-8")):
             text = (page.parent / target).read_bytes().lower()
-            assert not anchor or f"# {anchor.replace('-', ' ')}\n".encode() in text
+            assert not anchor or f"# {anchor.replace('-', ' ')}\n".encode() in text.replace(b"-", b" "), target
 
 
-def test_the_example_case(root, write):
-    (text,) = blocks(root / "docs" / "case-format.md", "yaml")
-    assert solve(load_case(write("case.yaml", text))).status == "optimal"
+def test_the_example_cases(root, write):
+    for text in blocks(root / "docs" / "reference/case-format.md", "yaml"):
+        assert solve(load_case(write("case.yaml", text))).status == "optimal"
 
 
 def test_the_python_example(root, capsys):
-    exec(*blocks(root / "docs" / "results.md", "python"), {})
+    exec(*blocks(root / "docs" / "reference/python.md", "python"), {})
     assert capsys.readouterr().out.startswith("13284.81")
 
 
 def test_from_a_spreadsheet_to_a_dispatch(root, write, shell):
-    page = root / "docs" / "spreadsheets.md"
+    page = root / "docs" / "guides/spreadsheets.md"
     write("units.csv", *blocks(page, "csv"))
     shell(*blocks(page, "sh"))
     assert "North,400.0,2," in Path("dispatch.csv").read_text()
@@ -71,7 +71,7 @@ def test_from_a_spreadsheet_to_a_dispatch(root, write, shell):
 
 
 def test_the_cron_recipe(root, write, shell, cli):
-    page = root / "docs" / "unattended.md"
+    page = root / "docs" / "guides/unattended.md"
     os.mkdir("plant")
     write("plant/plant.yaml", cli("cases", "gaing6").out)
     write("plant/demand.txt", "1263\n")
@@ -87,7 +87,7 @@ def test_the_cron_recipe(root, write, shell, cli):
 
 @pytest.mark.skipif(shutil.which("jq") is None, reason="jq is not installed")
 def test_the_jq_pipeline(root, write, shell):
-    page = root / "docs" / "unattended.md"
+    page = root / "docs" / "guides/unattended.md"
     write("scenarios.csv", *blocks(page, "csv"))
     out = shell(blocks(page, "sh")[1]).stdout
     assert "peak\t15450\n" in out and "3 passed" in out
@@ -99,33 +99,32 @@ def test_shell_completion(shell):
 
 
 def test_from_two_tables_to_a_committed_day(root, write, shell):
-    page = root / "docs" / "commitment.md"
+    page = root / "docs" / "guides/unit-commitment.md"
     for name, text in zip(("units.csv", "day.csv"), blocks(page, "csv"), strict=True):
         write(name, text)
     shown = shell(*blocks(page, "sh")).stdout.split()
     assert " ".join(blocks(page, "text")[0].split()[7:]) in " ".join(shown)
-    assert solve(load_case(write("case.yaml", *blocks(page, "yaml")))).status == "optimal"
 
 
 def test_the_network_examples(root, write, shell):
-    page = root / "docs" / "network.md"
+    page = root / "docs" / "guides/network.md"
     assert shell(*blocks(page, "sh")).stdout.count("Optimal") == 3
     result = solve(load_case(write("case.yaml", *blocks(page, "yaml"))))
     assert [line.flow for line in result.lines] == pytest.approx([160, 100])
 
 
 def test_the_energy_examples(root, write, shell):
-    page = root / "docs" / "energy.md"
+    page = root / "docs" / "guides/storage-and-emissions.md"
     assert shell("".join(blocks(page, "sh"))).stdout.count("optimal") == 5
     assert Path("front.png").stat().st_size and Path("microgrid.png").stat().st_size
     assert solve(load_case(write("case.yaml", *blocks(page, "yaml")))).status == "optimal"
 
 
 def test_the_certificate_examples(root, shell, cli):
-    page = root / "docs" / "certificates.md"
+    page = root / "docs" / "guides/certificates.md"
     assert "Certified: no dispatch costs less than 17963.82" in shell(*blocks(page, "sh")).stdout
     result = cli("solve", "lee4", "--json").json | {
-        "certificate": json.loads(*blocks(page, "json"))
+        "certificate": json.loads(*blocks(root / "docs" / "methods/certificates.md", "json"))
     }
     verdict = cli("verify", "-", "--json", stdin=json.dumps(result)).json
     assert (verdict["ok"], verdict["certified_bound"]) == (True, 16223.21)

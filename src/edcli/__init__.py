@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from edcli.verifier.figures import verify
     from edcli.verifier.findings import Verdict
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = ["Case", "InputError", "Result", "SolverError", "Verdict", "load_case", "solve", "verify"]
 
 # Imported on first use, so that `edcli --help` loads neither NumPy nor pydantic.

@@ -1,6 +1,6 @@
 """Tiny cases with commitment, and their optimum by trying every pattern of on and off.
 
-It is written from the rules in docs/commitment.md, and shares no code with edcli.
+It is written from the rules in docs/reference/case-format.md, and shares no code with edcli.
 """
 
 import itertools

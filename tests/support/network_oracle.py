@@ -1,6 +1,6 @@
 """Small random networks, and their optimum by a model written in angles.
 
-It follows the rules in docs/network.md, and shares no code with edcli.
+It follows the rules in docs/reference/case-format.md, and shares no code with edcli.
 """
 
 import math
