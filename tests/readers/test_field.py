@@ -35,7 +35,7 @@ def solve(cli, data, monkeypatch):
         ("wood3 --demand hidden-sheet.xlsx", 16847.9594, "note: .* read 'Today'"),
         ("ramp30.m --demand two-hours.csv", 14100, "warning: .* MW per minute"),
         ("reserve-ramp.yaml", 2000, "warning: .*reserve_within_ramp"),
-        ("no-pmin.csv --demand 200", 5520, "note: .* least output, so it is 0"),
+        ("no-pmin.csv --demand 200", 5520, "note: .* minimum output, so it is 0"),
         ("heat-rate.csv --demand 250", 6100, "note: .* priced"),
         ("zone.csv --demand 250", 4250, "warning: .* ignored columns: 'zone'"),
         ("flat.csv --demand header-suffix.csv:2", 8600, ""),

@@ -1,11 +1,11 @@
-"""A header taken apart into its name and measure, and looked up in `meanings.py`."""
+"""Split a header into its name and its unit of measurement, and look it up in `meanings.py`."""
 
 import re
 import unicodedata
 from functools import cache, lru_cache
 from typing import NamedTuple
 
-from edcli.readers.tables.meanings import ASIDE, ASIDE_ENDINGS, MEANINGS
+from edcli.readers.tables.meanings import IRRELEVANT, IRRELEVANT_ENDINGS, LETTERS, MEANINGS
 
 HEAT_WORD = r"(?:m{0,2}btu|[kmg]j|[kmg]cal|therm|dth)"
 SHARE_WORD = r"(?:pu|pct|percent|percentage|share|fraction)"
@@ -20,7 +20,7 @@ _BARE_MONEY = ("cost", "price", "fuelcost")
 
 class Header(NamedTuple):
     text: str
-    # The name in lower-case letters and digits, and the unit of measure after it.
+    # The name in lower-case letters and digits, and the unit of measurement that follows it.
     word: str
     measure: str
 
@@ -30,28 +30,32 @@ class Header(NamedTuple):
 
     @property
     def fallback(self) -> str | None:
-        """The field that this is if no other column is."""
-        return None if self._ends_aside else _spelled("fallbacks", self.word)
+        """The field that this header names if the table has no other column for that field."""
+        return None if self._has_irrelevant_ending else _spelled("fallbacks", self.word)
 
     @property
     def hint(self) -> str | None:
-        """The field that this may be, though it is not spelled so."""
-        if self._ends_aside or _pattern(ASIDE).search(self.word):
+        """The field that this header resembles, though it is not one of the field's spellings."""
+        if self._has_irrelevant_ending or self.has_one_of(IRRELEVANT):
             return None
-        hinted = (m.field for m in MEANINGS if m.hints and _pattern(m.hints).search(self.word))
-        field = next(hinted, None)
-        if self.is_per_fuel and field in (None, "linear"):
-            return "fuel_price"
-        return self.cost_term or field if field in (None, "linear") else field
+        field = next((m.field for m in MEANINGS if m.hints and self.has_one_of(m.hints)), None)
+        if field not in (None, "linear"):
+            return field
+        return "fuel_price" if self.is_per_fuel else (self.cost_term or field)
+
+    @property
+    def letter(self) -> str | None:
+        """The coefficient letter that this header spells, such as "a" or "beta"."""
+        return LETTERS.get(self.word)
 
     @property
     def number(self) -> int:
-        """Of one in a numbered run of columns."""
+        """The number in a header such as "Block 2 price", or 0 if there is none."""
         return int(digits[0][:9]) if (digits := re.search(r"\d+", self.word)) else 0
 
     @property
     def cost_term(self) -> str | None:
-        """The term that a measure like $/MWh belongs to."""
+        """The cost term that the unit of measurement implies, such as "linear" for $/MWh."""
         measure = re.sub(r"[\s_^().*·-]", "", self.measure).replace("per", "/")
         if re.search(r"/h?r?/?mwh?2", measure):
             return "quadratic"
@@ -75,9 +79,9 @@ class Header(NamedTuple):
         return bool(_pattern(patterns).fullmatch(self.word))
 
     @property
-    def _ends_aside(self) -> bool:
+    def _has_irrelevant_ending(self) -> bool:
         whole = re.sub(r"[\W_]", "", self.word + self.measure)
-        return bool(re.search(f"({_pattern(ASIDE_ENDINGS).pattern})$", whole))
+        return bool(re.search(f"({_pattern(IRRELEVANT_ENDINGS).pattern})$", whole))
 
 
 @lru_cache(maxsize=4096)
@@ -89,7 +93,7 @@ def parse_header(text: str) -> Header:
     plain = re.sub(r"[(\[{]\s*(min|max|0|i|up|down)\s*[)\]}]", r" \1 ", plain)
     start = _MEASURE.search(plain, 1)
     name, measure = (plain[: start.start()], plain[start.start() :]) if start else (plain, "")
-    # So does the number in "Output_pct_1".
+    # In "Output_pct_1" the number is part of the name too.
     if numbered := re.fullmatch(rf"([\s_]*(?:mw|{SHARE_WORD})|.*[)\]])[\s_]+(\d+)", measure):
         name, measure = name + numbered[2], numbered[1]
     word = re.sub(r"[\W_]", "", name)
@@ -99,13 +103,13 @@ def parse_header(text: str) -> Header:
 
 
 def is_footer(cell: str) -> bool:
-    """Whether a row that starts with this sums up the others."""
+    """Whether a row that starts with this cell summarises the others, as "Total" or "Mean" do."""
     return bool(_FOOTER.fullmatch(parse_header(cell).word))
 
 
 @lru_cache(maxsize=4096)
 def _field(header: Header) -> str | None:
-    if header.word.isdigit() or header._ends_aside:
+    if header.word.isdigit() or header._has_irrelevant_ending:
         return None
     field = _spelled("spellings", header.word)
     if field == "point_cost" and header.cost_term == "linear":

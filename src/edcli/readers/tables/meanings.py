@@ -1,7 +1,8 @@
 """What each header of a unit table means.
 
-Headers are matched in lower case, without spaces, punctuation or their measure. The patterns
-are regular expressions parted by spaces, and a closing # stands for a number anywhere.
+Headers are matched in lower case, without spaces, punctuation or their unit of measurement. Each
+pattern string lists regular expressions, separated by spaces. A closing # stands for a number
+anywhere in the header, and a field that is spelled with one may have several columns.
 """
 
 from typing import Literal, NamedTuple
@@ -13,11 +14,10 @@ class Meaning(NamedTuple):
     field: str
     measure: Measure
     spellings: str
-    # These count only in a table that has no other column for the field.
+    # Spellings that count only in a table that has no other column for the field.
     fallbacks: str = ""
-    # A header with one of these in it may be the field, so it is not ignored unasked.
+    # A header that contains one of these may be the field, so only the user may ignore it.
     hints: str = ""
-    repeats: bool = False
 
 
 _ZONE = "(prohibited)?(zones?|poz|pz|z)"
@@ -28,7 +28,7 @@ _INCREMENTAL = "(incremental|incr|inc|marginal)"
 _AVERAGE = "(average|avg)"
 _FUEL = "(fuel|gas|coal|oil)"
 
-# Of the fields that a header hints at, the first is proposed.
+# The order matters: if a header hints at several fields, the first is suggested to the user.
 _DISPATCH = (
     Meaning(
         "name",
@@ -51,14 +51,13 @@ _DISPATCH = (
         hints="ramp.*(down|dn) down.*ramp",
     ),
     Meaning("ramp", "ramp", "ramp ramprate ramplimit", hints="ramp"),
-    Meaning("zone_min", "power", f"{_ZONE}(min|low|lower|lo|l|from|start|lb)#?", repeats=True),
-    Meaning("zone_max", "power", f"{_ZONE}(max|high|upper|upp|up|hi|u|to|end|ub)#?", repeats=True),
+    Meaning("zone_min", "power", f"{_ZONE}(min|low|lower|lo|l|from|start|lb)#?"),
+    Meaning("zone_max", "power", f"{_ZONE}(max|high|upper|upp|up|hi|u|to|end|ub)#?"),
     Meaning(
         "prohibited_zones",
         "power",
         f"prohibited(operating)?zones? zones? pozs? pz forbiddenzones {_ZONE}#",
         hints="zone poz prohib forbid",
-        repeats=True,
     ),
     Meaning(
         "valve_e", "money", "vpe valvee valvepointe vplee valveamplitude", hints="valve ripple"
@@ -97,27 +96,23 @@ _DISPATCH = (
         "point_power",
         "power",
         f"(mw|output|power|loadpoint|point|breakpoint|bp|quantity|{_BLOCK})(mw|size|width|end)?#",
-        repeats=True,
     ),
-    Meaning("point_cost", "money", "(total|point)?cost# costpoint# pointcost#", repeats=True),
-    Meaning("point_heat", "heat", "heat(input)?# fuel(input|use)#", repeats=True),
+    Meaning("point_cost", "money", "(total|point)?cost# costpoint# pointcost#"),
+    Meaning("point_heat", "heat", "heat(input)?# fuel(input|use)#"),
     Meaning(
         "point_heat_rate",
         "heat",
         f"{_RATE}{_AVERAGE}# {_AVERAGE}{_RATE}# ahr# {_AVERAGE}?{_RATE}(at)?p?min(imum)?(load)?",
-        repeats=True,
     ),
     Meaning(
         "block_heat_rate",
         "heat",
         f"{_RATE}{_INCREMENTAL}# {_BLOCK}?{_INCREMENTAL}{_RATE}{_BLOCK}?# {_BLOCK}?ihr{_BLOCK}?#",
-        repeats=True,
     ),
     Meaning(
         "block_price",
         "money",
         f"{_BLOCK}?(price|offer|bid){_BLOCK}?# {_INCREMENTAL}cost# {_BLOCK}cost# mc#",
-        repeats=True,
     ),
     Meaning("cost_formula", "money", "", "(fuel)?cost(curve|function|formula|equation)?"),
     Meaning(
@@ -197,7 +192,7 @@ _DISPATCH = (
     ),
 )
 _START, _STOP = "(start|startup|su)", "(stop|shutdown|shut|sd)"
-# These are read only with --commit. Being spelled so, they hint at nothing else.
+# Unit commitment fields, read only with --commit. Such a header is never taken for another field.
 COMMITMENT = (
     Meaning("min_up_hours", "hours", "min(imum)?(up|on|run)(time|hours)?(hr)? uptime mut ut ton"),
     Meaning(
@@ -216,7 +211,7 @@ COMMITMENT = (
     Meaning("start_heat", "heat", f"(hot)?{_START}(heat|fuel)(hot)?"),
     Meaning("warm_start_heat", "heat", f"warm{_START}(heat|fuel) {_START}(heat|fuel)warm"),
     Meaning("cold_start_heat", "heat", f"cold{_START}(heat|fuel) {_START}(heat|fuel)cold"),
-    # The hours off from which a start is of that kind, as in RTS-GMLC.
+    # The hours off after which a start is hot, warm or cold, as in RTS-GMLC.
     Meaning("hot_after_hours", "hours", "starttimehot(hr)?"),
     Meaning("warm_after_hours", "hours", "warmafter(hours)? starttimewarm(hr)?"),
     Meaning("cold_after_hours", "hours", "coldafter(hours)? starttimecold(hr)?"),
@@ -237,43 +232,42 @@ EMISSIONS = (
     Meaning("emission_constant", "none", f"{_EMISSION}(constant|const)"),
     Meaning("emission_amplitude", "none", f"{_EMISSION}(exp(onential)?)?amplitude"),
     Meaning("emission_rate", "none", f"{_EMISSION}exp(onential)?rate"),
-    # This has no spelling. Its measure shows it, as it may show `emission_linear`.
+    # `units/factors.py` finds this field, and often `emission_linear`, by the unit of measurement.
     Meaning("emission_per_heat", "none", ""),
 )
 EMISSION_FIELDS = tuple(meaning.field for meaning in EMISSIONS)
 MEANINGS = (*_DISPATCH, *COMMITMENT, *EMISSIONS)
 COMMITMENT_FIELDS = tuple(meaning.field for meaning in COMMITMENT)
 START_HEAT = ("start_heat", "warm_start_heat", "cold_start_heat")
-# With --commit, a header with one of these in it is not ignored unasked.
+# With --commit, a header that contains one of these may matter, so only the user may ignore it.
 COMMITMENT_HINTS = "start shut stop uptime downtime ^cold ^hot"
 BY_FIELD = {meaning.field: meaning for meaning in MEANINGS}
 COST_TERMS = ("quadratic", "linear", "constant")
 HEAT_TERMS = ("heat_quadratic", "heat_rate", "heat_constant")
 SYSTEM_FIELDS = ("demand", "reserve")
 
-# With one of these in it, a header hints at nothing: the dispatch does not depend on it.
-ASIDE = (
+# A header that contains one of these hints at no field: the dispatch does not depend on it.
+IRRELEVANT = (
     "start shut stop emiss co2 nox so2 sulf invest capital capex ^inv fixedom ^fom note comment "
     "inertia construct ^(reg|rsv)cost (load|bidding|price|market|time)zone zone(id|name) "
     "outagerate ^min(imum)?(up|down|on|off|run|duration) pnommin ^mincap$ ^qmin"
 )
-# Endings, measure included, that set a header aside whatever its spelling.
-ASIDE_ENDINGS = "cap(acity)?mwh mwhin iqr std ^m(in|ax)share(percent)?"
-# The capacity of a whole plant, as planning models have it. They give other limits as shares.
+# A header that ends in one of these, counting its unit of measurement, matches no field.
+IRRELEVANT_ENDINGS = "cap(acity)?mwh mwhin iqr std ^m(in|ax)share(percent)?"
+# Planning models' names for a whole plant's capacity. Such models give other limits as shares.
 PLANT_CAPACITY = "pnom existingcap(acity)? (installed|total)capacity"
-# A cost that may already hold fuel and upkeep.
+# A cost that may already include fuel and variable O&M.
 WHOLE_COST = "marginalcost mc srmc incrementalcost"
-# Beside the names, these may count equal units.
+# An unread column with one of these headers may give the number of identical units.
 MAYBE_COUNT = "units n number num nr"
 
-# What a unit that burns nothing has for its fuel.
+# What the fuel column may say for a unit that burns nothing.
 NO_FUEL = ("", "none", "-", "wind", "solar", "sun", "pv", "hydro", "water")
 
-# Letters mean different things in different papers; the table as a whole decides.
+_LETTER_NAMES = ("a", "b", "c", "d", "e", "f", "alpha", "beta", "gamma")
+# Coefficient letters by spelling. Papers use them differently, so the whole table decides.
 LETTERS = {
     spelling: letter
-    for letter, symbol in zip(
-        ("a", "b", "c", "d", "e", "f", "alpha", "beta", "gamma"), "abcdefαβγ", strict=True
-    )
+    for letter, symbol in zip(_LETTER_NAMES, "abcdefαβγ", strict=True)
     for spelling in (letter, symbol, f"{letter}i", f"{symbol}i", f"cost{letter}", f"{letter}cost")
 }

@@ -1,4 +1,4 @@
-"""Units of measure in headers. One that is not understood is refused, never passed over."""
+"""Units of measurement ("measures") in headers. An unknown one is refused, never ignored."""
 
 import re
 import unicodedata
@@ -21,7 +21,7 @@ _MINUTES = {"m": 1, "h": 60, "s": 1 / 60}
 
 
 def is_measure(cell: str) -> bool:
-    """Whether a cell could stand in a row of units of measure."""
+    """Whether a cell looks like a unit of measurement, such as "MW" or "$/h"."""
     pattern = rf"(?<![a-z])(?:{MEASURE_WORD}|p\.u|h|hr|min)(?![a-z])|[$€£%/]"
     return bool(re.search(pattern, unicodedata.normalize("NFKC", cell).casefold()))
 
@@ -31,44 +31,42 @@ def is_share(header: Header) -> bool:
 
 
 def measure_problem(field: str, header: Header, as_share: bool = False) -> str | None:
-    """Heat and fuel prices are checked against each other, in `units/heat.py`."""
+    """Return why the header's unit of measurement does not suit the field, or None if it does."""
     kind = BY_FIELD[field].measure if field in BY_FIELD else "none"
-    measure = _plain(header) if as_share or kind == "share" else header.measure.replace("_", " ")
+    stated = header.measure.replace("_", " ")
+    measure = _without_share(header) if as_share or kind == "share" else stated
     words = {w for w in re.findall(r"[^\W\d]+", measure) if parse_header(w).field != field}
     if kind == "ramp":
         understood = _RAMP.fullmatch(measure) is not None
     elif kind == "hours":
         understood = words <= {"in", "h", "hr", "hrs", "hour", "hours"}
     elif kind in ("power", "money"):
-        understood = words <= (_POWER if kind == "power" else _MONEY)
-        understood = understood and not _SCALED.search(measure)
+        known = _POWER if kind == "power" else _MONEY
+        understood = words <= known and not _SCALED.search(measure)
     else:
+        # Heat and fuel prices pass here: `units/heat.py` checks them against each other.
         understood = kind not in ("ratio", "share") or not _SCALED.search(measure)
-    if understood:
-        return None
-    return (
-        f"{quote(header.text)} is in {quote(header.measure.replace('_', ' '))}; convert it to "
-        "plain MW and money per hour, and head it so"
-    )
+    advice = "convert it to plain MW and money per hour, and say so in the header"
+    return None if understood else f"{quote(header.text)} is in {quote(stated)}; {advice}"
 
 
 def without_remark(header: Header) -> Header:
-    """Downloads name the area after the measure, as in "Load [MW] - North" or "Load_MW_z1"."""
+    """Drop the area that downloads name after the MW, as in "Load [MW] - North" or "Load_MW_z1"."""
     match = re.fullmatch(r"(mwh?)(?:[)\]]|_(?!per))(.*)", header.measure)
     scale = r"[x×*/] ?10|10 ?\^|1e\d|000|thousand|(?<![a-z])[kg]w"
     return header._replace(measure=match[1]) if match and not re.search(scale, match[2]) else header
 
 
 def ramp_minutes(header: Header) -> float | None:
-    """The time that a ramp's measure is per, if it names one."""
+    """Return the minutes that a ramp rate is per, such as 60 for MW/h, or None if unstated."""
     if header.measure == "percentage":
         # GenX's word for a share of capacity per hour.
         return 60
-    match = _RAMP.fullmatch(_plain(header))
+    match = _RAMP.fullmatch(_without_share(header))
     if not match or not match["time"] or match["time"][0] not in _MINUTES:
         return None
     return (float(match["count"] or 1) or 1) * _MINUTES[match["time"][0]]
 
 
-def _plain(header: Header) -> str:
+def _without_share(header: Header) -> str:
     return _SHARE.sub("", header.measure.replace("_", " "), count=1).strip()

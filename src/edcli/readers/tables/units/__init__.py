@@ -1,1 +1,1 @@
-"""A table of units: where it stands, what its columns are, and what its cells say."""
+"""Read a table of generating units: find it, match its columns to fields, and parse its cells."""

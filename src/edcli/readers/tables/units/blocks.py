@@ -12,7 +12,6 @@ from edcli.readers.tables.formats.gams import gams_grids, looks_like_gams
 from edcli.readers.tables.formats.matrices import looks_like_matlab, matrix_grids
 from edcli.readers.tables.grid import Grid
 from edcli.readers.tables.headers import parse_header
-from edcli.readers.tables.meanings import LETTERS
 from edcli.readers.tables.numbers import is_number
 from edcli.readers.tables.sheets import read_grids, sheet_names, tell_choice
 from edcli.readers.tables.units.columns import Choices, chosen_fields
@@ -21,20 +20,20 @@ from edcli.text import listing, quote, shell_word
 
 _HEADER_SEARCH_ROWS = 200
 _COST_FIELDS = {"linear", "heat_rate", "variable_cost", "point_cost", "cost_formula"}
-# How surely a row is the header of units.
+# A header row's rank says what it names. The higher it is, the more surely the row heads units.
 _CAPACITY, _CAPACITY_AND_COST, _BOTH_LIMITS = 1, 2, 3
 
 
 class Block(NamedTuple):
-    # With a unit per row.
+    # Transposed if need be, so that each row is a unit.
     grid: Grid
-    # The header's row, or -1.
+    # The header's row, or -1 if there is none.
     header: int
     rank: int
 
 
 def parse_rows(text: str) -> range:
-    """`FIRST:LAST`, counted from 1. Either may be left out."""
+    """Parse `FIRST:LAST`, counted from 1. Either may be left out."""
     match = re.fullmatch(r"\s*([0-9]{0,9})\s*:\s*([0-9]{0,9})\s*", text)
     first, last = (int(match[1] or 1), int(match[2] or 10**9)) if match else (0, 0)
     if not 0 < first <= last:
@@ -52,13 +51,13 @@ def find_block(source: Source, choices: Choices, sheet: str | None, rows: range 
     found = [block for grid in candidates if (block := _block(source, grid, choices, rows))]
     if not found:
         raise InputError(
-            f"{source.origin}: no row or column has a header for the most output of the units, "
+            f"{source.origin}: no row or column has a header for the maximum output of the units, "
             "such as Pmax. Name each by its header or its column's number, as in --column p_min=2 "
             "--column p_max=3 --column linear=4"
         )
-    best = max(map(_standing, found))
-    rivals = [b.grid for b in found if _standing(b)[:2] == best[:2] and b.rank < best[2]]
-    found = [block for block in found if _standing(block) == best]
+    best = max(map(_priority, found))
+    others = [b.grid for b in found if _priority(b)[:2] == best[:2] and b.rank < best[2]]
+    found = [block for block in found if _priority(block) == best]
     if len(found) > 1:
         options = [f"--sheet {shell_word(block.grid.sheet or '')}" for block in found]
         raise InputError(
@@ -67,15 +66,15 @@ def find_block(source: Source, choices: Choices, sheet: str | None, rows: range 
         )
     if found[0].grid.flaw:
         raise InputError(found[0].grid.flaw)
-    if rivals:
-        source.warn(f"{sheet_names(rivals)} may hold units too; say which is meant with --sheet")
+    if others:
+        source.warn(f"{sheet_names(others)} may hold units too; say which is meant with --sheet")
     if sheet is None:
         tell_choice(source, [found[0].grid], grids)
     return found[0]
 
 
 def runs(rows: list[int]) -> list[list[int]]:
-    """The rows, parted where they are not neighbours."""
+    """Split the rows into runs of consecutive ones."""
     grouped = groupby(enumerate(rows), key=lambda pair: pair[1] - pair[0])
     return [[row for _, row in group] for _, group in grouped]
 
@@ -84,7 +83,7 @@ def rows_option(grid: Grid, first: int, last: int) -> str:
     return f"--rows {grid.line(first)}:{grid.line(last)}"
 
 
-def _standing(block: Block) -> tuple[bool, bool, int]:
+def _priority(block: Block) -> tuple[bool, bool, int]:
     return block.rank > _CAPACITY, not block.grid.hidden, block.rank
 
 
@@ -118,9 +117,8 @@ def _block(source: Source, whole: Grid, choices: Choices, rows: range | None) ->
     if not any(map(any, grid.rows)):
         return None
     if found := _headed(grid, choices):
-        lost = [
-            r for r in grid.filled() if r < found.header and sum(map(is_number, grid.rows[r])) > 1
-        ]
+        before = (row for row in grid.filled() if row < found.header)
+        lost = [row for row in before if sum(map(is_number, grid.rows[row])) > 1]
         if lost and not found.grid.turned:
             raise InputError(
                 f"{grid.place(found.header)}: is a header, with numbers above it; keep to one "
@@ -129,7 +127,7 @@ def _block(source: Source, whole: Grid, choices: Choices, rows: range | None) ->
         return found
     # The header may stand above the rows that were asked for.
     above = [row for row in whole.filled() if row < min(kept)]
-    header = next((r for r in reversed(above) if _rank(whole.rows[r], choices, False)), None)
+    header = next((r for r in reversed(above) if _rank(whole.rows[r], choices)), None)
     if header is None:
         return _numbered(source, grid, choices)
     near = (row for row in (header - 1, header + 1) if row in above)
@@ -141,33 +139,33 @@ def _headed(upright: Grid, choices: Choices) -> Block | None:
     best = None
     for grid in upright.both_ways():
         for row in islice(grid.filled(), _HEADER_SEARCH_ROWS):
-            if (rank := _rank(grid.rows[row], choices, False)) > (best.rank if best else 0):
+            if (rank := _rank(grid.rows[row], choices)) > (best.rank if best else 0):
                 best = Block(_with_corner(grid, row), row, rank)
             if rank == _BOTH_LIMITS:
                 return best
     return best
 
 
-def _rank(cells: list[str], choices: Choices, by_number: bool) -> int:
+def _rank(cells: list[str], choices: Choices, by_number: bool = False) -> int:
     if not by_number:
         cells = [cell for cell in cells[:1000] if not is_number(cell)]
     headers = list(map(parse_header, cells))
     choices = [choice for choice in choices if by_number or not choice[1].isdigit()]
     fields = {header.field or header.fallback for header in headers}
     fields |= set(chosen_fields(headers, choices).values())
-    words = {header.word for header in headers}
     if {"p_min", "p_max"} <= fields:
         return _BOTH_LIMITS
-    has_points = "point_power" in fields or {"p1", "p2", "c1", "c2"} <= words
-    if not ("p_max" in fields or has_points) or len(set(filter(None, cells))) < 2 > len(choices):
+    has_points = "point_power" in fields or {"p1", "p2", "c1", "c2"} <= {h.word for h in headers}
+    is_lone_title = len(set(filter(None, cells))) < 2 and len(choices) < 2
+    if not ("p_max" in fields or has_points) or is_lone_title:
         return 0
-    if fields & _COST_FIELDS or not words.isdisjoint(LETTERS):
+    if fields & _COST_FIELDS or any(header.letter for header in headers):
         return _CAPACITY_AND_COST
-    return _CAPACITY * ("p_max" in fields)
+    return _CAPACITY if "p_max" in fields else 0
 
 
 def _with_corner(grid: Grid, header: int) -> Grid:
-    """GAMS and R leave the names without a header, or even an empty cell for one."""
+    """Insert an empty header cell above the names, where GAMS and R leave that cell out."""
     titles = grid.rows[header]
     below = [grid.rows[row] for row in islice(grid.filled(header + 1), 3)]
     if grid.turned or not grid.separator or not below or not titles[0]:
@@ -181,7 +179,7 @@ def _with_corner(grid: Grid, header: int) -> Grid:
 
 
 def _numbered(source: Source, grid: Grid, choices: Choices) -> Block | None:
-    """With columns chosen by number, the units are the block of numbers that is wide enough."""
+    """Find the units when `--column` gives numbers: they are the blocks that are wide enough."""
     numbers = [int(wanted) for _, wanted in choices if re.fullmatch(r"[0-9]{1,9}", wanted)]
     if not numbers:
         return None
@@ -191,7 +189,8 @@ def _numbered(source: Source, grid: Grid, choices: Choices) -> Block | None:
         return max(max(c for c, cell in enumerate(grid.rows[r], 1) if cell) for r in run)
 
     blocks = runs([row for row in data if not _is_caption(grid.rows[row])])
-    wide = [run for run in blocks if width(run) >= max(numbers)] or blocks * (grid.sheet is None)
+    wide = [run for run in blocks if width(run) >= max(numbers)]
+    wide = wide or (blocks if grid.sheet is None else [])
     if not wide:
         return None
     options = listing([rows_option(grid, run[0], run[-1]) for run in wide], 8)
@@ -201,14 +200,13 @@ def _numbered(source: Source, grid: Grid, choices: Choices) -> Block | None:
     titles = grid.rows[above] if above >= 0 else []
     if sum(map(bool, titles)) <= 2 or any(map(is_number, titles)):
         above, titles = -1, [""] * width(wide[0])
-    if not (rank := _rank(titles, choices, True)):
+    if not (rank := _rank(titles, choices, by_number=True)):
         return None
     if sum(len(run) > 1 for run in wide) > 1:
         source.warn(f"read several blocks as one fleet; to pick one, choose among {options}")
     if others := [run for run in blocks if run not in wide]:
-        skipped = listing(
-            [f"{grid.line(run[0])}" + f"-{grid.line(run[-1])}" * (len(run) > 1) for run in others]
-        )
+        spans = ((grid.line(run[0]), grid.line(run[-1]), len(run)) for run in others)
+        skipped = listing([f"{first}-{last}" if n > 1 else str(first) for first, last, n in spans])
         source.warn(
             f"ignored the numbers in rows {skipped}. If that is right, say so with "
             f"{rows_option(grid, wide[0][0], wide[-1][-1])}"
@@ -218,5 +216,5 @@ def _numbered(source: Source, grid: Grid, choices: Choices) -> Block | None:
 
 
 def _is_caption(cells: list[str]) -> bool:
-    """Such as "Table 2", or "Demand 850", which is read elsewhere."""
+    """Whether a row is a label with one number, such as "Table 2" or "Demand 850"."""
     return sum(map(is_number, cells)) == 1 and not is_number(next(filter(None, cells)))

@@ -14,14 +14,14 @@ from edcli.readers.tables.units.layout import is_header_tier, join_tiers, labell
 from edcli.text import quote
 
 _ZONE_FIELDS = {"prohibited_zones", "zone_min", "zone_max"}
-_NOT_A_UNITS = (*SYSTEM_FIELDS, IGNORE, TIME)
+_NON_UNIT_FIELDS = (*SYSTEM_FIELDS, IGNORE, TIME)
 _SAMPLED_ROWS = 1000
 
 
 class Body:
     def __init__(self, source: Source, grid: Grid, header: int) -> None:
         self.source, self.grid, self.header = source, grid, header
-        # Values like "Demand | 850" from around the units.
+        # System values, such as "Demand | 850", that stand above, below or beside the units.
         self.system, labelled = labelled_values(source, grid, header)
         self.rows = {row: grid.rows[row] for row in grid.filled(header + 1)}
         for row in labelled.keys() & self.rows.keys():
@@ -33,7 +33,7 @@ class Body:
             raise InputError(f"{grid.origin}: passes the limit of {limits.UNITS:,} units")
         self.headers = self._headers()
         self.units: list[int] = []
-        # A row with nothing but zones goes on with the unit above it.
+        # By a unit's row: the rows below it that hold only more of its prohibited zones.
         self.more_zones: dict[int, list[int]] = {}
 
     def cell(self, row: int, column: int) -> str:
@@ -41,17 +41,18 @@ class Body:
         return cells[column] if column < len(cells) else ""
 
     def shown(self, row: int, column: int) -> str:
-        """A merged cell holds for every unit that it spans."""
+        """Return a cell's text. A merged cell gives its text to every unit that it spans."""
         at = self.grid.merged.get((row, column))
         return self.cell(*at) if at and at[0] in self.rows else self.cell(row, column)
 
     def sample(self, column: int) -> list[str]:
+        """Return a column's cells from the first rows that are full enough to be units."""
         least = min(3, sum(bool(header.text) for header in self.headers) or 2)
         rows = (r for r, cells in self.rows.items() if sum(map(bool, cells)) >= least)
         return [self.shown(row, column) for row in islice(rows, _SAMPLED_ROWS)]
 
-    def sort_rows(self, columns: Columns) -> None:
-        own = [c for c, field in columns.fields.items() if field not in _NOT_A_UNITS]
+    def find_units(self, columns: Columns) -> None:
+        own = [c for c, field in columns.fields.items() if field not in _NON_UNIT_FIELDS]
         name = columns.of("name")
         costs = [c for c in own if columns.fields[c] not in ("name", "p_min", "p_max")]
         for row, cells in self.rows.items():
@@ -62,11 +63,11 @@ class Body:
                 self.units.append(row)
 
     def misfits(self, columns: Columns) -> dict[int, str]:
-        """By row: a missing or extra cell would shift the others under the wrong headers."""
+        """Return an error for each row where a missing or extra cell would shift the others."""
         grid = self.grid
         if grid.turned and grid.separator == SPACES:
             upright = grid.transposed()
-            own = [c for c, field in columns.fields.items() if field not in (*_NOT_A_UNITS, "name")]
+            own = [c for c, f in columns.fields.items() if f not in (*_NON_UNIT_FIELDS, "name")]
             lengths = {column: sum(map(bool, upright.rows[column])) for column in own}
             if len(set(lengths.values())) > 1:
                 short = min(lengths, key=lengths.__getitem__)
@@ -76,7 +77,7 @@ class Body:
         return dict(islice(found, 100))
 
     def _headers(self) -> list[Header]:
-        """One per column. A second row of the header leaves `rows`."""
+        """Return a header per column. A second header row is removed from `rows`."""
         grid, header = self.grid, self.header
         tiers = [grid.rows[header] if header >= 0 else []]
         above = header > 0 and grid.separator != SPACES and is_header_tier(grid.rows[header - 1])
@@ -90,11 +91,10 @@ class Body:
         if not self.rows:
             raise InputError(f"{grid.origin}: has headers, but no units; add a row for each")
         first = next(iter(self.rows))
-        if header >= 0 and any(map(is_number, self.rows[first][1:])):
-            # Shifted cells would mislead every later step, so look at the first unit now.
-            wide = sum(map(bool, self.rows[first])) > 2
-            if wide and (misfit := grid.misfit(first, header)):
-                raise InputError(misfit)
+        # Shifted cells would mislead every later step, so check the first unit now.
+        is_unit = any(map(is_number, self.rows[first][1:])) and sum(map(bool, self.rows[first])) > 2
+        if header >= 0 and is_unit and (misfit := grid.misfit(first, header)):
+            raise InputError(misfit)
         return join_tiers(tiers, main, max(map(len, [*tiers, *self.rows.values()])))
 
     def _is_unit(self, row: int, own: list[int], names: list[int], costs: list[int]) -> bool:
@@ -104,11 +104,10 @@ class Body:
         lead = next(filter(None, self.rows[row]))
         is_remark = lead.startswith("#") and not lead[1:2].isdigit() and not is_faulty(lead)
         # A unit may well be named Peak; a row named Total is a total whatever it holds.
-        sums_up = is_footer((names and self.cell(row, names[0])) or lead) and not (
-            lead.lower().startswith(("peak", "max", "min"))
-            and any(self.cell(row, c) for c in costs)
-        )
-        if not (sums_up or is_remark):
+        is_total = is_footer((names and self.cell(row, names[0])) or lead)
+        if is_total and lead.lower().startswith(("peak", "max", "min")):
+            is_total = not any(self.cell(row, c) for c in costs)
+        if not (is_total or is_remark):
             # A line of words is a remark, unless it is as wide as a unit.
             is_wide = filled != [lead] and self.grid.separator != SPACES
             merged = any(is_number(self.shown(row, c)) for c in own) if self.grid.merged else False

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from edcli.readers.tables.numbers import is_empty
 from edcli.readers.tables.units.body import Body
-from edcli.readers.tables.units.decisions import Reading
+from edcli.readers.tables.units.reading import Reading
 from edcli.text import quote
 
 Value = TypeVar("Value")
@@ -15,7 +15,7 @@ _UNLIMITED = ("inf", "+inf", "infinity", "∞", "unlimited")
 
 class Cells:
     def __init__(self, body: Body, reading: Reading) -> None:
-        self.body, self.grid = body, body.grid
+        self.body, self.notation, self.reading = body, body.grid.notation, reading
         self.columns, self.scales = reading.columns, reading.shares.scales
         self.by_field = {name: self.columns.of(name) for name in set(self.columns.fields.values())}
         self.problems: list[str] = []
@@ -24,6 +24,9 @@ class Cells:
     def __contains__(self, field: str) -> bool:
         return field in self.by_field
 
+    def indices(self, field: str) -> range:
+        return range(len(self.by_field.get(field, ())))
+
     def text(self, row: int, field: str, index: int = 0) -> str:
         return self.body.shown(row, self.by_field[field][index]) if field in self.by_field else ""
 
@@ -31,7 +34,7 @@ class Cells:
         column = self.by_field[field][index]
         title = self.columns.headers[column].text
         label = f" ({quote(title)})" if title else ""
-        self.problems.append(f"{self.grid.place(row, column)}{label}: {cause}")
+        self.problems.append(f"{self.body.grid.place(row, column)}{label}: {cause}")
         self.faulty_rows.append(row)
 
     def read(
@@ -46,23 +49,27 @@ class Cells:
             return None
 
     def number(self, row: int, field: str, index: int = 0, required: bool = False) -> float | None:
-        """A share comes as a fraction."""
+        """Return a cell's number, as a fraction if it is a share, or None if it has none."""
         if field not in self.by_field:
             return None
         cell, scale = self.text(row, field, index), self.scales.get(self.by_field[field][index])
         unlimited = field.startswith(("ramp", "reserve_max")) and cell.lower() in _UNLIMITED
         if unlimited or (is_empty(cell) and not required):
             return None
-        parse = self.grid.notation.number
+        parse = self.notation.number
         if cell.endswith("%") and scale:
             return self.read(row, field, lambda text: parse(text[:-1].strip()) / 100, index)
         value = self.read(row, field, parse, index)
         return value if value is None or scale is None else value * scale
 
+    def required(self, row: int, field: str, index: int = 0) -> float:
+        """Return a cell's number, and refuse an empty cell. A refused or absent cell gives 0."""
+        return self.number(row, field, index, required=True) or 0.0
+
     def power(
         self, row: int, field: str, capacity: float, index: int = 0, required: bool = False
     ) -> float | None:
-        """In MW. An empty share is no limit, as planning models have it."""
+        """Return a cell's value in MW. An empty share means no limit, as in planning models."""
         if field not in self.by_field or self.by_field[field][index] not in self.scales:
             return self.number(row, field, index, required)
         share = self.number(row, field, index)
@@ -72,5 +79,5 @@ class Cells:
 
 
 def tidy_product(value: float) -> float:
-    """Without the last bits that multiplying decimal figures leaves."""
+    """Round to 14 digits, to remove the noise that multiplying decimal figures leaves."""
     return float(f"{value:.14g}")

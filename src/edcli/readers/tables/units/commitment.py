@@ -1,4 +1,4 @@
-"""A unit's rules for starting and stopping, from its row."""
+"""Read a unit's commitment data from its row: minimum times, initial status, starts and stops."""
 
 from typing import Any
 
@@ -11,24 +11,21 @@ from edcli.readers.tables.units.costs import Costs
 class Rules:
     def __init__(self, cells: Cells, costs: Costs, hours: float) -> None:
         self.cells, self.costs, self.hours = cells, costs, hours
-        initial = [
-            v for c in cells.by_field.get("initial_hours", ()) for v in cells.columns.numbers(c)
-        ]
+        initial = {v for c in cells.columns.of("initial_hours") for v in cells.columns.numbers(c)}
         # Ones and zeros say whether a unit was on, and not for how long.
-        self.initial_is_a_flag = 0 in initial and set(initial) <= {0, 1}
+        self.initial_is_a_flag = initial in ({0}, {0, 1})
 
     def of(self, row: int, capacity: float) -> dict[str, Any] | None:
-        """None for a unit that must run."""
+        """Return the unit's commitment data, or None if it must run."""
         cells = self.cells
         must_run = cells.read(row, "must_run", lambda cell: not is_empty(cell) and flag(cell))
         if must_run or cells.read(row, "committable", flag) is False:
             return None
-        rules: dict[str, Any] = {
-            f: cells.number(row, f) for f in ("min_up_hours", "min_down_hours")
-        }
-        rules |= {
+        rules = {
+            "min_up_hours": cells.number(row, "min_up_hours"),
+            "min_down_hours": (min_down := cells.number(row, "min_down_hours")),
             "initial_hours": self._initial(row),
-            "start_cost": self._start_costs(row, capacity, rules["min_down_hours"] or 0),
+            "start_cost": self._start_costs(row, capacity, min_down or 0),
             "stop_cost": self._money(row, "stop_cost", capacity),
             "start_limit": cells.power(row, "start_limit", capacity),
             "stop_limit": cells.power(row, "stop_limit", capacity),
@@ -36,6 +33,7 @@ class Rules:
         return {key: value for key, value in rules.items() if value is not None}
 
     def _initial(self, row: int) -> float | None:
+        """Return the hours on (positive) or off (negative) before the first period, if given."""
         hours = self.cells.number(row, "initial_hours")
         if hours is not None:
             return (LONG_HOURS if hours else -LONG_HOURS) if self.initial_is_a_flag else hours
@@ -43,34 +41,30 @@ class Rules:
         return on or (-off if off else None if on is None else -LONG_HOURS)
 
     def _start_costs(self, row: int, capacity: float, min_down: float) -> Any:
+        """Return one start cost, or pairs of (hours off, cost) if it depends on the time off."""
         cells = self.cells
         cold = cells.number(row, "cold_after_hours")
         if (stays_hot := cells.number(row, "cold_start_hours")) is not None:
             cold = min_down + stays_hot + min(self.hours, 1)
         pairs: dict[float, float] = {}
-        for kind, after in (
-            ("", 0),
-            ("warm_", cells.number(row, "warm_after_hours")),
-            ("cold_", cold),
-        ):
+        hours_off = {"": 0, "warm_": cells.number(row, "warm_after_hours"), "cold_": cold}
+        for kind, after in hours_off.items():
             own = [f"{kind}start_{part}" for part in ("cost", "heat")]
             if any(field in cells for field in own):
                 fields = [field if field in cells else field.removeprefix(kind) for field in own]
                 cost = sum(self._money(row, field, capacity) or 0 for field in fields)
                 if after is not None or not pairs:
                     pairs[after or 0] = tidy_product(cost)
-        return (
-            sorted(pairs.items())
-            if len(set(pairs.values())) > 1
-            else next(iter(pairs.values()), None)
-        )
+        if len(set(pairs.values())) > 1:
+            return sorted(pairs.items())
+        return next(iter(pairs.values()), None)
 
     def _money(self, row: int, field: str, capacity: float) -> float | None:
-        """From money or heat, for the unit or for each MW of it."""
+        """Return a start or stop cost. The cell may give money or heat, in total or per MW."""
         if field not in self.cells:
             return None
         column = self.cells.by_field[field][0]
-        value = self.cells.number(row, field, required=True) or 0.0
+        value = self.cells.required(row, field)
         value *= capacity if self.cells.columns.headers[column].cost_term == "linear" else 1
         if value and column in self.costs.factors:
             value *= self.costs.factors[column] * self.costs.price(row)

@@ -1,4 +1,4 @@
-"""A unit's cost from its row: terms, heat times a price, points, or blocks."""
+"""Read a unit's cost from its row: polynomial terms, heat times a fuel price, points or blocks."""
 
 import math
 from collections.abc import Mapping
@@ -9,35 +9,36 @@ from edcli.errors import InputError
 from edcli.readers.tables.meanings import COST_TERMS, HEAT_TERMS, NO_FUEL
 from edcli.readers.tables.numbers import is_empty, is_faulty
 from edcli.readers.tables.units.cells import Cells, tidy_product
-from edcli.readers.tables.units.columns import HEAT_FIELDS
-from edcli.readers.tables.units.decisions import BLOCK_RATES, POINT_VALUES, Reading
+from edcli.readers.tables.units.columns import BLOCK_RATES, HEAT_FIELDS, POINT_VALUES
 from edcli.readers.tables.units.formulas import read_formula
 from edcli.text import figure, listing, quote, shell_word
 
 Points = list[tuple[float, float]]
 
-# The key of a price for every fuel.
+# The key of a `--fuel-price` that names no fuel, and so applies to all.
 ANY_FUEL = ""
-# Rounded shares miss a unit's limits by up to this part of its capacity.
+# Outputs from rounded shares may miss a unit's limits by this fraction of its capacity.
 _ROUNDING = 5e-3
 
 
 class Costs:
-    def __init__(self, cells: Cells, reading: Reading, prices: Mapping[str, float]) -> None:
-        self.cells, self.factors = cells, reading.heat.factors
+    def __init__(self, cells: Cells, prices: Mapping[str, float]) -> None:
+        self.cells, self.factors = cells, cells.reading.heat.factors
         self.prices = {fuel.casefold(): price for fuel, price in prices.items()}
-        self.heat = [(f, i) for f in HEAT_FIELDS for i in range(len(cells.by_field.get(f, ())))]
-        self.values = next((field for field in POINT_VALUES if field in cells), None)
-        self.rates = next((field for field in BLOCK_RATES if field in cells), None)
+        self.heat = [(field, index) for field in HEAT_FIELDS for index in cells.indices(field)]
+        self.point_field = next((field for field in POINT_VALUES if field in cells), None)
+        self.block_field = next((field for field in BLOCK_RATES if field in cells), None)
+        self.curve_fields = [field for field in (self.point_field, self.block_field) if field]
+        self.is_heat_curve = all(field in HEAT_FIELDS for field in self.curve_fields)
         self.terms = [term for term in COST_TERMS if term in cells]
+        others = (*HEAT_FIELDS, *POINT_VALUES, *BLOCK_RATES, "variable_cost", "cost_formula")
+        self.has_only_terms = not cells.columns.of(*others)
         self.unpriced: dict[str, None] = {}
 
     def check_prices(self, rows: list[int]) -> None:
-        """After all rows are read: every fuel has a price, and every price a fuel."""
-        origin = self.cells.grid.origin
-        fuels = {
-            self.cells.text(row, "fuel").casefold(): self.cells.text(row, "fuel") for row in rows
-        }
+        """Check, once all rows are read, that every fuel has a price and every price a fuel."""
+        origin = self.cells.body.grid.origin
+        fuels = {name.casefold(): name for name in (self.cells.text(row, "fuel") for row in rows)}
         for fuel in self.prices.keys() - {*fuels, ANY_FUEL}:
             known = listing([quote(name) for name in fuels.values() if name], 20)
             advice = f"use one of {known}" if known else "name the fuels with --column fuel=HEADER"
@@ -47,40 +48,30 @@ class Costs:
             raise InputError(f"{origin}: some fuels have no price; add {' '.join(options)}")
 
     def outputs(self, row: int, capacity: float) -> list[float]:
-        """The outputs of the row's points. Empty cells or zeros pad a short curve."""
-        count = len(self.cells.by_field.get("point_power", ()))
-        found = [self.cells.power(row, "point_power", capacity, index) for index in range(count)]
+        """Return the outputs on the row's cost curve, without trailing empty cells or zeros."""
+        cells = self.cells
+        found = [cells.power(row, "point_power", capacity, i) for i in cells.indices("point_power")]
         while found and not found[-1]:
             found.pop()
         if None in found:
-            self.cells.number(row, "point_power", found.index(None), required=True)
+            # This refuses the first empty cell inside the curve.
+            cells.required(row, "point_power", found.index(None))
         return [output or 0.0 for output in found]
 
     def of(self, row: int, outputs: list[float], p_min: float, p_max: float) -> dict[str, Any]:
         cells = self.cells
-        terms = {term: cells.number(row, term, required=True) or 0.0 for term in self.terms}
-        if len(self.terms) and not (
-            self.heat
-            or self.rates
-            or self.values
-            or "variable_cost" in cells
-            or "cost_formula" in cells
-        ):
+        terms = {term: cells.required(row, term) for term in self.terms}
+        if self.has_only_terms:
             return terms
         price = self.price(row) if self.heat and p_max else 0.0
-        parts = [
-            terms,
-            cells.read(row, "cost_formula", lambda c: read_formula(c, cells.grid.notation)) or {},
-        ]
+        formula = cells.read(row, "cost_formula", lambda cell: read_formula(cell, cells.notation))
+        parts = [terms, formula or {}]
         if "variable_cost" in cells:
-            parts.append({"linear": cells.number(row, "variable_cost", required=True) or 0.0})
+            parts.append({"linear": cells.required(row, "variable_cost")})
         if price:
             parts.append(self._fuel_terms(row, price))
-        total = {
-            t: tidy_product(sum(p.get(t, 0) for p in parts))
-            for t in COST_TERMS
-            if any(t in p for p in parts)
-        }
+        given = [term for term in COST_TERMS if any(term in part for part in parts)]
+        total = {term: tidy_product(sum(part.get(term, 0) for part in parts)) for term in given}
         points = self._curve(row, outputs, price, p_min, p_max)
         if not any(cost for _, cost in points):
             return total
@@ -92,28 +83,24 @@ class Costs:
     def of_heat(
         self, row: int, outputs: list[float], factor: float, p_min: float, p_max: float
     ) -> tuple[dict[str, float], Points]:
-        """The terms and the points of the unit's heat, times a factor."""
-        is_heat = all(field in HEAT_FIELDS for field in (self.values, self.rates) if field)
-        points = self._curve(row, outputs, factor, p_min, p_max) if is_heat else []
+        """Return the polynomial terms and the points of the unit's heat input, times a factor."""
+        points = self._curve(row, outputs, factor, p_min, p_max) if self.is_heat_curve else []
         return self._fuel_terms(row, factor) if p_max else {}, points
 
     def price(self, row: int) -> float:
         cells, fuel = self.cells, self.cells.text(row, "fuel")
         heat = [cells.text(row, *cell) for cell in self.heat]
         if is_faulty(fuel):
-            cells.read(row, "fuel", cells.grid.notation.number)
+            # Parsing an error cell fails, and so records the error.
+            cells.read(row, "fuel", cells.notation.number)
         if fuel and fuel.casefold() in self.prices:
             return self.prices[fuel.casefold()]
-        burns_nothing = all(
-            is_empty(cell) or cells.grid.notation.attempt(cell) == 0 for cell in heat
-        )
-        is_named = fuel.casefold() not in NO_FUEL
-        if all(map(is_empty, heat)) and (
-            is_named or not ("fuel" in cells or "fuel_price" in cells)
-        ):
+        burns_nothing = all(is_empty(cell) or cells.notation.attempt(cell) == 0 for cell in heat)
+        has_fuel_columns = "fuel" in cells or "fuel_price" in cells
+        if all(map(is_empty, heat)) and (fuel.casefold() not in NO_FUEL or not has_fuel_columns):
             cells.refuse(row, self.heat[0][0], "is empty; give a number, or 0 if it burns nothing")
         if "fuel_price" in cells and ANY_FUEL not in self.prices:
-            # Wind may have neither, but a unit with no cost at all is likely a gap in the data.
+            # Wind needs no heat or fuel price, but a row with no cost at all is likely incomplete.
             stated = any(heat) or "variable_cost" in cells or bool(self.terms)
             return cells.number(row, "fuel_price", required=not (burns_nothing and stated)) or 0.0
         if burns_nothing or ("fuel" in cells and fuel.casefold() == "none"):
@@ -128,65 +115,62 @@ class Costs:
         pairs = zip(COST_TERMS, HEAT_TERMS, strict=True)
         terms = {t: self._money(row, heat, 0, price) for t, heat in pairs if heat in self.cells}
         if "efficiency" in self.cells:
-            notation, cell = self.cells.grid.notation, self.cells.text(row, "efficiency")
-            share = notation.attempt(cell.removesuffix("%").strip())
+            cell = self.cells.text(row, "efficiency")
+            share = self.cells.notation.attempt(cell.removesuffix("%").strip())
             if not share or share < 0:
-                self.cells.refuse(
-                    row, "efficiency", f"{quote(cell)} is no efficiency; give one above 0"
-                )
+                cause = f"{quote(cell)} is no efficiency; give one above 0"
+                self.cells.refuse(row, "efficiency", cause)
                 return terms
             factor = self.factors[self.cells.by_field["efficiency"][0]]
             terms["linear"] = price * factor * (100 if cell.endswith("%") else 1) / share
         return terms
 
     def _money(self, row: int, field: str, index: int, price: float) -> float:
+        """Return a cell's value in money. A cell of heat is multiplied by the fuel price."""
         factor = self.factors.get(self.cells.by_field[field][index])
         if factor is not None and not price:
             return 0.0
-        value = self.cells.number(row, field, index, required=True) or 0.0
+        value = self.cells.required(row, field, index)
         return value if factor is None else value * factor * price
 
     def _curve(
         self, row: int, outputs: list[float], price: float, p_min: float, p_max: float
     ) -> Points:
-        fields = [field for field in (self.values, self.rates) if field]
-        if not fields or not p_max or (not price and all(f in HEAT_FIELDS for f in fields)):
+        if not self.curve_fields or not p_max or (self.is_heat_curve and not price):
             return []
         if not outputs:
             self.cells.refuse(row, "point_power", "the unit has no cost curve; give it its outputs")
             return []
-        if self.rates:
-            points = self._blocks(row, self.rates, outputs, price, p_min, p_max)
+        if self.block_field:
+            points = self._blocks(row, self.block_field, outputs, price, p_min, p_max)
         else:
             points = [(x, self._value(row, index, x, price)) for index, x in enumerate(outputs)]
         # A short curve may also be padded with its last point.
         points = [point for index, point in enumerate(points) if point not in points[:index]]
-        return _reaching(points, p_min, p_max)
+        return _extend_to_limits(points, p_min, p_max)
 
     def _value(self, row: int, index: int, output: float, price: float) -> float:
-        assert self.values
-        value = self._money(row, self.values, index, price)
-        return value * output if self.values == "point_heat_rate" else value
+        assert self.point_field
+        value = self._money(row, self.point_field, index, price)
+        return value * output if self.point_field == "point_heat_rate" else value
 
     def _blocks(
         self, row: int, rates: str, outputs: list[float], price: float, p_min: float, p_max: float
     ) -> Points:
-        """Each rate holds up to its output. Without a first value, the first holds from 0 MW."""
+        """Turn the blocks into points. Without a value at a first point, they start at 0 MW."""
         by_field = self.cells.by_field
         has_start = len(by_field["point_power"]) > len(by_field[rates])
         start, ends = (outputs[0], outputs[1:]) if has_start else (p_min, outputs)
         slack = _ROUNDING * p_max
         if ends and abs(ends[-1] - p_max) > slack:
-            # They may be the blocks' widths, from the start or from 0.
+            # The outputs may be the blocks' widths, counted from the first point or from 0.
             origin = next((x for x in (start, 0) if abs(x + sum(ends) - p_max) <= slack), None)
             if origin is not None:
                 ends = list(accumulate(ends, initial=origin))[1:]
             elif ends[-1] < p_max:
-                cause = (
-                    f"the blocks neither end at {figure(p_max)} MW nor add up to it; correct them"
-                )
-                self.cells.refuse(row, "point_power", cause, len(outputs) - 1)
-        points = [(start, self._value(row, 0, start, price))] if self.values else [(0.0, 0.0)]
+                cause = f"the blocks neither end at {figure(p_max)} MW nor add up to it"
+                self.cells.refuse(row, "point_power", f"{cause}; correct them", len(outputs) - 1)
+        points = [(start, self._value(row, 0, start, price))] if self.point_field else [(0.0, 0.0)]
         for index, end in enumerate(ends):
             (x, y), rate = points[-1], self._money(row, rates, index, price)
             if end != x:
@@ -194,8 +178,8 @@ class Costs:
         return points
 
 
-def _reaching(points: Points, p_min: float, p_max: float) -> Points:
-    """With the end segments run on to the limits, where only rounding keeps them short."""
+def _extend_to_limits(points: Points, p_min: float, p_max: float) -> Points:
+    """Extend the end segments to the unit's limits, if they fall short only by rounding."""
     if len(points) < 2 or any(left[0] >= right[0] for left, right in pairwise(points)):
         return points
     for end, neighbour, limit, sign in ((0, 1, p_min, -1), (-1, -2, p_max, 1)):

@@ -1,4 +1,4 @@
-"""A unit's emission curve, from its row."""
+"""Read a unit's emission curve from its row."""
 
 from typing import Any
 
@@ -7,14 +7,13 @@ import numpy as np
 from edcli.readers.tables.meanings import COST_TERMS
 from edcli.readers.tables.units.cells import Cells, tidy_product
 from edcli.readers.tables.units.costs import Costs
-from edcli.readers.tables.units.decisions import Reading
 
 
 class Emissions:
-    def __init__(self, cells: Cells, costs: Costs, reading: Reading) -> None:
+    def __init__(self, cells: Cells, costs: Costs) -> None:
         self.cells, self.costs = cells, costs
-        self.per_output = reading.factors.per_output()
-        self.per_heat = reading.factors.per_heat(reading.heat.priced_per) or 1.0
+        self.per_output = cells.reading.factors.per_output()
+        self.per_heat = cells.reading.factors.per_heat(cells.reading.heat.priced_per) or 1.0
 
     def of(self, row: int, outputs: list[float], p_min: float, p_max: float) -> dict[str, Any]:
         terms = {term: self._number(row, term) for term in COST_TERMS}
@@ -29,11 +28,11 @@ class Emissions:
         return curve
 
     def _number(self, row: int, part: str) -> float:
-        return self.cells.number(row, f"emission_{part}", required=True) or 0.0
+        return self.cells.required(row, f"emission_{part}")
 
 
 def _fitted(points: list[tuple[float, float]]) -> dict[str, float]:
-    """The nearest quadratic, by least squares."""
+    """Return the terms of the least-squares quadratic through the points."""
     if not points:
         return {}
     outputs, values = np.array(points).T

@@ -1,4 +1,4 @@
-"""Emission factors: per MWh of output, or per measure of heat."""
+"""Find a table's emission factor, which is per MWh of output or per unit of heat."""
 
 import re
 import unicodedata
@@ -20,38 +20,34 @@ _MASSES = {"lbs": "lb", "tonne": "t", "tonnes": "t", "tons": "ton"}
 
 
 class Factor(NamedTuple):
-    mass: str | None
-    per: str | None
-    # "th" or "el", where a measure in MWh says which.
-    kind: str | None
+    mass: str | None = None
+    per: str | None = None
+    # "th" for thermal or "el" for electrical energy, if the header says which.
+    kind: str | None = None
 
     @classmethod
     def of(cls, header: Header) -> "Factor":
         text = unicodedata.normalize("NFKC", header.text).casefold().replace("_", " ")
         if re.search(r"\d{2}|avoid|sav|captur", text) or not (match := _MEASURE.search(text)):
-            return cls(None, None, None)
+            return cls()
         kind = match["kind"] and ("el" if match["kind"][0] in "eo" else "th")
         return cls(_MASSES.get(match["mass"], match["mass"]), match["per"], kind)
 
 
 class Factors:
-    """Finds the factor's column. One that is in doubt is read only if the user settles it."""
+    """Finds the emission factor's column. An ambiguous one is read only if `--column` names it."""
 
     def __init__(self, columns: Columns, needed: bool) -> None:
         self.columns, self.needed = columns, needed
         self.unclear: int | None = None
-        found = [
-            column
-            for column in columns.unread()
-            if columns.headers[column].has_one_of(_POLLUTANT)
-            and not columns.headers[column].has_one_of(_MONEY)
-            and any(columns.numbers(column))
-        ]
-        found = [c for c in found if columns.headers[c].has_one_of("co2 carbon ghg")] or found
+        headers = columns.headers
+        found = [c for c in columns.unread() if headers[c].has_one_of(_POLLUTANT)]
+        found = [c for c in found if not headers[c].has_one_of(_MONEY) and any(columns.numbers(c))]
+        found = [c for c in found if headers[c].has_one_of("co2 carbon ghg")] or found
         if columns.of(*EMISSION_FIELDS) or not found:
             return
-        field = self._field(Factor.of(columns.headers[found[0]])) if len(found) == 1 else None
-        # Unasked, a factor is read only where that cannot make the table fail.
+        field = self._field(Factor.of(headers[found[0]])) if len(found) == 1 else None
+        # If emissions are not needed, read the factor only where that cannot cause a refusal.
         is_safe = field == "emission_linear" and None not in columns.values(found[0])
         if field and (needed or is_safe):
             columns.fields[found[0]] = field
@@ -63,24 +59,23 @@ class Factors:
             return None
         if not factor.per.endswith("wh") or factor.kind == "th":
             return "emission_per_heat"
-        # Beside a heat rate or an efficiency, MWh may be those of the fuel.
+        # In a table with a heat rate or an efficiency, a plain MWh may be a MWh of fuel.
         burns = any({h.field, h.fallback} & {*HEAT_FIELDS} for h in self.columns.headers)
         return "emission_linear" if factor.kind or not burns else None
 
-    def own(self, field: str) -> Factor:
-        columns = self.columns
-        return next((Factor.of(columns.headers[c]) for c in columns.of(field)), Factor(*[None] * 3))
+    def _factor(self, field: str) -> Factor:
+        return next((Factor.of(self.columns.headers[c]) for c in self.columns.of(field)), Factor())
 
     @property
-    def label(self) -> str | None:
-        return self.own("emission_linear").mass or self.own("emission_per_heat").mass
+    def mass_unit(self) -> str | None:
+        return self._factor("emission_linear").mass or self._factor("emission_per_heat").mass
 
     def per_output(self) -> float:
-        return 1000.0 if self.own("emission_linear").per == "kwh" else 1.0
+        return 1000.0 if self._factor("emission_linear").per == "kwh" else 1.0
 
     def per_heat(self, priced_per: str | None) -> float | None:
-        """What turns the factor into one per the measure that the fuel is priced in."""
-        if (per := self.own("emission_per_heat").per) is None:
+        """Return the multiplier that converts the factor to the unit that fuel is priced per."""
+        if (per := self._factor("emission_per_heat").per) is None:
             return 1.0
-        ours, theirs = in_joules(priced_per or "mmbtu"), in_joules(per)
-        return ours / theirs if ours and theirs else None
+        of_price, of_factor = in_joules(priced_per or "mmbtu"), in_joules(per)
+        return of_price / of_factor if of_price and of_factor else None

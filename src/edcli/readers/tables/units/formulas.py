@@ -1,4 +1,4 @@
-"""A cost written out as a quadratic, such as `130 + 9P + 0.01P^2`."""
+"""Parse a cost that is written out as a quadratic, such as `130 + 9P + 0.01P^2`."""
 
 import re
 
@@ -25,7 +25,7 @@ def read_formula(cell: str, notation: Notation) -> dict[str, float]:
     while position < len(text) or not terms:
         match = _TERM.match(text, position)
         term = match and COST_TERMS[0 if match["squared"] else 1 if match["output"] else 2]
-        # A square that lost its raised 2 would repeat the linear term.
+        # A repeated term is refused, since it may be a square that lost its superscript.
         if not (match and term and (match["factor"] or match["output"])) or term in terms:
             raise ValueError(
                 f"{quote(cell)} is no quadratic like 130 + 9P + 0.01P^2; write it so, or as three "

@@ -1,4 +1,4 @@
-"""Heat in the measure that its fuel is priced in."""
+"""Convert heat to the unit of measurement that its fuel is priced per."""
 
 import re
 from statistics import median
@@ -9,8 +9,8 @@ from edcli.readers.tables.units.columns import HEAT_FIELDS, Columns
 from edcli.text import quote
 
 _BTU, _MWH = 1055.05585262, 3.6e9
-# Each measure of fuel: its kind, its size, and what a price that names none is taken to be per.
-# In this field MBtu is a million Btu.
+# For each unit of fuel: its dimension, its size (in J, kg or l), and the unit that a fuel price
+# is then taken to be per, if it states none. In the power industry MBtu is a million Btu.
 _FUEL = {
     "btu": ("energy", _BTU, "MMBtu"),
     "therm": ("energy", 1e5 * _BTU, "therm"),
@@ -28,16 +28,19 @@ _FUEL = {
 }
 _FILLERS = {"per", "in", "of", "hhv", "lhv", "net", "fuel", "th", "e", "el", "h", "hr", "hour"}
 _RATES = ("heat_rate", "point_heat_rate", "block_heat_rate")
+# The units of output that each field's heat may be per.
+_DIVISORS: dict[str, tuple[str, ...]] = {"heat_quadratic": ("mw2", "mw2h", "mwh2", "mwhmw")}
+_DIVISORS |= dict.fromkeys(_RATES, ("mwh", "mw", "kwh")) | dict.fromkeys(START_HEAT, ("mw",))
 
 
 class Heat:
-    """`factors` turn each heat column into the price's measure. `problems` says where none does."""
+    """`factors` converts each heat column to the fuel price's unit, or `problems` says why not."""
 
     def __init__(self, columns: Columns) -> None:
         self.columns = columns
         self.factors: dict[int, float] = {}
         self.problems: list[str] = []
-        # The columns whose size showed that they are per kWh.
+        # The heat rates that are taken to be per kWh because of the size of their values.
         self.per_kwh: list[int] = []
         self.priced_per: str | None = None
         own = columns.of(*HEAT_FIELDS, *START_HEAT)
@@ -58,17 +61,14 @@ class Heat:
             if len(words) > 1 or (words and words[0] not in _FUEL) or _has_factor(header.measure):
                 raise ValueError(
                     f"{quote(header.text)} is in {quote(header.measure)}; convert it to money per "
-                    "MMBtu, GJ or MWh of fuel, and head it so"
+                    "MMBtu, GJ or MWh of fuel, and say so in the header"
                 )
-            return (
-                {"mmbtu": "MMBtu", "gj": "GJ", "mwh": "MWh"}.get(words[0], words[0])
-                if words
-                else None
-            )
+            if words:
+                return {"mmbtu": "MMBtu", "gj": "GJ", "mwh": "MWh"}.get(words[0], words[0])
         return None
 
     def _heat_measure(self, column: int) -> tuple[str, float] | None:
-        """The measure of fuel, and how many of the measure of output make a MWh."""
+        """Return the column's unit of fuel and a multiplier: 1000 if per kWh, 100 if in percent."""
         header, field = self.columns.headers[column], self.columns.fields[column]
         if field == "efficiency":
             percent = max(self.columns.numbers(column), default=0) > 1.5
@@ -79,14 +79,11 @@ class Heat:
             return None
         fuel, *output = _words(header.measure) or [""]
         per = "".join(output)
-        allowed: tuple[str, ...] = (
-            ("mwh", "mw", "kwh") if field in _RATES else ("mw",) if field in START_HEAT else ("",)
-        )
-        allowed = ("mw2", "mw2h", "mwh2", "mwhmw") if field == "heat_quadratic" else allowed
-        if fuel not in _FUEL or per not in ("", *allowed) or _has_factor(header.measure):
+        is_known = fuel in _FUEL and per in ("", *_DIVISORS.get(field, ()))
+        if not is_known or _has_factor(header.measure):
             raise ValueError(
                 f"{quote(header.text)} is in {quote(header.measure)}; convert it to MMBtu or GJ, "
-                "per MWh or per hour, and head it so"
+                "per MWh or per hour, and say so in the header"
             )
         if not per and field in _RATES and not self._is_likely(column, _FUEL[fuel][1]):
             raise ValueError(f"{quote(header.text)} does not say per what; add /MWh or /kWh to it")
@@ -100,28 +97,26 @@ class Heat:
             if own_kind != kind:
                 raise ValueError(
                     f"{label} is in {measure[0]}, but the fuel is priced per {self.priced_per}; "
-                    "convert one to the measure of the other, and head it so"
+                    "convert one to the unit of measurement of the other, and say so in the header"
                 )
             return measure[1] * own_size / size
         is_rate = self.columns.fields[column] in _RATES and any(self.columns.numbers(column))
         if not is_rate or kind != "energy" or self._is_likely(column, size):
             return 1.0
-        in_curve = any(
-            not self.columns.headers[c].measure
-            for c in self.columns.of("heat_quadratic", "heat_constant")
-        )
+        other_terms = self.columns.of("heat_quadratic", "heat_constant")
+        in_curve = any(not self.columns.headers[c].measure for c in other_terms)
         if self._is_likely(column, size / 1000) and not in_curve:
             self.per_kwh.append(column)
             return 1e-3
         if self.priced_per is None and max(self.columns.numbers(column)) < 100:
             return 1.0
         raise ValueError(
-            f"{label} has no measure, and its size shows none; add one to its header, such as "
-            "(MMBtu/MWh), (Btu/kWh) or (GJ/MWh)"
+            f"{label} has no unit of measurement, and its values suggest none; add one to its "
+            "header, such as (MMBtu/MWh), (Btu/kWh) or (GJ/MWh)"
         )
 
     def _is_likely(self, column: int, joules: float) -> bool:
-        """Whether a typical unit would be between 5% and fully efficient."""
+        """Whether the median heat rate, in this unit of fuel per MWh, is 5 to 100% efficient."""
         rates = list(filter(None, self.columns.numbers(column)))
         return not rates or 0.99 <= median(rates) * joules / _MWH <= 20
 

@@ -1,4 +1,4 @@
-"""A unit table's header, however many rows it has, and the values that stand around it."""
+"""Join the rows ("tiers") of a unit table's header, and read the values around the table."""
 
 import re
 from collections.abc import Sequence
@@ -16,39 +16,34 @@ _SPLIT_FIELDS = ("ramp", "prohibited_zones")
 
 
 def is_header_tier(cells: Sequence[str]) -> bool:
-    """Whether a row next to the header belongs to it: words, and not just a title at the left."""
+    """Whether a row next to the header is part of it: only words, and more than a title."""
     is_value = any(is_number(cell) or is_faulty(cell) for cell in cells)
     return not is_value and not all(map(is_empty, cells[1:]))
 
 
 def join_tiers(tiers: Sequence[Sequence[str]], main: int, width: int) -> list[Header]:
-    """A header per column from several rows, where a title spans the blank cells to its right."""
+    """Join the tiers into one header per column. A title spans the blank cells to its right."""
     rows = [[*tier, *[""] * (width - len(tier))] for tier in tiers]
-    spanning = [parse_header("")] * len(rows)
-    headers = []
+    blanks = [parse_header("")] * len(rows)
+    spanning, headers = blanks.copy(), []
     for cells in zip(*rows, strict=True):
         for level, cell in enumerate(cells):
             if cell:
-                spanning[level:] = [
-                    parse_header(cell),
-                    *[parse_header("")] * (len(rows) - level - 1),
-                ]
+                spanning[level:] = [parse_header(cell), *blanks[level + 1 :]]
         header = parse_header(cells[main])
         for level, cell in enumerate(cells):
-            if level < main and not (cells[main] or not cell):
+            if level < main and cells[main]:
+                header = _under(spanning[level], header)
+            elif level < main and cell:
                 header = parse_header(cell)
-            elif level < main:
-                header = _under(spanning[level], header, bool(cells[main]))
             elif level > main and not is_empty(cell):
                 header = _over(header if header.text else spanning[main], cell)
         headers.append(header)
     return headers
 
 
-def _under(group: Header, header: Header, inherits: bool) -> Header:
-    """A header beneath a title such as "Ramp (MW/min)", or beneath a bare measure."""
-    if not inherits:
-        return header
+def _under(group: Header, header: Header) -> Header:
+    """Combine a header with the cell above: a title like "Ramp (MW/min)", or a unit like "MW"."""
     if group.field and is_measure(header.text) and not header.field and header.word not in _SIDES:
         return _over(group, header.text)
     if header.word in ("cost", "time") and group.word and not is_measure(group.text):
@@ -60,11 +55,11 @@ def _under(group: Header, header: Header, inherits: bool) -> Header:
     bare = is_measure(group.text) and not group.field and len(group.word) <= 5
     measure = parse_header(f"x ({group.text})").measure if bare else group.measure
     relevant = bare or group.field != "ramp" or (header.field or "").startswith("ramp")
-    return header._replace(measure=header.measure or measure * relevant)
+    return header._replace(measure=header.measure or (measure if relevant else ""))
 
 
 def _over(header: Header, cell: str) -> Header:
-    """A header above a measure, or above a side such as "up (MW/h)"."""
+    """Combine a header with the cell below: a unit like "MW", or a side like "up (MW/h)"."""
     below = parse_header(cell)
     if header.field in _SPLIT_FIELDS and below.word in _SIDES:
         return _side(header, below)
@@ -75,16 +70,16 @@ def _over(header: Header, cell: str) -> Header:
 
 
 def _side(group: Header, side: Header) -> Header:
-    stem = (
-        "zone" if group.field == "prohibited_zones" else "" if side.word in ("ur", "dr") else "ramp"
-    )
+    """Build the header for one side of a ramp or a zone, such as "up" under "Ramp"."""
+    stem = "" if side.word in ("ur", "dr") else "ramp"
+    stem = "zone" if group.field == "prohibited_zones" else stem
     return Header(f"{group.text} {side.text}", stem + side.word, side.measure or group.measure)
 
 
 def labelled_values(
     source: Source, grid: Grid, header: int
 ) -> tuple[dict[str, list[float]], dict[int, set[int]]]:
-    """Values like "Demand | 850" from around the units, and by row the cells that they use."""
+    """Return values like "Demand | 850" from around the units, and the columns used in each row."""
     values: dict[str, list[float]] = {}
     used: dict[int, set[int]] = {}
     upright = grid.transposed() if grid.turned else grid
@@ -99,10 +94,8 @@ def labelled_values(
         if title.field not in SYSTEM_FIELDS or not is_value:
             line = " ".join(cell for _, cell in cells) if len(cells) < 8 else ""
             if re.search(r"(?i)\breserve\b[^\d,;]{0,20}\d", line) and title.field != "reserve_max":
-                source.warn(
-                    f"row {upright.line(row)} speaks of a reserve, which was not read; see "
-                    "--reserve"
-                )
+                place = f"row {upright.line(row)}"
+                source.warn(f"{place} speaks of a reserve, which was not read; see --reserve")
             continue
         try:
             if title.field in values:

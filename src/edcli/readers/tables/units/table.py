@@ -1,4 +1,4 @@
-"""A table with a unit per row or per column, as the data of a case."""
+"""Read a table with a unit per row or per column into the data of a case."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,7 @@ from edcli.errors import InputError
 from edcli.readers.draft import Draft, Request
 from edcli.readers.periods import Periods
 from edcli.readers.source import Source
-from edcli.readers.tables.meanings import EMISSION_FIELDS, SYSTEM_FIELDS
+from edcli.readers.tables.meanings import SYSTEM_FIELDS
 from edcli.readers.tables.measures import ramp_minutes
 from edcli.readers.tables.numbers import is_empty
 from edcli.readers.tables.time.columns import Column
@@ -15,12 +15,12 @@ from edcli.readers.tables.time.timeline import Timeline, read_timeline
 from edcli.readers.tables.units.blocks import find_block, parse_rows, rows_option, runs
 from edcli.readers.tables.units.body import Body
 from edcli.readers.tables.units.cells import Cells
-from edcli.readers.tables.units.columns import IGNORE, TIME, Columns
+from edcli.readers.tables.units.columns import IGNORE, RAMP_FIELDS, TIME, Columns
 from edcli.readers.tables.units.costs import Costs
-from edcli.readers.tables.units.decisions import Reading, decide
-from edcli.readers.tables.units.emissions import Emissions
+from edcli.readers.tables.units.decisions import decide
 from edcli.readers.tables.units.factors import Factors
 from edcli.readers.tables.units.heat import Heat
+from edcli.readers.tables.units.reading import Reading
 from edcli.readers.tables.units.shares import Shares
 from edcli.readers.tables.units.units import Units
 from edcli.text import listing
@@ -34,46 +34,32 @@ def read(source: Source, text: str, request: Request) -> Draft:
     grid, header, _ = find_block(source, options.column_choices, options.sheet, rows)
     body = Body(source, grid, header)
     where = grid.place(header) if header >= 0 else grid.origin
-    columns = Columns(
-        where,
-        body.headers,
-        options.column_choices,
-        body.sample,
-        grid.notation,
-        bool(options.fuel_prices),
-        options.commit,
-    )
-    timeline = _timeline(source, body, columns, periods)
+    columns = Columns(where, body.headers, body.sample, grid.notation, options)
+    timeline = _timeline(body, columns, periods)
     is_priced = options.emission_price is not None or options.emission_cap is not None
     factors = Factors(columns, request.needs_emissions or is_priced)
     noun = "rows" if grid.turned else "columns"
     reading = Reading(columns, Shares(columns), Heat(columns), factors, noun)
     decide(source, where, reading)
-    body.sort_rows(columns)
+    body.find_units(columns)
     if misfits := body.misfits(columns):
         raise _refusal(body, list(misfits), list(misfits.values()))
     cells = Cells(body, reading)
-    costs = Costs(cells, reading, options.fuel_prices)
-    emissions = Emissions(cells, costs, reading) if columns.of(*EMISSION_FIELDS) else None
+    costs = Costs(cells, options.fuel_prices)
     minutes = periods.minutes or (timeline and timeline.minutes) or 60
-    reader = Units(source, cells, costs, emissions, minutes)
+    reader = Units(source, cells, costs, minutes)
     units = [reader.read(row) for row in body.units if len(cells.problems) < _MOST_PROBLEMS]
-    system = body.system | _system_columns(source, cells, timeline)
-    diagonal = [
-        cells.number(row, "loss", required=True) or 0.0 for row in body.units * ("loss" in cells)
-    ]
+    system = body.system | _system_columns(cells, timeline)
+    diagonal = [cells.required(row, "loss") for row in body.units] if "loss" in cells else []
     if cells.problems:
         raise _refusal(body, cells.faulty_rows, cells.problems)
     costs.check_prices(body.units)
-    free = [
-        u.get("name", f"G{n}")
-        for n, u in enumerate(units, 1)
-        if u["p_max"] and not any(u["cost"].values())
-    ]
-    if free and len(free) < len(units):
-        source.note(f"{listing(free)}: no cost, and the whole capacity is taken to be at hand")
-    ramps = columns.of("ramp", "ramp_up", "ramp_down")
-    label = {"emission_unit": factors.label} if factors.label else {}
+    free = [n for n, unit in enumerate(units) if unit["p_max"] and not any(unit["cost"].values())]
+    if 0 < len(free) < len(units):
+        names = listing([units[n].get("name", f"G{n + 1}") for n in free])
+        source.note(f"{names}: no cost, and the whole capacity is taken to be available")
+    ramps = columns.of(*RAMP_FIELDS)
+    label = {"emission_unit": factors.mass_unit} if factors.mass_unit else {}
     by_field = {name: found[0] for name, found in cells.by_field.items()}
 
     def locate(places: Sequence[Place]) -> list[str]:
@@ -94,31 +80,25 @@ def read(source: Source, text: str, request: Request) -> Draft:
     )
 
 
-def _timeline(source: Source, body: Body, columns: Columns, periods: Periods) -> Timeline | None:
-    """Claims the columns that say when each value of a demand beside the units is."""
+def _timeline(body: Body, columns: Columns, periods: Periods) -> Timeline | None:
+    """Mark the time columns beside a demand column, and read them unless --demand is given."""
     for demand in columns.of("demand"):
         rows = [row for row in body.rows if not is_empty(body.cell(row, demand))]
-        beside = (Column(body.grid, rows, c, columns.headers[c]) for c in columns.unread())
-        # A date elsewhere in the table is a unit's own.
-        found = [
-            c for c in beside if 0 < abs(demand - c.index) <= 4 and len(rows) > 1 and c.is_time
-        ]
-        found = [
-            column for column in found if all(column.cells[:1] + column.cells[-1:]) or column.texts
-        ]
-        columns.fields.update(dict.fromkeys((column.index for column in found), TIME))
+        # A date further from the demand belongs to a unit.
+        near = [c for c in columns.unread() if abs(demand - c) <= 4 and len(rows) > 1]
+        beside = (Column(body.grid, rows, c, columns.headers[c]) for c in near)
+        found = [c for c in beside if c.is_time and (all(c.cells[:1] + c.cells[-1:]) or c.texts)]
+        columns.fields.update({column.index: TIME for column in found})
         if found and not periods.has_demand:
             timeline = read_timeline(found, rows, (), periods.minutes)
             for notice in timeline.notices:
-                source.tell(notice)
+                body.source.tell(notice)
             return timeline
     return None
 
 
-def _system_columns(
-    source: Source, cells: Cells, timeline: Timeline | None
-) -> dict[str, list[float]]:
-    """A demand or reserve column beside the units: one value, or one per period."""
+def _system_columns(cells: Cells, timeline: Timeline | None) -> dict[str, list[float]]:
+    """Read the demand and reserve columns beside the units: one value, or one per period."""
     body, columns = cells.body, cells.columns
     system, unit_rows = {}, set(body.units)
     for name in SYSTEM_FIELDS:
@@ -134,22 +114,21 @@ def _system_columns(
                 cells.problems.append(
                     f"{body.grid.origin}: {columns.label(column)} has a value for each unit, so it "
                     f"may not be a {name} per period; settle it with "
-                    f"{columns.option(name, column)} or {columns.option(IGNORE, column)}"
+                    f"{columns.either(name, IGNORE, column)}"
                 )
             if timeline and sorted(timeline.rows) == rows:
                 rows = list(timeline.rows)
-            system[name] = [cells.number(row, name, required=True) or 0.0 for row in rows]
+            system[name] = [cells.required(row, name) for row in rows]
             if len(rows) > 1:
-                source.note(f"read {columns.label(column)} as {len(rows)} periods")
+                body.source.note(f"read {columns.label(column)} as {len(rows)} periods")
     return system
 
 
 def _refusal(body: Body, faulty_rows: list[int], problems: list[str]) -> InputError:
-    """Rows that fail only past a break in the table are likely another table."""
+    """Build the error. If only rows after a gap fail, suggest --rows: they may be another table."""
     first, *later = runs(body.units) or [[]]
     if later and faulty_rows and min(faulty_rows) > first[-1] and not body.grid.turned:
         option = rows_option(body.grid, first[0], first[-1])
-        return InputError(
-            *problems[:3], f"{body.grid.origin}: if the units end before that, use {option}"
-        )
+        advice = f"{body.grid.origin}: if the units end before that, use {option}"
+        return InputError(*problems[:3], advice)
     return InputError(*problems)

@@ -1,12 +1,15 @@
-"""A row of a unit table as a unit of a case."""
+"""Read a row of a unit table into a unit of a case."""
 
 import re
+from functools import partial
 from typing import Any
 
 from edcli.readers.source import Source
+from edcli.readers.tables.meanings import EMISSION_FIELDS
 from edcli.readers.tables.measures import ramp_minutes
 from edcli.readers.tables.numbers import flag, is_empty, is_faulty, unreadable
 from edcli.readers.tables.units.cells import Cells, tidy_product
+from edcli.readers.tables.units.columns import RAMP_FIELDS
 from edcli.readers.tables.units.commitment import Rules
 from edcli.readers.tables.units.costs import Costs
 from edcli.readers.tables.units.emissions import Emissions
@@ -15,18 +18,12 @@ from edcli.text import duration, figure, quote
 
 
 class Units:
-    def __init__(
-        self,
-        source: Source,
-        cells: Cells,
-        costs: Costs,
-        emissions: Emissions | None,
-        minutes: float,
-    ) -> None:
-        self.cells, self.costs, self.emissions = cells, costs, emissions
+    def __init__(self, source: Source, cells: Cells, costs: Costs, minutes: float) -> None:
+        self.cells, self.costs = cells, costs
+        self.emissions = Emissions(cells, costs) if cells.columns.of(*EMISSION_FIELDS) else None
         self.rules = Rules(cells, costs, minutes / 60) if cells.columns.commit else None
         self.ramp_factors = {}
-        for field in ("ramp", "ramp_up", "ramp_down"):
+        for field in RAMP_FIELDS:
             for column in cells.by_field.get(field, ()):
                 per = ramp_minutes(cells.columns.headers[column])
                 self.ramp_factors[field] = factor = minutes / (per or minutes)
@@ -45,15 +42,14 @@ class Units:
         unit["count"] = cells.number(row, "count", required=True)
         if unit["count"] == 0:
             unit |= {"count": None, "available": False}
-        capacity = cells.number(row, "p_max", required=True) or 0.0
+        capacity = cells.required(row, "p_max")
         outputs = self.costs.outputs(row, capacity)
         if "p_max" not in cells:
             capacity = max(outputs, default=0.0)
         p_min = cells.power(row, "p_min", capacity, required=True)
         if p_min is None:
-            p_min = (
-                outputs[0] if "p_min" not in cells and self.costs.values and outputs[1:] else 0.0
-            )
+            curve_gives_p_min = "p_min" not in cells and self.costs.point_field and len(outputs) > 1
+            p_min = outputs[0] if curve_gives_p_min else 0.0
         usable = cells.number(row, "p_max_share")
         if usable is not None and not 0 <= usable <= 1.5:
             cells.refuse(row, "p_max_share", "is no share; write it with %, or name it as p_max")
@@ -75,28 +71,23 @@ class Units:
         return {key: value for key, value in unit.items() if value is not None}
 
     def _pair(self, row: int, first: str, second: str, index: int = 0) -> list[float] | None:
-        """Two cells that are given together or not at all."""
+        """Read two cells that must be given together. Return None if both are empty or 0."""
         if first not in self.cells:
             return None
         cells = [self.cells.text(row, field, index) for field in (first, second)]
         if all(is_empty(cell) or cell == "0" for cell in cells):
             return None
-        return [self.cells.number(row, f, index, required=True) or 0.0 for f in (first, second)]
+        return [self.cells.required(row, field, index) for field in (first, second)]
 
     def _zones(self, row: int) -> list[list[float]]:
-        cells = self.cells
+        cells, parse = self.cells, partial(read_zones, notation=self.cells.notation)
         zones: list[list[float]] = []
-        for index in range(len(cells.by_field.get("prohibited_zones", ()))):
-            zones += cells.read(row, "prohibited_zones", self._zone_list, index) or ()
-        for index in range(len(cells.by_field.get("zone_min", ()))):
+        for index in cells.indices("prohibited_zones"):
+            zones += cells.read(row, "prohibited_zones", parse, index) or ()
+        for index in cells.indices("zone_min"):
             zones.append(self._pair(row, "zone_min", "zone_max", index) or [0.0, 0.0])
-        # Zones of no width pad the table, and a merged cell repeats its own.
-        return [
-            zone for i, zone in enumerate(zones) if zone[0] != zone[1] and zone not in zones[:i]
-        ]
-
-    def _zone_list(self, cell: str) -> list[list[float]]:
-        return read_zones(cell, self.cells.grid.notation)
+        # Zones of no width only pad the table, and a merged cell gives the same zone again.
+        return [z for i, z in enumerate(zones) if z[0] != z[1] and z not in zones[:i]]
 
 
 def _name(cell: str) -> str:
