@@ -1,1 +1,1 @@
-"""One reader per file format. They refuse what they cannot read with certainty."""
+"""One reader per file format. A reader refuses what it cannot read with certainty."""

@@ -9,7 +9,7 @@ from edcli.readers.source import Source, read_source
 from edcli.text import suggestion
 
 _PACKAGE = Path(__file__).parents[1]
-# A wheel has them inside the package, a checkout at its top.
+# The folder is inside the package in a wheel, and at the top of the repository in a checkout.
 _FOLDER = _PACKAGE / "cases" if (_PACKAGE / "cases").is_dir() else _PACKAGE.parents[1] / "cases"
 
 
@@ -22,7 +22,7 @@ def bundled_claims() -> dict[str, Path]:
 
 
 def find_source(name: str, listed: Callable[[], dict[str, Path]]) -> Source:
-    """A file if there is one of that name, or else a bundled one."""
+    """Read the file of that name if there is one, and otherwise the bundled file."""
     bundled = {} if os.path.isfile(name) else listed()
     if name in bundled:
         return Source(name, bundled[name].read_bytes())

@@ -34,16 +34,13 @@ def read_case(given: Path | Mapping[str, Any], request: Request) -> Loaded:
     source, options = find_source(os.fspath(given), bundled_cases), request.options
     source.notices, text = request.notices, "" if source.is_workbook else source.text()
     module = next((name for name, matches in FORMATS.items() if matches(source, text)), TABLE)
-    # Counted in the text, since parsing this many would take a long time.
+    # Count the units in the raw text, since parsing too many of them would take a long time.
     if max(text.count("\n") * (module == TABLE), text.count("p_min")) > limits.UNITS:
         what = "rows" if module == TABLE else "units and fuels"
-        raise InputError(f"{source.origin}: passes the limit of {limits.UNITS:,} {what}")
-    if module != TABLE and (
-        options.columns or options.sheet or options.rows or options.fuel_prices
-    ):
-        raise InputError(
-            f"{source.origin}: is not a table; leave out --column, --sheet, --rows and --fuel-price"
-        )
+        raise source.error(f"passes the limit of {limits.UNITS:,} {what}")
+    has_table_options = options.columns or options.sheet or options.rows or options.fuel_prices
+    if module != TABLE and has_table_options:
+        raise source.error("is not a table; leave out --column, --sheet, --rows and --fuel-price")
     draft: Draft = import_module(f"edcli.readers.{module}").read(source, text, request)
     try:
         case = _complete(draft, request)
@@ -55,13 +52,13 @@ def read_case(given: Path | Mapping[str, Any], request: Request) -> Loaded:
 
 
 def _complete(draft: Draft, request: Request) -> Case:
-    """Put the options over the file's data, and validate the two together."""
+    """Override the file's data with the options, and return the validated case."""
     data, locate, options, periods = draft.data, draft.locate, request.options, request.periods
     if not isinstance(data, dict):
         raise InputError(f"{locate([()])[0]}: is not a case, which has 'demand:' and 'units:'")
     is_stamped = bool(periods.timelines or draft.timeline)
-    ramped = is_stamped and draft.ramps_are_per_period and draft.has_ramps
-    given = periods.keys(data.get("period_minutes"), draft.timeline, ramped)
+    ramps_are_per_period = is_stamped and draft.ramps_are_per_period and draft.has_ramps
+    given = periods.overrides(data.get("period_minutes"), draft.timeline, ramps_are_per_period)
     given |= {key: value for key in _OVERRIDES if (value := getattr(options, key)) is not None}
     if not {"demand", "network"} & data.keys() and request.fallback_demand is not None:
         data["demand"] = request.fallback_demand
@@ -114,7 +111,5 @@ def _losses(
         return {"base_mva": options.base_mva, "B": matrix}
     from edcli.readers.tables.loss_table import read_losses
 
-    sources = [read_source(path) for path in options.loss_files]
-    for source in sources:
-        source.notices = notices
+    sources = [read_source(path, notices) for path in options.loss_files]
     return {"base_mva": options.base_mva} | read_losses(sources, [name for name, _ in case.fleet()])

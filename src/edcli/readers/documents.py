@@ -1,11 +1,12 @@
-"""YAML and JSON as plain data. Scalars stay text, and the schema says what each one means.
+"""Parse YAML and JSON into plain data. Scalars stay text until the schema gives them a type.
 
-That is what keeps `no` a name, `050` fifty and `1e-5` a number, whatever YAML 1.1 makes of them.
+So `no` stays a name, `050` is fifty and `1e-5` is a number, whatever YAML 1.1 makes of them.
 """
 
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,18 +34,18 @@ class Document:
     origin: str
     text: str
     data: Any
-    # Repeated keys: reported along with whatever the schema finds.
+    # Messages about repeated keys, to be reported together with the schema's errors.
     problems: list[str]
 
     def locate(self, places: Sequence[Place]) -> list[str]:
-        """Find lines by parsing again, so that a valid file never pays for them."""
+        """Return each place's file and line. Only errors need lines, so this parses again."""
         wanted = {place[:depth] for place in places for depth in range(1, len(place) + 1)}
         lines: dict[Place, int] = {}
         if wanted:
-            try:
-                _Composer(self.origin, _as_yaml(self.text), wanted, lines).compose()
-            except InputError:
-                lines.clear()
+            composer = _Composer(self.origin, _as_yaml(self.text), wanted)
+            with suppress(InputError):
+                composer.compose()
+                lines = composer.lines
         found = [
             next((lines[p[:depth]] for depth in range(len(p), 0, -1) if p[:depth] in lines), 0)
             for p in places
@@ -61,27 +62,25 @@ def read_document(origin: str, text: str, *, json_only: bool = False) -> Documen
                 f"{origin}, line {error.lineno}, column {error.colno}: not valid JSON: {error.msg}"
                 + _hint(text, error.lineno)
             )
-        # Trailing commas and comments make JSON invalid, yet leave its meaning plain as YAML.
+        # JSON with trailing commas or # comments is invalid, but is unambiguous when read as YAML.
         try:
-            composer = _Composer(origin, _as_yaml(text))
-            data = composer.compose()
+            document = _Composer(origin, _as_yaml(text)).compose()
         except InputError:
             raise failure from None
-        if not isinstance(data, dict) or re.search(r"(?m)(^|[\s,{\[])(//|/\*)", text):
+        if not isinstance(document.data, dict) or re.search(r"(?m)(^|[\s,{\[])(//|/\*)", text):
             raise failure
-        return Document(origin, text, data, composer.problems)
-    composer = _Composer(origin, text)
-    return Document(origin, text, composer.compose(), composer.problems)
+        return document
+    return _Composer(origin, text).compose()
 
 
 def _hint(text: str, line: int) -> str:
-    """The usual cause of a syntax error on or just above this line."""
+    """Return advice on a common cause of syntax errors, if this line or the one above has it."""
     near = "\n".join(text.split("\n", line)[max(line - 2, 0) : line])
     return next((f"; {hint}" for pattern, hint in _HINTS if re.search(pattern, near)), "")
 
 
 def _as_yaml(text: str) -> str:
-    """JSON allows tabs and surrogate pairs where YAML does not."""
+    """Replace the tabs and surrogate pairs in a JSON text, since YAML does not allow them."""
     if not text.lstrip().startswith("{"):
         return text
     pair = r"\\u[dD][89abAB]\w\w\\u[dD]\w{3}"
@@ -106,31 +105,22 @@ def _read_json(origin: str, text: str) -> Document:
         raise InputError(f"{origin}: nests deeper than the limit of {limits.NESTING}") from None
     problems = [f"{origin}: the key {quote(key)} is repeated" for key in repeated]
     if repeated:
-        composer = _Composer(origin, _as_yaml(text))
-        try:
-            composer.compose()
-            problems = composer.problems or problems
-        except InputError:
-            pass
+        with suppress(InputError):
+            problems = _Composer(origin, _as_yaml(text)).compose().problems or problems
     return Document(origin, text, data, problems)
 
 
 class _Composer:
     """Builds data from the parser's events, with the checks that PyYAML's loaders lack."""
 
-    def __init__(
-        self,
-        origin: str,
-        text: str,
-        wanted: set[Place] | None = None,
-        lines: dict[Place, int] | None = None,
-    ) -> None:
-        self.origin, self.text, self.wanted, self.lines = origin, text, wanted, lines
+    def __init__(self, origin: str, text: str, wanted: Collection[Place] = ()) -> None:
+        self.origin, self.text, self.wanted = origin, text, wanted
+        self.lines: dict[Place, int] = {}
         self.anchors: dict[str, tuple[Any, int]] = {}
         self.problems: list[str] = []
         self.values = self.aliased = 0
 
-    def compose(self) -> Any:
+    def compose(self) -> Document:
         try:
             self.next = _Parser(self.text).get_event
             documents = []
@@ -148,7 +138,7 @@ class _Composer:
             raise InputError(f"{self.origin}: not valid YAML: {cause}") from None
         if not documents:
             raise InputError(f"{self.origin}: is empty")
-        return documents[0]
+        return Document(self.origin, self.text, documents[0], self.problems)
 
     def _node(self, event: Any, place: Place | None, depth: int) -> Any:
         kind = type(event)
@@ -176,10 +166,8 @@ class _Composer:
             raise self._error(event, f"no finished anchor is named {quote(event.anchor)}")
         value, size = self.anchors[event.anchor]
         self.aliased += size
-        if self.aliased > limits.ALIASED_VALUES:
-            raise self._error(
-                event, f"aliases expand past the limit of {limits.ALIASED_VALUES:,} values"
-            )
+        if self.aliased > (most := limits.ALIASED_VALUES):
+            raise self._error(event, f"aliases expand past the limit of {most:,} values")
         return value
 
     def _sequence(self, place: Place | None, depth: int) -> list[Any]:
@@ -198,9 +186,8 @@ class _Composer:
             if type(event) is not yaml.ScalarEvent:
                 raise self._error(event, "a key must be plain text")
             key, first = event.value, self.next()
-            value = self._node(
-                first, None if place is None else self._mark(place, key, event), depth
-            )
+            inner = None if place is None else self._mark(place, key, event)
+            value = self._node(first, inner, depth)
             if key == "<<" and event.implicit[0]:
                 merges += value if isinstance(value, list) else [value]
                 if not all(isinstance(merged, dict) for merged in merges):
@@ -216,7 +203,7 @@ class _Composer:
         return data
 
     def _mark(self, place: Place, step: str | int, event: Any) -> Place | None:
-        assert self.wanted and self.lines is not None
+        """Record the line of a child of `place` and return its place, if it is a wanted one."""
         if (inner := (*place, step)) not in self.wanted:
             return None
         self.lines[inner] = event.start_mark.line + 1

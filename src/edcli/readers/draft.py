@@ -17,11 +17,11 @@ if TYPE_CHECKING:
 @dataclass
 class Request:
     options: ReadOptions
-    # Stands in where the file has no demand and the command does not need one.
+    # The demand to use if the file has none, for commands that do not need a real one.
     fallback_demand: float | None = None
     # Whether the command needs emissions, even without a price or a cap.
     needs_emissions: bool = False
-    # Receives what the user should know about how the files were read.
+    # Collects the notes and warnings about how the files were read.
     notices: list[Notice] = field(default_factory=list)
 
     @cached_property
@@ -41,7 +41,7 @@ class Draft(NamedTuple):
     timeline: "Timeline | None" = None
     # Whether the reader has already applied `--commit`.
     is_committed: bool = False
-    # A MATPOWER file may hold more than the case does.
+    # The MATPOWER file, if any. It may hold data that the case lacks, such as the AC network.
     matpower: "MatpowerCase | None" = None
 
     @property

@@ -1,4 +1,4 @@
-"""The demand and reserve that options give, and the periods that their tables show."""
+"""The demand, reserve and profiles that options give, and the period length in their tables."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -26,38 +26,34 @@ class Periods:
         if minutes is not None and not 0 < minutes < limits.MAGNITUDE:
             raise InputError(f"--period-minutes: must be a finite number above 0, not {minutes:g}")
         self.given, self.notices = minutes, notices
+        self.amounts = {name: amount for name, amount in amounts.items() if amount is not None}
         self.values: dict[str, Any] = {}
         self.series: dict[str, Series] = {}
-        names = [name for name, amount in amounts.items() if amount is not None]
-        for name in names:
-            amount = amounts[name]
+        self.timelines: list[Timeline] = []
+        for name, amount in self.amounts.items():
             try:
                 self.values[name] = float(amount) if isinstance(amount, str) else _plain(amount)
             except ValueError:
-                from edcli.readers.tables.series import read_series
+                self.series[name] = self._read(name, str(amount))
+        self._profiles: dict[str, Series | Sequence[float]] = {
+            unit: self._read("profile", given, unit) if isinstance(given, str) else _plain(given)
+            for unit, given in (options.profiles or {}).items()
+        }
 
-                self.series[name] = read_series(name, str(amount), minutes, names, notices)
-        self.timelines = [series.timeline for series in self.series.values()]
-        self._profiles: dict[str, Series | Sequence[float]] = {}
-        for unit, given in (options.profiles or {}).items():
-            if isinstance(given, str):
-                from edcli.readers.tables.series import read_series
+    def _read(self, name: str, reference: str, unit: str = "") -> "Series":
+        from edcli.readers.tables.series import read_series
 
-                self._profiles[unit] = series = read_series(
-                    "profile", given, minutes, names, notices, unit
-                )
-                self.timelines.append(series.timeline)
-            else:
-                self._profiles[unit] = _plain(given)
+        series = read_series(name, reference, unit, self.given, list(self.amounts), self.notices)
+        self.timelines.append(series.timeline)
+        return series
 
     def profiles(self, units: "Mapping[str, Unit]", minutes: float) -> dict[str, Sequence[float]]:
-        """In MW."""
+        """Return each profile in MW, by the name of its unit."""
         found: dict[str, Sequence[float]] = {}
         for name, series in self._profiles.items():
             if name not in units:
-                raise InputError(
-                    f"--profile: no unit is named {quote(name)}{suggestion(name, units)}"
-                )
+                hint = suggestion(name, units)
+                raise InputError(f"--profile: no unit is named {quote(name)}{hint}")
             if not hasattr(series, "timeline"):
                 found[name] = cast(Sequence[float], series)
                 continue
@@ -66,28 +62,28 @@ class Periods:
             found[name] = [value * factor for value in values]
             if not share and 0 < max(values) <= 1 and units[name].p_max >= 10:
                 warning = (
-                    f"--profile: that of {quote(name)} was read as MW, but looks like shares of "
-                    "its capacity; if so, add (pu) to its header"
+                    f"--profile: the profile of {quote(name)} was read as MW, but looks like "
+                    "shares of its capacity; if so, add (pu) to its header"
                 )
                 self.notices.append(Notice(warning, is_warning=True))
         return found
 
     @property
     def has_demand(self) -> bool:
-        return "demand" in self.values or "demand" in self.series
+        return "demand" in self.amounts
 
     @property
     def minutes(self) -> float | None:
         """The length of a period, if an option or a table sets it."""
         return self.given or next((t.minutes for t in self.timelines if t.minutes), None)
 
-    def keys(
+    def overrides(
         self, stated: Any, own: "Timeline | None", ramps_are_per_period: bool
     ) -> dict[str, Any]:
-        """Those to put over a case, which may have `stated` a length or have its `own` stamps."""
+        """Return the case keys to set, given the case's `stated` period length and `own` stamps."""
         self.timelines += [own] if own else []
         minutes = self.given or _length(stated) or self.minutes
-        self._require_alike(minutes, is_set=bool(self.given or _length(stated)))
+        self._require_aligned(minutes, is_set=bool(self.given or _length(stated)))
         keys = dict(self.values)
         if self.given is not None:
             keys["period_minutes"] = self.given
@@ -108,21 +104,20 @@ class Periods:
                 told = f"--{name}: turned MWh per {duration(60 * hours)} into MW"
                 self.notices.append(Notice(told))
         labels = next((t.labels for t in self.timelines if t.labels), None)
-        # A case's own labels belong to its own demand.
+        # The case's labels describe its own demand, so they are replaced along with it.
         if self.has_demand or own:
             keys["period_labels"] = labels if "demand" not in self.values else None
         return keys
 
-    def _require_alike(self, minutes: float | None, is_set: bool) -> None:
+    def _require_aligned(self, minutes: float | None, is_set: bool) -> None:
         for timeline in self.timelines:
             if minutes and timeline.minutes and abs(timeline.minutes - minutes) > 1e-6:
-                advice = (
-                    f"use --period-minutes {timeline.minutes:g}" if is_set else "give both alike"
-                )
+                owner = "the case" if is_set else "the demand"
+                advice = f"use --period-minutes {timeline.minutes:g}"
                 raise InputError(
                     f"{timeline.place}: the times give periods of {duration(timeline.minutes)}, "
-                    f"but {'the case has' if is_set else 'the demand has'} {duration(minutes)}; "
-                    f"{advice}"
+                    f"but {owner} has {duration(minutes)}; "
+                    + (advice if is_set else "give both the same period length")
                 )
         for first, other in pairwise(t for t in self.timelines if t.start is not None):
             if other.start != first.start:
@@ -132,7 +127,7 @@ class Periods:
 
 
 def _length(stated: Any) -> float | None:
-    """A bad one is left for the schema to refuse."""
+    """Return the stated period length, or None if it is invalid: the schema will refuse that."""
     try:
         return float(stated) if 0 < float(stated) < math.inf else None
     except (TypeError, ValueError, OverflowError):

@@ -1,9 +1,10 @@
-"""Cases of pglib-uc, the IEEE PES benchmark library for unit commitment."""
+"""Read the cases of pglib-uc, the IEEE PES benchmark library for unit commitment."""
 
 import json
 from typing import Any
 
 from edcli.case.commitment import LONG_HOURS
+from edcli.case.messages import named
 from edcli.errors import InputError
 from edcli.readers.draft import Draft, Request
 from edcli.readers.source import Source
@@ -16,12 +17,12 @@ _THERMAL_KEYS = _RENEWABLE_KEYS | {
     *("time_up_minimum", "time_down_minimum", "power_output_t0", "unit_on_t0", "time_up_t0"),
     *("time_down_t0", "startup", "piecewise_production"),
 }
-# Its cost points miss the limits by up to this.
+# In pglib-uc, the end points of a cost curve miss the unit's limits by up to this many MW.
 _ROUNDING = 1e-6
 
 
 def read(source: Source, text: str, request: Request) -> Draft:
-    return Draft(PglibCase(source, text).data, lambda places: [source.origin] * len(places))
+    return Draft(PglibCase(source, text).data, named(source.origin))
 
 
 class PglibCase:
@@ -29,7 +30,7 @@ class PglibCase:
         self.source, self.place = source, source.origin
         self.unknown: set[str] = set()
         try:
-            self.data = self._case(json.loads(text, object_pairs_hook=self._once_each))
+            self.data = self._case(json.loads(text, object_pairs_hook=self._unique_keys))
         except InputError:
             raise
         except KeyError as error:
@@ -39,7 +40,7 @@ class PglibCase:
         if self.unknown:
             source.warn(f"ignored keys: {listing(list(map(quote, sorted(self.unknown))))}")
 
-    def _once_each(self, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    def _unique_keys(self, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         found: dict[str, Any] = {}
         for key, value in pairs:
             if key in found:
@@ -50,9 +51,9 @@ class PglibCase:
     def _case(self, given: dict[str, Any]) -> dict[str, Any]:
         self.unknown |= given.keys() - _CASE_KEYS
         if len(given["demand"]) != given["time_periods"]:
-            raise InputError(f"{self.place}: demand has not as many values as time_periods says")
+            raise InputError(f"{self.place}: the length of demand differs from time_periods")
         data = {"demand": given["demand"], "reserve": given.get("reserves"), "period_minutes": 60}
-        # No unit stops after the last period.
+        # Reserve matters here only just before a stop, and no unit stops after the last period.
         self.has_reserve = any((given.get("reserves") or ())[:-1])
         units = []
         for kind, read in (("thermal", self._thermal), ("renewable", self._renewable)):
@@ -65,10 +66,8 @@ class PglibCase:
         self.unknown |= given.keys() - _RENEWABLE_KEYS
         lows, highs = given["power_output_minimum"], given["power_output_maximum"]
         unit = {"p_min": min(lows), "p_max": max(highs), "cost": {}, "reserve_max": 0}
-        return unit | {
-            "p_max_profile": highs,
-            "p_min_profile": lows if max(lows) > min(lows) else None,
-        }
+        varying_lows = lows if max(lows) > min(lows) else None
+        return unit | {"p_max_profile": highs, "p_min_profile": varying_lows}
 
     def _thermal(self, given: dict[str, Any]) -> dict[str, Any]:
         self.unknown |= given.keys() - _THERMAL_KEYS
@@ -99,7 +98,7 @@ class PglibCase:
             "min_down_hours": given["time_down_minimum"],
             "initial_hours": (hours or 1 / LONG_HOURS**2) * (1 if was_on else -1),
             "start_cost": [[start["lag"], start["cost"]] for start in given["startup"]],
-            # Its ramps count from the least output, also across a start or a stop.
+            # pglib-uc applies ramp limits to the output above p_min, even at a start or a stop.
             "start_limit": min(given["ramp_startup_limit"], p_min + up),
             "stop_limit": min(given["ramp_shutdown_limit"], p_min + down),
         }

@@ -11,7 +11,7 @@ _DOCUMENT = re.compile(r"""\A\s*[{\[]|^(---\s*$|\s*["']?(units|version)["']?\s*:
 
 
 def _is_document(source: Source, text: str) -> object:
-    """Whether it is YAML or JSON, by its name or else by its look."""
+    """Return whether a file is YAML or JSON, judged by its suffix or else by its text."""
     if source.suffix in (".yaml", ".yml", ".json", ".m"):
         return source.suffix != ".m"
     return _DOCUMENT.search(text) or re.search(r"(?m)^demand:.*\s*\Z|^\s*- +\{?\w+:", text)
@@ -23,8 +23,8 @@ def _is_matpower(source: Source, text: str) -> bool:
     return looks_like_matpower(text)
 
 
-# By module in `readers/`, how its files are recognised. The first match wins, and a file that
-# matches none is a table. A module is imported only for a file of its own.
+# Maps each reader's module to a test that recognises its files. The first match wins, and a file
+# that matches none is read as a table. A reader is imported only when it is needed.
 FORMATS: dict[str, Callable[[Source, str], object]] = {
     TABLE: lambda source, text: source.is_workbook or source.suffix in (".csv", ".tsv", ".gms"),
     "pglib": lambda source, text: (

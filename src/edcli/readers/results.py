@@ -10,9 +10,9 @@ from pydantic import TypeAdapter, ValidationError
 
 from edcli import limits
 from edcli.case import schema
-from edcli.case.messages import Locator, explain, named, require_known_version
+from edcli.case.messages import explain, named, require_known_version
 from edcli.errors import InputError
-from edcli.readers.documents import Document, read_document
+from edcli.readers.documents import read_document
 from edcli.readers.source import Source, open_binary, origin_of, read_rest
 from edcli.result.format import VERSION, Result
 
@@ -20,11 +20,11 @@ _MOST_ERRORS = 20_000
 
 
 def read_results(path: str) -> Iterator[Result]:
-    """JSON Lines are read one at a time, so a batch of any length takes little memory."""
+    """Yield a file's results. JSON Lines are read one by one, so a batch takes little memory."""
     origin, most = origin_of(path), limits.RESULT_BYTES
     with open_binary(path) as stream:
         head = stream.readline(2**24)
-        if head.startswith(bytes(8)) or not _is_whole(head):
+        if head.startswith(bytes(8)) or not _is_json_object(head):
             text = Source(origin, head + read_rest(stream, origin, most)).text()
             lines = [line for line in text.split("\n") if line.strip()] if _is_lines(text) else []
             for number, part in enumerate(lines or [text], 1):
@@ -48,7 +48,7 @@ def read_result(path: str) -> Result:
     return first
 
 
-def _is_whole(line: bytes | str) -> bool:
+def _is_json_object(line: bytes | str) -> bool:
     try:
         return isinstance(json.loads(line), dict) and line[:1] in (b"{", "{")
     except (ValueError, RecursionError):
@@ -57,18 +57,14 @@ def _is_whole(line: bytes | str) -> bool:
 
 def _is_lines(text: str) -> bool:
     first, _, rest = text.lstrip().partition("\n")
-    return bool(rest.strip()) and _is_whole(first)
+    return bool(rest.strip()) and _is_json_object(first)
 
 
 def _parse(origin: str, text: str, one_line: bool) -> Result:
     if not text.lstrip().startswith("{"):
         raise InputError(f"{origin}: is not a result; write one with 'edcli solve CASE --json'")
     document = read_document(origin, text, json_only=True)
-    return _validate(document, named(origin) if one_line else document.locate)
-
-
-def _validate(document: Document, locate: Locator) -> Result:
-    data, origin = document.data, document.origin
+    data = document.data
     if document.problems:
         raise InputError(*document.problems)
     if "status" not in data:
@@ -80,19 +76,17 @@ def _validate(document: Document, locate: Locator) -> Result:
     try:
         return _adapter().validate_python(data | {"case": data.get("case") or None})
     except ValidationError as error:
-        # A certificate's nodes have numbers, and finding its lines would take long.
+        # Errors in a certificate name their node by number. Finding their lines would be slow.
         is_certified = data.get("certificate") is not None
         if is_certified and (count := error.error_count()) > _MOST_ERRORS:
             raise InputError(
                 f"{origin}: has {count:,} errors, too many to list; write it again with --certify"
             ) from None
-        raise explain(error, data, named(origin) if is_certified else locate) from None
+        locate = named(origin) if one_line or is_certified else document.locate
+        raise explain(error, data, locate) from None
 
 
 def _require_small(certificate: dict[str, Any], origin: str) -> None:
-    def size(value: Any) -> int:
-        return len(value) if isinstance(value, list | dict) else 0
-
     def items(key: str) -> list[Any]:
         return value if isinstance(value := certificate.get(key), list) else []
 
@@ -100,10 +94,9 @@ def _require_small(certificate: dict[str, Any], origin: str) -> None:
         raise InputError(f"{origin}: certificate: has more than {limits.CERTIFIED_NODES:,} nodes")
     nodes = (node for node in items("tree") if isinstance(node, dict))
     parts = chain(certificate.values(), items("counts"), *(node.values() for node in nodes))
-    if sum(map(size, parts)) > limits.CERTIFIED_FIGURES:
-        raise InputError(
-            f"{origin}: certificate: has more than {limits.CERTIFIED_FIGURES:,} figures"
-        )
+    most = limits.CERTIFIED_FIGURES
+    if sum(len(part) for part in parts if isinstance(part, list | dict)) > most:
+        raise InputError(f"{origin}: certificate: has more than {most:,} figures")
 
 
 @cache

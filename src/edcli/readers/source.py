@@ -1,4 +1,4 @@
-"""The bytes of a file or of standard input, and their text."""
+"""Read the bytes of a file or of standard input, and decode them."""
 
 import codecs
 import re
@@ -24,7 +24,7 @@ _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1256", "cp932", "gb180
 
 class Notice(NamedTuple):
     text: str
-    # Whether it suggests a wrong answer, so that --quiet must keep it.
+    # A warning means that the answer may be wrong, so it is shown even with --quiet.
     is_warning: bool = False
 
 
@@ -44,34 +44,37 @@ class Source:
     def is_workbook(self) -> bool:
         return self.data.startswith(_WORKBOOK_MARKS)
 
+    def error(self, message: str) -> InputError:
+        return InputError(f"{self.origin}: {message}")
+
     def note(self, message: str) -> None:
         self.tell(Notice(message))
 
     def warn(self, message: str) -> None:
         self.tell(Notice(message, is_warning=True))
 
-    def tell(self, notice: Notice) -> None:
-        if (placed := notice._replace(text=f"{self.origin}: {notice.text}")) not in self.notices:
-            self.notices.append(placed)
+    def tell(self, *notices: Notice) -> None:
+        for text, is_warning in notices:
+            if (placed := Notice(f"{self.origin}: {text}", is_warning)) not in self.notices:
+                self.notices.append(placed)
 
     def text(self) -> str:
-        """Decoded, with every kind of line end as a newline."""
+        """Return the decoded text, with every kind of line end turned into a newline."""
         if self.is_workbook:
-            raise InputError(f"{self.origin}: is a workbook or an archive, not a text file")
+            raise self.error("is a workbook or an archive, not a text file")
         encoding = _marked_encoding(self.data)
         try:
             text = self.data.decode(encoding or "utf-8")
         except UnicodeDecodeError as error:
             if encoding or b"\0" in self.data[:65536]:
-                raise InputError(
-                    f"{self.origin}: is not {encoding or 'a'} text: byte {error.start:,} is invalid"
-                ) from None
+                cause = f"is not {encoding or 'a'} text: byte {error.start:,} is invalid"
+                raise self.error(cause) from None
             text = self._legacy_text()
         if "\0" in text:
-            raise InputError(f"{self.origin}: is not a text file")
+            raise self.error("is not a text file")
         text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
         if not text or text.isspace():
-            raise InputError(f"{self.origin}: is empty")
+            raise self.error("is empty")
         return text
 
     def _legacy_text(self) -> str:
@@ -81,7 +84,7 @@ class Source:
             self.note(f"is UTF-8 but for {plural(stray, 'byte')}, shown as \ufffd")
             return salvaged
         encoding = "cp1252"
-        # Western text has few accented letters in a row, and too few for statistics to help.
+        # Guess only if the bytes look unlike Western text, which has too few accents to go by.
         if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", self.data):
             from charset_normalizer import from_bytes
 
@@ -107,9 +110,10 @@ def origin_of(path: str) -> str:
     return "<stdin>" if path == "-" else path
 
 
-def read_source(path: str, most: int = limits.FILE_BYTES) -> Source:
+def read_source(path: str, notices: list[Notice] | None = None) -> Source:
     with open_binary(path) as stream:
-        return Source(origin_of(path), read_rest(stream, origin_of(path), most))
+        data = read_rest(stream, origin_of(path), limits.FILE_BYTES)
+    return Source(origin_of(path), data, [] if notices is None else notices)
 
 
 def read_rest(stream: BinaryIO, origin: str, most: int) -> bytes:
@@ -136,12 +140,9 @@ def _marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
-    # UTF-16 without a mark: mostly ASCII, so every other byte is zero.
-    head = data[:400]
-    for zeros, rest, encoding in (
-        (head[1::2], head[::2], "utf-16-le"),
-        (head[::2], head[1::2], "utf-16-be"),
-    ):
+    # UTF-16 may lack the mark. If its text is mostly ASCII, every other byte is zero.
+    even, odd = data[0:400:2], data[1:400:2]
+    for zeros, rest, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if zeros.count(0) > len(zeros) / 2 and rest.count(0) < len(rest) / 10:
             return encoding
     return None

@@ -1,4 +1,4 @@
-"""The units and the demand of a MATPOWER case. The file is read, never run."""
+"""Read the units and the demand of a MATPOWER case, without running the file."""
 
 import math
 import re
@@ -20,8 +20,9 @@ _MODEL, _STARTUP, _SHUTDOWN, _NCOST, _COST = range(5)
 _ISOLATED = 4
 _MATRICES = ("bus", "gen", "gencost")
 _NETWORK = ("branch", "baseMVA", "dcline")
-_HOMES = {("units",): "gen", ("network", "buses"): "bus", ("network", "lines"): "branch"}
+_MATRIX_OF = {("units",): "gen", ("network", "buses"): "bus", ("network", "lines"): "branch"}
 
+_MATRIX_LITERAL = re.compile(r"(=\s*)\[([^\[\]]*)\]")
 _KILOWATT_LOADS = re.compile(r"\(:,\[PD,?QD\]\)=\w+\.bus\(:,\[PD,?QD\]\)/(1e3|1000)")
 _RUNS = re.compile(r"\b(eval\w*|assignin|load|run)\s*\(")
 _COLUMN_NAMES = re.compile(r"define_constants|\[[\w,\s~]*\]\s*=\s*idx_\w+(\(\))?")
@@ -29,18 +30,18 @@ _COLUMN_NAMES = re.compile(r"define_constants|\[[\w,\s~]*\]\s*=\s*idx_\w+(\(\))?
 
 @dataclass
 class Matrices:
-    """The file's plain matrices, and `baseMVA` as one too."""
+    """The file's literal matrices. `baseMVA` is kept as a 1 by 1 matrix."""
 
     origin: str
     rows: dict[str, list[Row]]
-    # What the loads are divided by afterwards.
+    # The divisor that the file applies to the loads after defining them, to turn kW into MW.
     load_scale: float = 1.0
-    # Why the branches cannot be read. That matters only to those who need them.
-    obstacle: InputError | None = None
+    # Why the network data cannot be read. It is raised only if the network is needed.
+    network_error: InputError | None = None
 
     def network(self, name: str) -> list[Row]:
-        if self.obstacle:
-            raise self.obstacle
+        if self.network_error:
+            raise self.network_error
         if name not in self.rows:
             raise InputError(f"{self.origin}: has no {name}, which a network needs; add mpc.{name}")
         return self.rows[name]
@@ -49,7 +50,7 @@ class Matrices:
     def base_mva(self) -> float:
         (row,) = self.network("baseMVA")
         if (base := row.number(0, "baseMVA")) <= 0:
-            raise InputError(f"{row.place}: baseMVA must be above 0")
+            raise row.error("baseMVA must be above 0")
         return base
 
 
@@ -62,14 +63,14 @@ class MatpowerCase:
         return list(map(self._place, places))
 
     def _place(self, place: Place) -> str:
-        for path, name in _HOMES.items():
+        for path, name in _MATRIX_OF.items():
             if place[: len(path)] == path and len(place) > len(path):
                 return self.matrices.rows[name][int(place[len(path)])].place
         return self.matrices.origin
 
 
 def looks_like_matpower(text: str) -> bool:
-    """In format version 1 the matrices are plain variables, which a function returns."""
+    """Recognise a case struct, or format version 1, in which a function returns the matrices."""
     fields = r"\bmpc\.\w+\s*=|\w\.bus\s*=|^\s*function\s+(mpc\b|\[\s*baseMVA\b)"
     return bool(re.search(fields, text, re.MULTILINE))
 
@@ -85,25 +86,19 @@ def read_matrices(origin: str, text: str, needed: Sequence[str]) -> Matrices:
 
 def read_matpower(source: Source, text: str, period_minutes: float, commit: bool) -> MatpowerCase:
     found = read_matrices(source.origin, text, _MATRICES)
-    matrices, load_scale = found.rows, found.load_scale
-    buses, generators, costs = (matrices[name] for name in _MATRICES)
+    buses, generators, costs = (found.rows[name] for name in _MATRICES)
     if len(costs) not in (len(generators), 2 * len(generators)):
-        raise InputError(
-            f"{costs[0].place}: gencost has {len(costs)} rows, but gen has {len(generators)}"
-        )
+        raise costs[0].error(f"gencost has {len(costs)} rows, but gen has {len(generators)}")
     live = {b.number(_BUS_NUMBER, "bus_i"): b.number(_BUS_TYPE, "type") != _ISOLATED for b in buses}
-    demand = math.fsum(
-        bus.number(_PD, "Pd") / load_scale + bus.number(_GS, "Gs")
-        for bus in buses
-        if bus.number(_BUS_TYPE, "type") != _ISOLATED
-    )
-    units = [
-        _unit(row, cost, live, period_minutes) for row, cost in zip(generators, costs, strict=False)
-    ]
+    connected = (bus for bus in buses if bus.number(_BUS_TYPE, "type") != _ISOLATED)
+    loads = (bus.number(_PD, "Pd") / found.load_scale + bus.number(_GS, "Gs") for bus in connected)
+    demand = round(math.fsum(loads), 9)
+    pairs = zip(generators, costs, strict=False)
+    units = [_unit(row, cost, live, period_minutes) for row, cost in pairs]
     for unit, cost in zip(units, costs if commit else (), strict=False):
         start, stop = cost.number(_STARTUP, "startup"), cost.number(_SHUTDOWN, "shutdown")
         unit["commitment"] = {"start_cost": start, "stop_cost": stop}
-    if load_scale != 1:
+    if found.load_scale != 1:
         source.note("divided the loads by 1,000, as the file does")
     if any("ramp_up" in unit for unit in units):
         source.note("took the ramp limits from ramp_30")
@@ -112,17 +107,16 @@ def read_matpower(source: Source, text: str, period_minutes: float, commit: bool
             f"{listing(same)}: ramp_10 equals ramp_30, which suggests MW per minute. It was read "
             "as MW per 30 minutes, as MATPOWER defines it; if it is per minute, multiply it by 30"
         )
-    data = {"demand": round(demand, 9), "units": units}
-    return MatpowerCase(found, data)
+    return MatpowerCase(found, {"demand": demand, "units": units})
 
 
 def _unit(row: Row, cost: Row, live: dict[float, bool], period_minutes: float) -> dict[str, Any]:
     bus = row.number(_GEN_BUS, "bus")
     if bus not in live:
-        raise InputError(f"{row.place}: there is no bus {bus:g}")
+        raise row.error(f"there is no bus {bus:g}")
     p_min, p_max = row.number(_PMIN, "Pmin"), row.number(_PMAX, "Pmax")
     is_out = row.number(_STATUS, "status") <= 0 or not live[bus]
-    # MATPOWER never looks at the limits of a unit that is out, and PGLib's often cross.
+    # MATPOWER ignores the limits of a unit out of service, and in PGLib its Pmin is often > Pmax.
     p_min = min(p_min, p_max) if is_out else p_min
     unit = {"p_min": p_min, "p_max": p_max, "cost": _cost(cost, p_min, p_max)}
     if is_out:
@@ -134,11 +128,11 @@ def _unit(row: Row, cost: Row, live: dict[float, bool], period_minutes: float) -
 
 
 def _ramps_per_minute(row: Row) -> bool:
-    """Equal ramps are natural only where ten minutes already cover the unit's range."""
+    """Return whether ramp_10 equals ramp_30, although it does not cover the unit's range."""
     if len(row.cells) <= _RAMP_30 or row.cells[_RAMP_30].lower() == "inf":
         return False
-    ramp, span = row.number(_RAMP_30, "ramp_30"), row.number(_PMAX, "Pmax")
-    span -= row.number(_PMIN, "Pmin")
+    ramp = row.number(_RAMP_30, "ramp_30")
+    span = row.number(_PMAX, "Pmax") - row.number(_PMIN, "Pmin")
     equal = row.cells[_RAMP_10].lower() != "inf" and row.number(_RAMP_10, "ramp_10") == ramp
     return equal and 0 < ramp < span
 
@@ -146,17 +140,15 @@ def _ramps_per_minute(row: Row) -> bool:
 def _cost(row: Row, p_min: float, p_max: float) -> Any:
     model, count = row.number(_MODEL, "model"), row.number(_NCOST, "n")
     if model not in (1, 2) or count != int(count) or count < (2 if model == 1 else 0):
-        raise InputError(f"{row.place}: cost model {model:g} with n = {count:g} is not valid")
+        raise row.error(f"cost model {model:g} with n = {count:g} is not valid")
     size = int(count) * (2 if model == 1 else 1)
     values = [row.number(column, "a cost term") for column in range(_COST, _COST + size)]
     if model == 2:
         if any(values[:-3]):
-            raise InputError(
-                f"{row.place}: the cost is cubic or higher; give it as points, model 1"
-            )
+            raise row.error("the cost is cubic or higher; give it as points, model 1")
         return dict(zip(("constant", "linear", "quadratic"), reversed(values), strict=False))
     points = [values[index : index + 2] for index in range(0, size, 2)]
-    # The end segments run on to the limits.
+    # Extend the first and last segments to the unit's limits.
     for end, neighbour, limit, sign in ((0, 1, p_min, -1), (-1, -2, p_max, 1)):
         (x0, y0), (x1, y1) = points[end], points[neighbour]
         if sign * (limit - x0) > 0 and sign * (x0 - x1) > 0:
@@ -165,9 +157,7 @@ def _cost(row: Row, p_min: float, p_max: float) -> Any:
 
 
 def _matrices(origin: str, text: str) -> Matrices:
-    obstacle = None
-    matrices: dict[str, list[Row]] = {}
-    struct, load_scale = "mpc", 1.0
+    found, struct = Matrices(origin, {}), "mpc"
     for index, (line, statement) in enumerate(statements(origin, text)):
         if index == 0 and (header := re.match(r"function\s+(\w+|\[.*?\])\s*=", statement)):
             struct = header[1].strip("[] ")
@@ -180,24 +170,23 @@ def _matrices(origin: str, text: str) -> Matrices:
             owner, name = struct, owner
         assigns = bool(re.match(r"=(?!=)|[({.].*?[^=<>~]=(?!=)", rest, re.DOTALL))
         if owner == struct and name in _MATRICES:
-            if literal := re.fullmatch(r"(=\s*)\[([^\[\]]*)\]", rest):
+            if literal := _MATRIX_LITERAL.fullmatch(rest):
                 first = line + literal[1].count(JOINT)
-                matrices[name] = matrix_rows(origin, first, name, literal[2])
-                load_scale = 1.0 if name == "bus" else load_scale
+                found.rows[name] = matrix_rows(origin, first, name, literal[2])
+                found.load_scale = 1.0 if name == "bus" else found.load_scale
                 continue
             if name == "bus" and _KILOWATT_LOADS.fullmatch(re.sub(r"\s", "", rest)):
-                load_scale *= 1000
+                found.load_scale *= 1000
                 continue
         elif owner == struct and name in _NETWORK and assigns and not _RUNS.search(rest):
+            literal = _MATRIX_LITERAL.fullmatch(rest) or re.fullmatch(r"(=\s*)([\d.eE+]+)", rest)
             try:
-                literal = re.fullmatch(r"(=\s*)\[([^\[\]]*)\]", rest)
-                literal = literal or re.fullmatch(r"(=\s*)([\d.eE+]+)", rest)
                 if not literal:
                     raise _not_run(origin, line, statement)
                 first = line + literal[1].count(JOINT)
-                matrices[name] = matrix_rows(origin, first, name, literal[2])
+                found.rows[name] = matrix_rows(origin, first, name, literal[2])
             except InputError as error:
-                obstacle = obstacle or error
+                found.network_error = found.network_error or error
             continue
         elif assigns and (owner != struct or name) and owner not in ("PD", "QD", "for", "if"):
             if not _RUNS.search(rest):
@@ -205,7 +194,7 @@ def _matrices(origin: str, text: str) -> Matrices:
         elif _COLUMN_NAMES.fullmatch(statement) or statement in ("end", "endfunction"):
             continue
         raise _not_run(origin, line, statement)
-    return Matrices(origin, matrices, load_scale, obstacle)
+    return found
 
 
 def _not_run(origin: str, line: int, statement: str) -> InputError:

@@ -1,4 +1,4 @@
-"""The statements and plain matrices of a MATLAB file, which is read and never run."""
+"""Parse the statements and literal matrices of a MATLAB file, without running it."""
 
 import math
 import re
@@ -18,7 +18,7 @@ _TOKEN = re.compile(
     re.MULTILINE | re.VERBOSE,
 )
 _NUMBER = re.compile(r"[+-]?(([0-9]+\.?[0-9]*|\.[0-9]+)([eEdD][+-]?[0-9]+)?|[iI]nf)")
-# A line joined to the next keeps this in place of its newline, so that lines can be counted.
+# Replaces a newline that "..." or a block comment hides, so that lines can still be counted.
 JOINT = "\v"
 
 
@@ -32,18 +32,21 @@ class Row:
     def place(self) -> str:
         return f"{self.origin}, line {self.line}"
 
+    def error(self, message: str) -> InputError:
+        return InputError(f"{self.place}: {message}")
+
     def number(self, column: int, name: str) -> float:
         if column >= len(self.cells):
-            raise InputError(f"{self.place}: has no column {column + 1} ({name})")
+            raise self.error(f"has no column {column + 1} ({name})")
         cell = self.cells[column]
         value = float(cell.lower().replace("d", "e")) if _NUMBER.fullmatch(cell) else math.nan
         if not math.isfinite(value):
-            raise InputError(f"{self.place}: {name} must be a finite number, not {quote(cell)}")
+            raise self.error(f"{name} must be a finite number, not {quote(cell)}")
         return value
 
 
 def statements(origin: str, text: str) -> Iterator[tuple[int, str]]:
-    """Each statement without its comments, and the line on which it starts."""
+    """Yield the line on which each statement starts, and the statement without its comments."""
     parts: list[str] = []
     line = start = 1
     depth = 0
@@ -72,14 +75,14 @@ def matrix_rows(origin: str, line: int, name: str, body: str) -> list[Row]:
                 continue
             row = Row(origin, line, cells)
             if any(cell[0] in "*/^" or cell[-1] in "+-*/^" for cell in cells):
-                raise InputError(f"{row.place}: {name} holds a calculation; write its value")
+                raise row.error(f"{name} holds a calculation; write its value")
             if rows and len(cells) != len(rows[0].cells):
-                raise InputError(
-                    f"{row.place}: this row of {name} has {len(cells)} values, and the first has "
+                raise row.error(
+                    f"this row of {name} has {len(cells)} values, and the first has "
                     f"{len(rows[0].cells)}; give each row as many"
                 )
             if len(rows) >= 2 * limits.UNITS:
-                raise InputError(f"{row.place}: {name} passes the limit of {len(rows):,} rows")
+                raise row.error(f"{name} passes the limit of {len(rows):,} rows")
             rows.append(row)
         line += 1 + text.count(JOINT)
     return rows

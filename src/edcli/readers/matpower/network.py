@@ -1,10 +1,9 @@
-"""The buses and branches of a MATPOWER case, as its own DC optimal power flow takes them."""
+"""Read the buses and branches of a MATPOWER case as MATPOWER's DC optimal power flow does."""
 
 import math
 from typing import Any
 
 from edcli import limits
-from edcli.errors import InputError
 from edcli.readers.matpower.case import MatpowerCase, Matrices
 from edcli.readers.matpower.matlab import Row
 from edcli.readers.source import Source
@@ -17,7 +16,7 @@ PV, REFERENCE, ISOLATED = 2, 3, 4
 
 
 def with_network(case: MatpowerCase) -> dict[str, Any]:
-    """The case's data, with the demand at its buses."""
+    """Return the case's data with its network, and with the demand given bus by bus."""
     matrices = case.matrices
     branches, base = matrices.network("branch"), matrices.base_mva
     buses, live = [], set()
@@ -26,10 +25,8 @@ def with_network(case: MatpowerCase) -> dict[str, Any]:
         if row.number(BUS_TYPE, "type") != ISOLATED:
             buses[-1]["demand"] = row.number(PD, "Pd") / matrices.load_scale + row.number(GS, "Gs")
             live.add(name)
-    units = [
-        unit | {"bus": bus_name(row, 0, "bus")}
-        for unit, row in zip(case.data["units"], matrices.rows["gen"], strict=True)
-    ]
+    generators = zip(case.data["units"], matrices.rows["gen"], strict=True)
+    units = [unit | {"bus": bus_name(row, 0, "bus")} for unit, row in generators]
     lines = [_line(row, base, live) for row in branches]
     return {"units": units, "network": {"base_mva": base, "buses": buses, "lines": lines}}
 
@@ -54,16 +51,16 @@ def _line(row: Row, base: float, live: set[str]) -> dict[str, Any]:
     if row.number(STATUS, "status") <= 0 or not live.issuperset(ends.values()):
         return ends | {"reactance": reactance or None, "available": False}
     if not reactance:
-        raise InputError(
-            f"{row.place}: a reactance of 0 leaves the flow undefined, in MATPOWER too; give x a "
-            "small value such as 0.00001"
+        raise row.error(
+            "a reactance of 0 leaves the flow undefined, in MATPOWER too; give x a small value "
+            "such as 0.00001"
         )
     shift, rating = row.number(SHIFT, "angle"), _rating(row, RATE_A, "rateA")
     line: dict[str, Any] = ends | {"reactance": reactance, "shift": shift}
     least, most = sorted(base * math.radians(angle - shift) / reactance for angle in _angles(row))
     least, most = max(least, -rating), min(most, rating)
     if least > most:
-        raise InputError(f"{row.place}: no flow is within both rateA and the angle limits")
+        raise row.error("no flow is within both rateA and the angle limits")
     if least == -most:
         line["limit"] = None if most == math.inf else most
     else:
@@ -74,26 +71,25 @@ def _line(row: Row, base: float, live: set[str]) -> dict[str, Any]:
 
 
 def _rating(row: Row, column: int, what: str) -> float:
-    """0 is unlimited."""
-    if (rating := _extended(row, column, what)) < 0:
-        raise InputError(f"{row.place}: {what} must be 0 or more, not {rating:g}")
+    """Return a branch's rating. In MATPOWER, a rating of 0 means unlimited."""
+    if (rating := _number_or_inf(row, column, what)) < 0:
+        raise row.error(f"{what} must be 0 or more, not {rating:g}")
     return rating if 0 < rating < 1e10 else math.inf
 
 
 def _angles(row: Row) -> tuple[float, float]:
-    """Both at 0, or either at a whole turn or more, is unlimited."""
+    """Return the limits on the angle difference. Two zeros, or 360 degrees, mean no limit."""
     if len(row.cells) <= ANGLE_MAX:
         return -math.inf, math.inf
-    least, most = _extended(row, ANGLE_MIN, "angmin"), _extended(row, ANGLE_MAX, "angmax")
+    least, most = _number_or_inf(row, ANGLE_MIN, "angmin"), _number_or_inf(row, ANGLE_MAX, "angmax")
     if least > most:
-        raise InputError(f"{row.place}: angmin is above angmax")
+        raise row.error("angmin is above angmax")
     if least == most == 0:
         return -math.inf, math.inf
     return least if least > -360 else -math.inf, most if most < 360 else math.inf
 
 
-def _extended(row: Row, column: int, what: str) -> float:
-    """A number that may be infinite."""
+def _number_or_inf(row: Row, column: int, what: str) -> float:
     if column < len(row.cells) and row.cells[column].lower().lstrip("+-") == "inf":
         return float(row.cells[column])
     return row.number(column, what)

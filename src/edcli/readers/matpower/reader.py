@@ -1,4 +1,4 @@
-"""A MATPOWER file as a case, at one bus or with its network."""
+"""Read a MATPOWER file as a case, either at a single bus or with its network."""
 
 from edcli.readers.draft import Draft, Request
 from edcli.readers.matpower.case import read_matpower

@@ -1,1 +1,1 @@
-"""Everything that is about cells: text tables and workbooks, and what each kind holds."""
+"""Read units, series, losses, scenarios and claims from text tables and workbooks."""

@@ -1,10 +1,9 @@
-"""A table of dispatches from elsewhere, one per row or per column."""
+"""Read claims: dispatches from a paper or another solver, one per row or column of a table."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from itertools import islice
 
 from edcli import limits
 from edcli.errors import InputError
@@ -36,13 +35,13 @@ _METHOD = ("method", "methods", "algorithm", "approach", "name", "technique", "u
 class Claim:
     method: str
     powers: list[Decimal]
-    # Whichever of the figures above the table gives, digits as printed.
+    # The cost, loss and other figures that the table gives, with their digits as printed.
     figures: dict[str, Decimal]
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """A claim for each period, and what is claimed of them all."""
+    """A claim for each period, and the totals claimed for the whole horizon."""
 
     method: str
     periods: list[Claim]
@@ -50,8 +49,8 @@ class Schedule:
 
 
 def read_schedules(source: Source, names: Sequence[str], length: int) -> list[Schedule]:
-    """With many periods each has a row, and a row 'Total' may follow a schedule's last."""
-    claims = read_claims(source, names, length > 1)
+    """Read schedules of `length` periods. Each has a row per period, and may end in a 'Total'."""
+    claims = _read_claims(source, names, length > 1)
     if length == 1:
         return [Schedule(claim.method, [claim], claim.figures) for claim in claims]
     schedules: list[Schedule] = []
@@ -66,37 +65,34 @@ def read_schedules(source: Source, names: Sequence[str], length: int) -> list[Sc
         periods = [row.figures["period"] for row in schedule.periods if "period" in row.figures]
         is_mixed = len({row.method for row in schedule.periods} - {""}) > 1
         if len(schedule.periods) != length or is_mixed or periods != sorted(set(periods)):
-            raise InputError(
-                f"{source.origin}: {quote(schedule.method)} needs a row for each of the case's "
+            raise source.error(
+                f"{quote(schedule.method)} needs a row for each of the case's "
                 f"{length:,} periods, in their order; for one period, give it with --demand"
             )
     return schedules
 
 
-def read_claims(source: Source, names: Sequence[str], is_series: bool = False) -> list[Claim]:
-    upright = read_grid(source, "claim|result|dispatch", lambda grid: _names_units(grid, names))
+def _read_claims(source: Source, names: Sequence[str], is_series: bool) -> list[Claim]:
+    def names_units(sheet: Grid) -> bool:
+        rows = sheet.possible_headers()
+        return any(len(_unit_columns(grid, row, names)) == len(names) for grid, row in rows)
+
+    upright = read_grid(source, "claim|result|dispatch", names_units)
     fullest: dict[int, int] = {}
-    for grid in upright.both_ways():
-        for header in islice(grid.filled(), 50):
-            columns = _unit_columns(grid, header, names)
-            if len(columns) == len(names):
-                units = [columns[i] for i in range(len(names))]
-                return _claims(source, grid, header, units, is_series)
-            fullest = max(fullest, columns, key=len)
+    for grid, header in upright.possible_headers():
+        columns = _unit_columns(grid, header, names)
+        if len(columns) == len(names):
+            return _claims(source, grid, header, [columns[i] for i in range(len(names))], is_series)
+        fullest = max(fullest, columns, key=len)
     missing = [name for index, name in enumerate(names) if index not in fullest]
-    raise InputError(
-        f"{source.origin}: no header names the units {listing(missing)}; head each unit's output "
+    raise source.error(
+        f"no header names the units {listing(missing)}; head each unit's output "
         "with its name in the case, or with P1, P2 and so on"
     )
 
 
-def _names_units(upright: Grid, names: Sequence[str]) -> bool:
-    rows = ((grid, row) for grid in upright.both_ways() for row in islice(grid.filled(), 50))
-    return any(len(_unit_columns(grid, row, names)) == len(names) for grid, row in rows)
-
-
 def _unit_columns(grid: Grid, header: int, names: Sequence[str]) -> dict[int, int]:
-    """The column of each unit that this row names: by name if all are, or else by number."""
+    """Map each unit in this row to its column: by name if all are named, or else by number."""
     cells = grid.rows[header]
     exact = {name: index for index, name in enumerate(names)}
     loose = {parse_header(name).word: index for index, name in enumerate(names)}
@@ -112,24 +108,22 @@ def _unit_columns(grid: Grid, header: int, names: Sequence[str]) -> dict[int, in
     numbered = {index for index, _ in by_number}.issuperset(range(len(names)))
     named = len(dict(by_name)) == len(names)
     if not (named or numbered):
-        return dict(
-            max(by_name, [p for p in by_number if p[0] < len(names)], key=len)[: len(names) - 1]
-        )
+        in_range = [(index, column) for index, column in by_number if index < len(names)]
+        return dict(max(by_name, in_range, key=len)[: len(names) - 1])
     if not named and any(pair not in by_number for pair in by_name):
-        raise InputError(f"{grid.place(header)}: the headers mix the units' names and positions")
+        raise grid.error("the headers mix the units' names and positions", header)
     pairs = by_name if named else by_number
     taken = {column for _, column in pairs}
     extra = [c for i, c in by_number if i >= len(names) and (not named or c not in taken)]
-    if extra or len(pairs) > len(names):
-        what = (
-            f"{quote(cells[extra[0]])} is not a unit of the case" if extra else "a unit is repeated"
-        )
-        raise InputError(f"{grid.place(header)}: {what}")
+    if extra:
+        raise grid.error(f"{quote(cells[extra[0]])} is not a unit of the case", header)
+    if len(pairs) > len(names):
+        raise grid.error("a unit is repeated", header)
     return dict(pairs)
 
 
 def _other_cost(title: Header, titles: list[str]) -> str | None:
-    """Any header in money per hour is the cost, unless another one is named so."""
+    """Take a header in money per hour, or with "cost" in it, as the cost if no other is."""
     named = any(_MEANINGS.get(parse_header(cell).word) == "cost" for cell in titles)
     return "cost" if not named and (title.cost_term == "constant" or "cost" in title.word) else None
 
@@ -166,7 +160,7 @@ def _claims(
                 ignored.append(quote(cell))
             continue
         elif figures.setdefault(key, column) != column:
-            raise InputError(f"{grid.place(header, column)}: the {key} is given twice")
+            raise grid.error(f"the {key} is given twice", header, column)
         _require_plain(grid.place(header, column), key, title)
     if ignored:
         source.note(f"ignored {'rows' if grid.turned else 'columns'}: {listing(ignored, 30)}")
@@ -181,7 +175,7 @@ def _claims(
         except ValueError as error:
             problems.append(f"{grid.place(row, column)}: {error}")
             return Decimal(0)
-        # A workbook drops trailing zeros, so a whole number there is not one rounded to a MW.
+        # A workbook drops trailing zeros, so a whole number in it was not rounded to the MW.
         return value + Decimal("0.00") if isinstance(grid.cell(row, column), Stored) else value
 
     def stated(row: int) -> dict[str, Decimal]:
@@ -198,7 +192,8 @@ def _claims(
             continue
         is_remark = sum(map(bool, grid.rows[row])) == 1 and not any(map(is_number, cells))
         if is_remark or all(is_measure(cell) and not is_number(cell) for cell in cells):
-            _require_plain(grid.place(row), None, parse_header(f"P ({cells[0]})" * (not is_remark)))
+            title = parse_header("" if is_remark else f"P ({cells[0]})")
+            _require_plain(grid.place(row), None, title)
             continue
         if misfit := grid.misfit(row, header):
             problems.append(misfit)
@@ -206,7 +201,7 @@ def _claims(
         given = stated(row)
         if when is not None and is_number(grid.cell(row, when)):
             given["period"] = read(row, when)
-        method = method or f"claim {len(claims) + 1}" * (not is_series)
+        method = method or ("" if is_series else f"claim {len(claims) + 1}")
         claims.append(Claim(method, [read(row, c) for c in units], given))
     if problems or not claims:
         raise InputError(*problems[:100] or [f"{grid.origin}: has headers, but no dispatches"])

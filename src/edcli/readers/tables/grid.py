@@ -1,11 +1,12 @@
-"""A table of any file format as rows of text, each cell with its place."""
+"""A table from any file format as rows of text, which knows where each cell is in the file."""
 
 import unicodedata
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import zip_longest
+from itertools import islice, zip_longest
 
 from edcli import limits
+from edcli.errors import InputError
 from edcli.readers.tables.numbers import Notation
 
 SPACES = " "
@@ -23,19 +24,19 @@ class Grid:
     sheet: str | None = None
     hidden: bool = False
     turned: bool = False
-    # For each cell that a merged one covers, where its value stands.
+    # Maps each cell of a merged range to the cell that holds the range's value.
     merged: dict[tuple[int, int], tuple[int, int]] = field(default_factory=dict)
-    # The file's line for each row, from 0, where the two differ.
+    # Each row's line in the file, counted from 0, if rows and lines differ.
     lines: Sequence[int] | None = None
-    # Why it can't be read, which matters only if it is the grid that is meant.
+    # Why the grid cannot be read. It is reported only if this grid is the one chosen.
     flaw: str | None = None
 
     def line(self, row: int) -> int:
-        """Of an upright grid, counted from 1."""
+        """Return a row's line in the file, counted from 1, for a grid that is not transposed."""
         return (self.lines[row] if self.lines else row) + 1
 
     def place(self, row: int, column: int | None = None) -> str:
-        """Rows and columns as the user sees them, counted from 1."""
+        """Name the file, row and column for a message, as the user sees them, counted from 1."""
         return f"{self.origin}, {self.short_place(row, column)}"
 
     def short_place(self, row: int, column: int | None = None) -> str:
@@ -43,19 +44,28 @@ class Grid:
         parts = [] if down is None else [f"row {self.line(down)}"]
         return ", ".join(parts if across is None else [*parts, f"column {across + 1}"])
 
+    def error(self, message: str, row: int, column: int | None = None) -> InputError:
+        return InputError(f"{self.place(row, column)}: {message}")
+
+    def number(self, text: str, row: int, column: int) -> float:
+        try:
+            return self.notation.number(text)
+        except ValueError as error:
+            raise self.error(str(error), row, column) from None
+
     def cell(self, row: int, column: int) -> str:
         cells = self.rows[row]
         return cells[column] if column < len(cells) else ""
 
     def shown(self, row: int, column: int) -> str:
-        """The value that holds for a cell, which a merged one may give it."""
+        """Return a cell's text, or the text of the merged range that covers it."""
         return self.cell(*self.merged.get((row, column), (row, column)))
 
     def only(self, kept: Collection[int]) -> "Grid":
         return replace(self, rows=[r if i in kept else [] for i, r in enumerate(self.rows)])
 
     def filled(self, start: int = 0) -> Iterator[int]:
-        """The rows that are not blank."""
+        """Yield the indices of the rows that are not blank."""
         return (index for index in range(start, len(self.rows)) if any(self.rows[index]))
 
     def transposed(self) -> "Grid":
@@ -69,20 +79,24 @@ class Grid:
         yield self
         yield self.transposed()
 
+    def possible_headers(self) -> Iterator[tuple["Grid", int]]:
+        """Yield the first 50 filled rows of this grid and of its transpose, each with its grid."""
+        return ((grid, row) for grid in self.both_ways() for row in islice(grid.filled(), 50))
+
     def misfit(self, row: int, header: int) -> str | None:
-        """Why a row's cells may not stand under their headers."""
+        """Return a message if a row's cells may not line up with their headers."""
         cells, titles = self.rows[row], self.rows[header]
         if self.separator is None or self.turned or len(cells) == len(titles):
             return None
         if self.separator != SPACES and not any(cells[len(titles) :] + titles[len(cells) :]):
             return None
-        advice = {
-            SPACES: "; write - for an empty cell, and put quotes round a cell with spaces in it",
-            ",": "; put quotes round a cell with a comma in it" * (len(cells) > len(titles)),
-        }.get(self.separator) or "; give it one under each header"
-        return (
-            f"{self.place(row)}: has {len(cells)} cells, but the header has {len(titles)}{advice}"
-        )
+        advice = "give it one under each header"
+        if self.separator == SPACES:
+            advice = "write - for an empty cell, and put quotes round a cell with spaces in it"
+        elif self.separator == "," and len(cells) > len(titles):
+            advice = "put quotes round a cell with a comma in it"
+        counts = f"has {len(cells)} cells, but the header has {len(titles)}"
+        return f"{self.place(row)}: {counts}; {advice}"
 
 
 def notation_of(rows: list[list[str]], points_by_default: bool = True) -> Notation:

@@ -1,4 +1,4 @@
-"""Loss coefficients in tables of their own: B, B0 and B00, stacked or a file or sheet each."""
+"""Read the loss coefficients B, B0 and B00, from one table or from a file or sheet each."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -24,7 +24,7 @@ _FACTOR = re.compile(
 
 class Line(NamedTuple):
     place: str
-    # The term that a label on or just above this line names, and any other label.
+    # `term` is B, B0 or B00 if a label on or above the line says so. `label` is any other label.
     term: str | None
     label: str
     values: list[float]
@@ -32,7 +32,7 @@ class Line(NamedTuple):
 
 
 def read_losses(sources: Sequence[Source], names: Sequence[str]) -> dict[str, Any]:
-    """B, and B0 and B00 if given, in the order of the units in `names`."""
+    """Return B, and B0 and B00 if given, in the order of the units in `names`."""
     size = len(names)
     blocks: dict[str, list[Line]] = {}
     for grid in (grid for source in sources for grid in _grids(source)):
@@ -41,7 +41,7 @@ def read_losses(sources: Sequence[Source], names: Sequence[str]) -> dict[str, An
             term, length = _next_block(lines, size, blocks)
             blocks[term], lines = lines[:length], lines[length:]
     if "B" not in blocks:
-        raise InputError(f"{sources[0].origin}: holds no B of {size} by {size} numbers")
+        raise sources[0].error(f"holds no B of {size} by {size} numbers")
     _require_unshifted(blocks)
     order = _order(blocks["B"], names) or list(range(size))
     losses: dict[str, Any] = {"B": [[blocks["B"][i].values[j] for j in order] for i in order]}
@@ -54,7 +54,7 @@ def read_losses(sources: Sequence[Source], names: Sequence[str]) -> dict[str, An
 
 
 def _require_unshifted(blocks: dict[str, list[Line]]) -> None:
-    """Labels taken for numbers, or a B0 above B, would fit the shape and still be wrong."""
+    """Refuse a B that has the right shape only because it took in row numbers or B0."""
     rows, place = [line.values for line in blocks["B"]], blocks["B"][0].place
     if len(rows) > 1 and [row[0] for row in rows] == list(range(1, len(rows) + 1)):
         if not _is_symmetric(rows):
@@ -81,15 +81,13 @@ def _grids(source: Source) -> list[Grid]:
     shown = {_term(grid.sheet or "") or "B" for grid in named if not grid.hidden}
     named = [g for g in named if not g.hidden or (_term(g.sheet or "") or "B") not in shown]
     if len(visible) > 1 and not named:
-        raise InputError(
-            f"{source.origin}: has the sheets {sheet_names(visible)}; name one 'losses'"
-        )
+        raise source.error(f"has the sheets {sheet_names(visible)}; name one 'losses'")
     tell_choice(source, named or visible, grids)
     return named or visible
 
 
 def _next_block(lines: list[Line], size: int, taken: dict[str, list[Line]]) -> tuple[str, int]:
-    """The term that starts here, by its label or else its shape, and its number of lines."""
+    """Identify the next term by its label or shape. Return it and its number of lines."""
     first = lines[0]
     widths = [len(line.values) for line in lines[:size] if line.term in (None, first.term)]
     lengths = {
@@ -124,26 +122,20 @@ def _lines(grid: Grid, names: Sequence[str]) -> Iterator[Line]:
         named = None if is_unit else _term(texts[0])
         is_title = len(words) > 1 or words == texts
         if _FACTOR.search(" ".join(texts if is_title else words)):
-            raise InputError(
-                f"{grid.place(row)}: holds a factor or a number among words; give the plain "
-                "coefficients, with any factor multiplied in"
-            )
+            advice = "give the plain coefficients, with any factor multiplied in"
+            raise grid.error(f"holds a factor or a number among words; {advice}", row)
         if is_title and (len(words) > len(texts) / 2 or not is_number(texts[-1])):
             term, titles = named or term, texts
             continue
-        values = []
-        for column, cell in cells[bool(words) and words[0] == texts[0] :]:
-            try:
-                values.append(grid.notation.number(cell))
-            except ValueError as error:
-                raise InputError(f"{grid.place(row, column)}: {error}") from None
+        start = 1 if words and words[0] == texts[0] else 0
+        values = [grid.number(cell, row, column) for column, cell in cells[start:]]
         label = texts[0] if words and not named else ""
         yield Line(grid.place(row), named or term, label, values, titles)
         term, titles = None, []
 
 
 def _cells(row: list[str]) -> list[tuple[int, str]]:
-    """From the first filled cell to the last, with `B0 = [1 2 3]` taken apart."""
+    """Return the filled span of a row, as (column, text), splitting up cells like `B0 = [1 2]`."""
     cells: list[tuple[int, str]] = []
     for column, cell in enumerate(row):
         if re.search(r"[=\[\];]", cell):
@@ -171,7 +163,7 @@ def _without_numbering(lines: list[Line], size: int) -> list[Line]:
 
 
 def _order(block: list[Line], names: Sequence[str]) -> list[int] | None:
-    """Where each unit is in a block whose labels are the units' names."""
+    """Return each unit's position in a block, or None if its labels are not the units' names."""
     wanted, place = [name.casefold() for name in names], block[0].place
     orders = []
     for given in ([line.label for line in block], block[0].titles[-len(names) :]):

@@ -1,4 +1,4 @@
-"""Numbers as people type them in tables."""
+"""Parse numbers as people type them in tables."""
 
 import math
 import re
@@ -8,61 +8,59 @@ from itertools import islice
 
 from edcli.text import quote
 
-_EMPTY = frozenset(
-    ("", "-", "--", "–", "—", "na", "n/a", "n.a.", "nan", "null", "none", "nil", "nr")
-)
+_EMPTY = {"", "-", "--", "–", "—", "na", "n/a", "n.a.", "nan", "null", "none", "nil", "nr"}
 _YES = ("1", "true", "yes", "y", "on", "in", "available", "online", "active", "operating", "op")
 _NO = ("0", "false", "no", "n", "off", "out", "outage", "offline", "inactive", "retired")
+_FLAGS = _YES + _NO
 _SIGNS = str.maketrans(
     {"−": "-", "–": "-", "‐": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"}
     | dict(zip("０１２３４５６７８９．－", "0123456789.-", strict=True))
     | dict(zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-", strict=True))
 )
 _PLAIN = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})?")
-_DRESSED = re.compile(
+_FORMATTED = re.compile(
     r"'?(?P<sign>[+-]?) ?[$€£]? ?(?P<digits>[0-9.,][0-9.,' ]{0,60}?)"
     r"(?:(?:[eEdD]| ?[x×*·] ?10 ?(?:\^|(?=-)))(?P<power>[+-]?[0-9]{1,3}))? ?(?:MW|[$€£])?"
 )
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,' ])[0-9]{3}(?:\1[0-9]{3})*")
 # 1,263 and 1.263 mean different things in different countries.
-_TWO_WAYS = re.compile(r"[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_AMBIGUOUS = re.compile(r"[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _ERROR = re.compile(r"#[¡¿]?[A-ZÄÖÜ/0_]{3,12}[!?]|#N/[AV]|#NV|#{3,}|Err:\d{3}")
 
 
 class Stored(str):
-    """The text of a number that a workbook holds as a number, so that its point is a point."""
+    """A cell that the file stores as a number, so any point in it is a decimal point."""
 
 
 class Dated(str):
-    """A workbook's date or time. A zone like 10-12 becomes one, and must not pass for numbers."""
+    """A workbook's date or time. A prohibited zone typed as 10-12 may have turned into one."""
 
     PREFIX = "the date or time "
 
 
 class Faulty(str):
-    """A workbook's cell without a value to trust. The text says what is wrong and what to do."""
+    """A cell whose value cannot be trusted. Its text says what is wrong and what to do."""
+
+
+def as_typed(cell: str) -> str:
+    return cell.removeprefix(Dated.PREFIX) if isinstance(cell, Dated) else str(cell)
 
 
 def is_faulty(cell: str) -> bool:
-    """Also an error that was exported as text."""
+    """Return whether a cell is `Faulty`, or is a spreadsheet's error exported as text."""
     return isinstance(cell, Faulty) or bool(_ERROR.fullmatch(cell))
 
 
 def flag(cell: str) -> bool:
     word = cell.lower().removesuffix(".0")
-    if word not in (*_YES, *_NO):
-        raise ValueError(
-            cell
-            if isinstance(cell, Faulty)
-            else f"{quote(cell)} is neither yes nor no; write 1 or 0"
-        )
+    if word not in _FLAGS:
+        problem = f"{quote(cell)} is neither yes nor no; write 1 or 0"
+        raise ValueError(cell if isinstance(cell, Faulty) else problem)
     return word in _YES
 
 
 def are_flags(cells: list[str]) -> bool:
-    return all(
-        is_empty(c) or is_faulty(c) or c.lower().removesuffix(".0") in (*_YES, *_NO) for c in cells
-    )
+    return all(is_empty(c) or is_faulty(c) or c.lower().removesuffix(".0") in _FLAGS for c in cells)
 
 
 def is_empty(cell: str) -> bool:
@@ -72,20 +70,20 @@ def is_empty(cell: str) -> bool:
 def is_number(cell: str) -> bool:
     if _PLAIN.fullmatch(cell):
         return True
-    match = _dressed(cell)
-    return bool(match and (_TWO_WAYS.fullmatch(match["digits"]) or _unambiguous(match["digits"])))
+    match = _formatted(cell)
+    return bool(match and (_AMBIGUOUS.fullmatch(match["digits"]) or _unambiguous(match["digits"])))
 
 
 class Notation:
-    """A table's way with decimal marks, as its unambiguous cells show it."""
+    """Parses numbers with the decimal mark that a table's unambiguous cells use."""
 
     def __init__(self, cells: Iterable[str], points_by_default: bool = True) -> None:
         self.marks: set[str] = set()
         self.points_by_default = points_by_default
         marked = (cell for cell in cells if "," in cell or "." in cell)
         for cell in islice(marked, 20_000):
-            match = None if isinstance(cell, Stored) else _dressed(cell)
-            if match and not _TWO_WAYS.fullmatch(match["digits"]):
+            match = None if isinstance(cell, Stored) else _formatted(cell)
+            if match and not _AMBIGUOUS.fullmatch(match["digits"]):
                 self.marks.update((_unambiguous(match["digits"]) or ("", ""))[1])
 
     def number(self, cell: str) -> float:
@@ -101,16 +99,16 @@ class Notation:
             return None
 
     def decimal(self, cell: str) -> Decimal:
-        """With the digits as printed."""
+        """Return the number as a Decimal, which keeps the digits as printed."""
         self.number(cell)
         return Decimal(self._canonical(cell))
 
     def _canonical(self, cell: str) -> str:
-        if isinstance(cell, Stored) or (_PLAIN.fullmatch(cell) and not _TWO_WAYS.search(cell)):
+        if isinstance(cell, Stored) or (_PLAIN.fullmatch(cell) and not _AMBIGUOUS.search(cell)):
             return cell
-        match = _dressed(cell)
+        match = _formatted(cell)
         digits = None
-        if match and (doubt := _TWO_WAYS.fullmatch(match["digits"])) and not match["power"]:
+        if match and (doubt := _AMBIGUOUS.fullmatch(match["digits"])) and not match["power"]:
             digits = self._decide(doubt[0], doubt[1])
         elif match:
             digits = (_unambiguous(match["digits"]) or (None,))[0]
@@ -136,14 +134,14 @@ def unreadable(cell: str, wanted: str) -> str:
     return f"{quote(cell)} is not {wanted}; correct it" if cell else f"is empty; give {wanted}"
 
 
-def _dressed(cell: str) -> re.Match[str] | None:
+def _formatted(cell: str) -> re.Match[str] | None:
     if len(cell) > 80:
         return None
-    return _DRESSED.fullmatch(re.sub("10(?=[⁰¹²³⁴⁵⁶⁷⁸⁹])", "10^", cell).translate(_SIGNS))
+    return _FORMATTED.fullmatch(re.sub("10(?=[⁰¹²³⁴⁵⁶⁷⁸⁹])", "10^", cell).translate(_SIGNS))
 
 
 def _unambiguous(digits: str) -> tuple[str, str] | None:
-    """The digits with a decimal point and no grouping, and the decimal mark that they used."""
+    """Return the digits ungrouped and with a decimal point, and the mark that they had."""
     if digits.isdigit():
         return digits, ""
     position = max(digits.rfind("."), digits.rfind(","))

@@ -1,4 +1,4 @@
-"""A table of scenarios: `demand` and optionally `reserve`, or only `outage`; and `name`."""
+"""Read a table of scenarios. It needs `demand` or `outage`, and may add `reserve` and `name`."""
 
 import re
 from collections.abc import Collection, Iterator
@@ -15,10 +15,9 @@ from edcli.readers.tables.sheets import read_grid
 from edcli.readers.tables.time.columns import time_role
 from edcli.text import listing, quote, suggestion
 
-_WORDS = {"scenario": "name", "name": "name", "label": "name", "case": "name"}
-_WORDS |= dict.fromkeys(
-    ("outage", "outages", "out", "unitout", "unitsout", "offline", "unavailable"), "outage"
-)
+_NAME_WORDS = ("scenario", "name", "label", "case")
+_OUTAGE_WORDS = ("outage", "outages", "out", "unitout", "unitsout", "offline", "unavailable")
+_WORDS = dict.fromkeys(_NAME_WORDS, "name") | dict.fromkeys(_OUTAGE_WORDS, "outage")
 
 
 @dataclass(frozen=True)
@@ -28,17 +27,16 @@ class Scenario:
     demand: float | None = None
     reserve: float | None = None
     outages: tuple[str, ...] = ()
-    # A row that cannot be read fails by itself, and the others go on.
+    # Why the row cannot be read. Only this scenario fails, and the others still run.
     error: str | None = None
 
 
 def _find(upright: Grid) -> tuple[Grid, int] | None:
-    for grid in upright.both_ways():
-        for row in islice(grid.filled(), 50):
-            is_header = not any(map(is_number, grid.rows[row])) and any(grid.filled(row + 1))
-            if is_header and any(parse_header(cell).field == "demand" for cell in grid.rows[row]):
-                return grid, row
-    # Outages alone, and with nothing beside them that could be a demand by another name.
+    for grid, row in upright.possible_headers():
+        is_header = not any(map(is_number, grid.rows[row])) and any(grid.filled(row + 1))
+        if is_header and any(parse_header(cell).field == "demand" for cell in grid.rows[row]):
+            return grid, row
+    # Accept outages without a demand only if no other column could be a demand by another name.
     for row in islice(upright.filled(), 1):
         fields = {_WORDS.get(parse_header(cell).word) for cell in upright.rows[row] if cell}
         if "outage" in fields and None not in fields:
@@ -53,41 +51,41 @@ class Scenarios:
         if not (found := _find(upright)):
             raise InputError(f"{upright.origin}: has no scenarios; head their column 'demand'")
         self.grid, self.header = found
-        headers = list(map(parse_header, self.grid.rows[self.header]))
-        under = self.grid.rows[next(self.grid.filled(self.header + 1))]
-        self.start = self.header + 1
-        if not any(map(is_number, under)) and "MW" in (cell.strip("()[]") for cell in under):
-            self.start = next(self.grid.filled(self.start)) + 1
+        first = next(self.grid.filled(self.header + 1))
+        under = self.grid.rows[first]
+        is_mw_row = not any(map(is_number, under)) and "MW" in (c.strip("()[]") for c in under)
+        self.start = (first if is_mw_row else self.header) + 1
         self.columns: dict[str, int] = {}
-        ignored: dict[bool, list[str]] = {False: [], True: []}
-        for column, header in enumerate(headers):
-            field = (
-                header.field if header.field in ("demand", "reserve") else _WORDS.get(header.word)
-            )
+        ignored: list[str] = []
+        ignored_numbers: list[str] = []
+        for column, header in enumerate(map(parse_header, self.grid.rows[self.header])):
             place = self.grid.place(self.header, column)
-            if field and self.columns.setdefault(field, column) != column:
-                raise InputError(f"{place}: the {field} is given twice; keep one")
-            if field and (problem := measure_problem(field, header)):
-                raise InputError(f"{place}: {problem}")
+            is_amount = header.field in ("demand", "reserve")
+            if field := header.field if is_amount else _WORDS.get(header.word):
+                if self.columns.setdefault(field, column) != column:
+                    raise InputError(f"{place}: the {field} is given twice; keep one")
+                if problem := measure_problem(field, header):
+                    raise InputError(f"{place}: {problem}")
+                continue
             sample = [self.grid.cell(r, column) for r in islice(self.grid.filled(self.start), 200)]
-            if not field and any(cell in unit_names and not is_number(cell) for cell in sample):
-                raise InputError(
-                    f"{place}: this column names units; if they are out, head it 'outage'"
-                )
-            if not field and (hint := suggestion(header.word, ("reserve", "outage"))):
+            if any(cell in unit_names and not is_number(cell) for cell in sample):
+                cause = "this column names units; if they are out, head it 'outage'"
+                raise InputError(f"{place}: {cause}")
+            if hint := suggestion(header.word, ("reserve", "outage")):
                 raise InputError(f"{place}: unknown column {quote(header.text)}{hint}")
-            if not field and header.text:
+            if header.text:
                 is_label = time_role(header) or header.field == "name"
-                ignored[not is_label and any(map(is_number, sample))].append(quote(header.text))
-        if ignored[False]:
-            source.note(f"ignored columns: {listing(ignored[False], 30)}")
-        if ignored[True]:
+                has_numbers = not is_label and any(map(is_number, sample))
+                (ignored_numbers if has_numbers else ignored).append(quote(header.text))
+        if ignored:
+            source.note(f"ignored columns: {listing(ignored, 30)}")
+        if ignored_numbers:
             source.warn(
-                f"ignored columns: {listing(ignored[True], 30)}, with numbers that are not in the "
-                "dispatch. If none matters, remove them"
+                f"ignored columns: {listing(ignored_numbers, 30)}, with numbers that are not in "
+                "the dispatch. If none matters, remove them"
             )
         if not len(self):
-            raise InputError(f"{source.origin}: has headers, but no scenarios")
+            raise source.error("has headers, but no scenarios")
 
     def __len__(self) -> int:
         return sum(1 for _ in self.grid.filled(self.start))
@@ -98,9 +96,8 @@ class Scenarios:
             try:
                 if misfit := self.grid.misfit(row, self.header):
                     raise InputError(misfit)
-                reserve = (
-                    None if is_empty(self._cell(row, "reserve")) else self._number(row, "reserve")
-                )
+                has_reserve = not is_empty(self._cell(row, "reserve"))
+                reserve = self._number(row, "reserve") if has_reserve else None
                 demand = self._number(row, "demand") if "demand" in self.columns else None
                 yield Scenario(name, place, demand, reserve, self._outages(row))
             except InputError as error:
@@ -110,22 +107,17 @@ class Scenarios:
         return self.grid.shown(row, self.columns[field]) if field in self.columns else ""
 
     def _number(self, row: int, field: str) -> float:
-        try:
-            return self.grid.notation.number(self._cell(row, field))
-        except ValueError as error:
-            raise InputError(f"{self.grid.place(row, self.columns[field])}: {error}") from None
+        return self.grid.number(self._cell(row, field), row, self.columns[field])
 
     def _outages(self, row: int) -> tuple[str, ...]:
         if is_faulty(cell := self._cell(row, "outage")):
-            place = self.grid.place(row, self.columns["outage"])
-            raise InputError(f"{place}: {unreadable(cell, 'a unit')}")
+            raise self.grid.error(unreadable(cell, "a unit"), row, self.columns["outage"])
         cell = str(cell)
         if cell in self.unit_names:
             return (cell,)
         if is_empty(cell) or cell == "0":
             return ()
         parts = [part.strip() for part in re.split(r"[;,|+]", cell)]
-        # Spaces part names too, unless they are part of one.
-        return tuple(
-            name for part in parts for name in ([part] if part in self.unit_names else part.split())
-        )
+        # Spaces also separate names, unless they are inside a unit's name.
+        groups = ([part] if part in self.unit_names else part.split() for part in parts)
+        return tuple(name for group in groups for name in group)

@@ -1,8 +1,7 @@
-"""A value per period, from a column of a table or the sum of several."""
+"""Read a time series: a value per period, from a column of a table or the sum of several."""
 
 import math
 import os
-from collections.abc import Collection
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -23,41 +22,34 @@ from edcli.text import listing, quote
 class Series(NamedTuple):
     values: list[float]
     timeline: Timeline
-    # Whether the values are MWh in each period, which only its length turns into MW.
+    # Whether the values are MWh per period, which the period length must turn into MW.
     is_energy: bool = False
-    # For a profile in shares of capacity, what its 1 is of the whole.
+    # For a profile given as shares of capacity: 0.01 if they are per cent, or 1 if per unit.
     share: float | None = None
 
 
 def split_reference(text: str) -> tuple[str, str] | None:
-    """`FILE` or `FILE:COLUMN` as its two parts, if there is such a file."""
+    """Split `FILE` or `FILE:COLUMN` into file and column. Return None if there is no such file."""
     colons = [index for index, character in enumerate(text) if character == ":"]
     cuts = (cut for cut in (len(text), *reversed(colons)) if os.path.exists(text[:cut]))
     return next(((text[:cut], text[cut + 1 :]) for cut in cuts), None)
 
 
 def read_series(
-    name: str,
-    text: str,
-    minutes: float | None,
-    given: Collection[str],
-    notices: list[Notice],
-    unit: str = "",
+    name: str, text: str, unit: str, minutes: float | None, given: list[str], notices: list[Notice]
 ) -> Series:
-    """`minutes` is the user's length of a period, and `given` the fields that options set.
+    """Read the series that the option `--name` refers to. A profile also has a `unit`.
 
-    A profile is that of a `unit`, whose name may head its column.
+    `minutes` is the period length that the user gave, and `given` the fields that options set.
     """
     if not (reference := split_reference(text)):
-        comma = "; write a number without commas" * ("," in text)
+        comma = "; write a number without commas" if "," in text else ""
         raise InputError(f"--{name}: {quote(text)} is neither a number nor a file{comma}")
-    source = read_source(reference[0])
-    source.notices = notices
+    source = read_source(reference[0], notices)
     request = Request(name, *reference, unit)
     upright = read_grid(source, f"{name}|load", lambda grid: holds_series(grid, request))
     layout = find_layout(upright, request)
-    for notice in layout.notices:
-        source.tell(notice)
+    source.tell(*layout.notices)
     series = _read(source, layout, minutes, may_be_shares=bool(unit))
     others = [c for c in layout.numeric() if c not in layout.columns]
     unread = [layout.label(c) for c in others if layout.header(c).field not in given]
@@ -72,11 +64,11 @@ def read_series(
 def _read(source: Source, layout: Layout, minutes: float | None, may_be_shares: bool) -> Series:
     grid, top, columns = layout.grid, layout.top, layout.columns
     rows = layout.rows()
-    header = layout.measured(columns[0])
+    header = layout.header_with_measure(columns[0])
     in_shares = may_be_shares and (is_share(header) or header.word == "pu")
     energies = {not in_shares and _is_energy(layout, column) for column in columns}
     if len(energies) > 1:
-        raise InputError(f"{grid.place(top)}: these columns mix MW and MWh; convert one kind")
+        raise grid.error("these columns mix MW and MWh; convert one kind", top)
     # A line of words at the end is a remark.
     while len(rows) > 1 and columns != [0] and _is_remark(grid.rows[rows[-1]]):
         rows.pop()
@@ -84,21 +76,18 @@ def _read(source: Source, layout: Layout, minutes: float | None, may_be_shares: 
         raise InputError(f"{grid.origin}: needs from 1 period to the limit of {limits.PERIODS:,}")
     for above, row in pairwise(rows):
         if row > above + 1 and sum(map(bool, grid.rows[row])) == 1:
-            raise InputError(
-                f"{grid.place(above + 1)}: is empty, between two periods; fill it or remove it"
-            )
+            raise grid.error("is empty, between two periods; fill it or remove it", above + 1)
     for row in rows:
         if misfit := grid.misfit(row, top if top >= 0 else rows[0]):
             raise InputError(misfit)
         if is_footer(next(filter(None, grid.rows[row]), "")):
-            raise InputError(f"{grid.place(row)}: sums up the periods; remove it")
+            raise grid.error("sums up the periods; remove it", row)
         if len({grid.merged.get((row, c), (row, c)) for c in columns}) < len(set(columns)):
-            raise InputError(f"{grid.place(row)}: one merged cell would be added twice; split it")
+            raise grid.error("one merged cell would be added twice; split it", row)
     blank = {row for row in rows if all(is_empty(grid.shown(row, c)) for c in columns)}
     others = [column for column in layout.time_columns(rows) if column.index not in columns]
     timeline = read_timeline(others, rows, blank, minutes)
-    for notice in timeline.notices:
-        source.tell(notice)
+    source.tell(*timeline.notices)
     parts = [_values(grid, list(timeline.rows), column) for column in columns]
     values = list(map(math.fsum, zip(*parts, strict=True)))
     share = (0.01 if max(values) > 1.5 else 1.0) if in_shares else None
@@ -106,11 +95,11 @@ def _read(source: Source, layout: Layout, minutes: float | None, may_be_shares: 
 
 
 def _is_energy(layout: Layout, column: int) -> bool:
-    header = without_remark(layout.measured(column))
+    header = without_remark(layout.header_with_measure(column))
     if header.word == "pu":
         header = Header(header.text, "", header.word)
     if header.measure != "mwh" and (problem := measure_problem("demand", header)):
-        raise InputError(f"{layout.grid.place(layout.top, column)}: {problem}")
+        raise layout.grid.error(problem, layout.top, column)
     return header.measure == "mwh"
 
 
@@ -120,19 +109,12 @@ def _is_remark(cells: list[str]) -> bool:
 
 
 def _values(grid: Grid, rows: list[int], column: int) -> list[float]:
-    values = []
-    for row in rows:
-        try:
-            values.append(grid.notation.number(grid.shown(row, column)))
-        except ValueError as error:
-            raise InputError(f"{grid.place(row, column)}: {error}") from None
+    values = [grid.number(grid.shown(row, column), row, column) for row in rows]
     if len(values) > 1 and values == list(range(1, len(values) + 1)):
-        raise InputError(
-            f"{grid.place(rows[0], column)}: these look like period numbers, not MW; pick another "
-            "column with FILE:COLUMN"
-        )
+        cause = "these look like period numbers, not MW; pick another column with FILE:COLUMN"
+        raise grid.error(cause, rows[0], column)
     if not grid.notation.marks and 0 < 100 * min(values) < max(values):
         small = rows[values.index(min(values))]
         if "." in grid.cell(small, column):
-            raise InputError(f"{grid.place(small, column)}: write it without a thousands point")
+            raise grid.error("write it without a thousands point", small, column)
     return values

@@ -1,4 +1,4 @@
-"""Where a series stands in its table: the header's row, and the columns that hold it."""
+"""Find a time series in its table: the header row, and the columns that hold the values."""
 
 import re
 from collections import Counter
@@ -21,23 +21,23 @@ _MEASURE_CELL = re.compile(r"[(\[]?[kMG]Wh?[)\]]?")
 
 
 class Request(NamedTuple):
-    """`--name path:wanted`, where `wanted` may be empty."""
+    """The option `--name path:wanted`. `wanted` names the column, and may be empty."""
 
     name: str
     path: str
     wanted: str
-    # For a profile, its unit.
+    # For a profile, the name of its unit, which may also be the header of its column.
     unit: str = ""
 
     def option(self, column: str) -> str:
-        unit = f"{self.unit}=" * bool(self.unit)
+        unit = f"{self.unit}=" if self.unit else ""
         return f"--{self.name} {shell_word(f'{unit}{self.path}:{column}')}"
 
 
 @dataclass
 class Layout:
     grid: Grid
-    # The header's row, or -1.
+    # The header row, or -1 if there is none.
     top: int
     columns: list[int] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
@@ -45,8 +45,8 @@ class Layout:
     def header(self, column: int) -> Header:
         return parse_header(self.grid.cell(self.top, column) if self.top >= 0 else "")
 
-    def measured(self, column: int) -> Header:
-        """With a measure from its name, from the rows around it, or from a column of measures."""
+    def header_with_measure(self, column: int) -> Header:
+        """Return a header with its unit of measurement, from nearby cells or its own text."""
         grid, header, row = self.grid, self.header(column), self._measure_row()
         first = next(grid.filled(self.top + 1), None) if row is None else None
         around = [grid.cell(r, column) for r in (row, self.top - 1) if r is not None and r >= 0]
@@ -59,13 +59,13 @@ class Layout:
         return quote(text) if (text := self.header(column).text) else f"column {column + 1}"
 
     def reference(self, column: int) -> str:
-        """What picks this column after the file's name."""
+        """Return the COLUMN of `FILE:COLUMN` that selects this column: its header or its number."""
         text = self.header(column).text
         plain = re.fullmatch(r"[^\W\d][\w .-]{0,24}", text)
         return text if plain and self.grid.rows[self.top].count(text) == 1 else str(column + 1)
 
     def rows(self) -> list[int]:
-        """A row is one too if a merged cell is all that it has."""
+        """Return the data rows, including those whose only value comes from a merged cell."""
         grid = self.grid
         start = self.top + 1 if (measures := self._measure_row()) is None else measures + 1
         covered = {r for (r, c), at in grid.merged.items() if c in self.columns and at[0] >= start}
@@ -78,13 +78,11 @@ class Layout:
         return [column for column in found if column.is_time]
 
     def numeric(self) -> list[int]:
-        """The columns of numbers that do not tell the time."""
+        """Return the columns that hold numbers, other than time columns."""
         rows = list(islice(self.grid.filled(self.top + 1), _SEARCHED_ROWS))
         measures = self._measure_row()
         times = {c.index for c in self.time_columns([row for row in rows if row != measures])}
-        cells = (
-            cell for row in rows for cell in enumerate(self.grid.rows[row][:_SEARCHED_COLUMNS])
-        )
+        cells = (pair for r in rows for pair in enumerate(self.grid.rows[r][:_SEARCHED_COLUMNS]))
         return sorted({c for c, cell in cells if is_number(cell) or is_faulty(cell)} - times)
 
     def _measure_row(self) -> int | None:
@@ -114,19 +112,15 @@ def find_layout(upright: Grid, request: Request) -> Layout:
         own = re.escape(parse_header(request.unit).word or request.name)
         words = "load|demand" if request.name == "demand" else own
         named = [c for c in numeric if re.search(words, layout.header(c).word)]
-        others = [
-            c
-            for c in numeric
-            if layout.header(c).field not in (None, *["p_max"] * bool(request.unit))
-        ]
-        layout.columns = named if len(named) == 1 else numeric * (len(numeric) == 1 and not others)
+        allowed = (None, "p_max") if request.unit else (None,)
+        is_only = len(numeric) == 1 and layout.header(numeric[0]).field in allowed
+        layout.columns = named if len(named) == 1 else numeric if is_only else []
         if layout.columns and layout.top >= 0:
             told = f"read {layout.label(layout.columns[0])} as the {request.name}"
             layout.notices.append(Notice(told))
     if not layout.columns:
-        raise _refusal(
-            layout, request, f"no column is headed {quote(request.wanted or request.name)}", numeric
-        )
+        cause = f"no column is headed {quote(request.wanted or request.name)}"
+        raise _refusal(layout, request, cause, numeric)
     return layout
 
 
@@ -139,31 +133,30 @@ def _by_header(upright: Grid, request: Request) -> Layout | None:
         parts = [wanted] if wanted in titles else [p.strip() or "?" for p in wanted.split("+")]
         return [[c for c, title in enumerate(titles) if title == part] for part in parts]
 
-    # Numbers beside the header mostly mean that the periods run along the row.
+    # Try rows without numbers first: numbers beside a header mostly mean periods along the row.
     for strict in (True, False):
-        for grid in upright.both_ways():
-            for top in islice(grid.filled(), _SEARCHED_ROWS):
-                found = columns(grid.rows[top][:_SEARCHED_COLUMNS])
-                if not all(found) or (strict and any(map(is_number, grid.rows[top]))):
-                    continue
-                below = [grid.cell(row, found[0][0]) for row in islice(grid.filled(top + 1), 30)]
-                # A title has the true header under it.
-                is_title = sum(map(bool, grid.rows[top])) == 1 and any(
-                    len(grid.rows[row]) > 1 and all(map(_is_word, grid.rows[row]))
-                    for row in islice(grid.filled(top + 1), 3)
-                )
-                if is_title or not any(is_number(cell) or is_faulty(cell) for cell in below):
-                    continue
-                layout = Layout(grid, top, [own[0] for own in found])
-                if rivals := next((own for own in found if len(own) > 1), None):
-                    cause = f"the {request.name} is in more than one place"
-                    raise _refusal(layout, request, cause, rivals)
-                return layout
+        for grid, top in upright.possible_headers():
+            found = columns(grid.rows[top][:_SEARCHED_COLUMNS])
+            if not all(found) or (strict and any(map(is_number, grid.rows[top]))):
+                continue
+            below = [grid.cell(row, found[0][0]) for row in islice(grid.filled(top + 1), 30)]
+            # A lone cell above a row of words is a title, and that row is the real header.
+            is_title = sum(map(bool, grid.rows[top])) == 1 and any(
+                len(grid.rows[row]) > 1 and all(map(_is_word, grid.rows[row]))
+                for row in islice(grid.filled(top + 1), 3)
+            )
+            if is_title or not any(is_number(cell) or is_faulty(cell) for cell in below):
+                continue
+            layout = Layout(grid, top, [own[0] for own in found])
+            if rivals := next((own for own in found if len(own) > 1), None):
+                cause = f"the {request.name} is in more than one place"
+                raise _refusal(layout, request, cause, rivals)
+            return layout
     return None
 
 
 def _unnamed(upright: Grid) -> Layout:
-    """The table under any titles, whatever its headers say."""
+    """Find the header row from the table's shape alone, skipping any titles above it."""
     rows = list(islice(upright.filled(), _SEARCHED_ROWS))
     first = upright.rows[rows[0]] if rows else []
     along = len(rows) == 2 and len(first) > 3 and time_role(parse_header(first[0]))
@@ -173,16 +166,13 @@ def _unnamed(upright: Grid) -> Layout:
     widths = [max(c for c, cell in enumerate(upright.rows[row]) if cell) for row in rows]
     usual = max(Counter(widths).items(), key=lambda item: item[::-1], default=(0, 0))[0]
     top = -1
-    for (row, width), below in zip(zip(rows, widths, strict=True), rows[1:], strict=False):
+    for row, width, below in zip(rows, widths, rows[1:], strict=False):
         cells = upright.rows[row]
         is_title = width < usual and _is_word(cells[0]) and not is_faulty(cells[0])
         if not (is_title or _is_header(cells, upright.rows[below])):
             break
-        if (
-            top < 0
-            or not any(map(_MEASURE_CELL.fullmatch, cells))
-            or widths[rows.index(top)] < usual
-        ):
+        has_measures = any(map(_MEASURE_CELL.fullmatch, cells))
+        if top < 0 or not has_measures or widths[rows.index(top)] < usual:
             top = row
         if not is_title and any(map(is_number, cells)):
             break
@@ -190,7 +180,7 @@ def _unnamed(upright: Grid) -> Layout:
 
 
 def _is_header(cells: list[str], below: list[str]) -> bool:
-    """Headers may be numbers, such as areas or years; then the corner gives them away."""
+    """Return whether a row is a header. If it has numbers, such as years, its first cell tells."""
     if all(_is_word(cell) for cell in cells if cell):
         return True
     corner, under = cells[0], below[0]
@@ -208,7 +198,7 @@ def _is_word(cell: str) -> bool:
 
 
 def _numbered(layout: Layout, wanted: str, numeric: list[int]) -> int | None:
-    """A column by its number, or by a header that is one."""
+    """Return the column that the number `wanted` selects, as a position or else as a header."""
     if not re.fullmatch(r"[0-9]{1,9}", wanted):
         return None
     grid, position = layout.grid, int(wanted) - 1
@@ -241,7 +231,5 @@ def _refusal(layout: Layout, request: Request, cause: str, columns: list[int]) -
         advice += f", or, if they are parts of it, add them up with {request.option(total)}"
     elif len(columns) > 12:
         advice = f"put all the periods in one column, or {advice}"
-    return InputError(
-        f"{where}: {cause}. There are numbers under "
-        f"{listing(list(map(layout.label, columns)), 12)}; {advice}"
-    )
+    labels = listing(list(map(layout.label, columns)), 12)
+    return InputError(f"{where}: {cause}. There are numbers under {labels}; {advice}")

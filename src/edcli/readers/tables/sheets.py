@@ -1,9 +1,8 @@
-"""The grids in a file, and the one of several that is meant."""
+"""Read the grids in a file, and choose among the sheets of a workbook."""
 
 import re
 from collections.abc import Callable
 
-from edcli.errors import InputError
 from edcli.readers.source import Source
 from edcli.readers.tables.formats.delimited import text_grid
 from edcli.readers.tables.grid import Grid
@@ -11,19 +10,19 @@ from edcli.text import listing, quote
 
 
 def read_grids(source: Source) -> list[Grid]:
-    """The table in a text file, or every sheet of a workbook that has something on it."""
+    """Return the table in a text file, or every sheet of a workbook that is not blank."""
     if not source.is_workbook:
         return [text_grid(source.origin, source.text())]
     from edcli.readers.tables.formats.workbook import read_sheets
 
     grids = [grid for grid in read_sheets(source) if any(map(any, grid.rows))]
     if not grids:
-        raise InputError(f"{source.origin}: is empty")
+        raise source.error("is empty")
     return grids
 
 
 def read_grid(source: Source, hint: str, holds: Callable[[Grid], bool]) -> Grid:
-    """The only table, or else the one sheet that `hint` names or that `holds` what is wanted."""
+    """Return the only table, or else the one sheet that matches `hint` or satisfies `holds`."""
     grids = read_grids(source)
     if len(grids) == 1:
         return grids[0]
@@ -31,10 +30,8 @@ def read_grid(source: Source, hint: str, holds: Callable[[Grid], bool]) -> Grid:
     named = [grid for grid in grids if re.search(hint, grid.sheet or "", re.IGNORECASE)]
     found = [g for g in named if not g.hidden] or list(filter(holds, visible)) or named or visible
     if len(found) != 1:
-        raise InputError(
-            f"{source.origin}: has the sheets {sheet_names(found or grids)}; save the one meant by "
-            "itself, or hide the others"
-        )
+        advice = "save the one meant by itself, or hide the others"
+        raise source.error(f"has the sheets {sheet_names(found or grids)}; {advice}")
     tell_choice(source, found, grids)
     return found[0]
 

@@ -1,1 +1,1 @@
-"""Each file format that holds tables, as grids."""
+"""Turn each file format that holds tables into grids of text cells."""

@@ -1,4 +1,4 @@
-"""Text with a separator between its cells, or only spaces."""
+"""Read a text table whose cells are divided by a separator, or only by spaces."""
 
 import contextlib
 import csv
@@ -35,9 +35,8 @@ def text_grid(origin: str, text: str, separator: str | None = None) -> Grid:
             if (cells := cells + len(row)) > limits.TABLE_CELLS:
                 raise too_large
     except csv.Error as error:
-        cause = (
-            "a quote is not closed; close or remove it" if "end of data" in str(error) else error
-        )
+        is_unclosed = "end of data" in str(error)
+        cause = "a quote is not closed; close or remove it" if is_unclosed else error
         raise InputError(f"{origin}, row {len(rows) + 1}: {cause}") from None
     return Grid(origin, rows, notation_of(rows, separator != ";"), separator)
 
@@ -52,17 +51,16 @@ def _split(text: str, separator: str) -> Iterator[list[str]]:
                 raise csv.Error("the line is too long")
             yield [] if re.fullmatch(r"[-=+\s]*", line) else words
         return
-    # Strict reading refuses an open quote, which would swallow rows, but also a space after one.
+    # Strict mode refuses an unclosed quote, but also spaces after a closing quote, so drop those.
     text = re.sub(rf'" +(?={re.escape(separator)}|\n|$)', '"', text)
-    for row in csv.reader(
-        io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True
-    ):
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
+    for row in reader:
         is_rule = separator == "|" and re.fullmatch(r"[-:\s]*", "".join(row))
         yield [] if is_rule else list(map(tidy, row))
 
 
 def _separator(sample: str) -> str:
-    """The separator that leaves the most cells that are numbers."""
+    """Return the separator that splits the sample into the most numeric cells."""
     sample = "\n".join(islice(filter(str.strip, sample.split("\n")), 200))
 
     def score(separator: str) -> tuple[int, int]:
@@ -77,7 +75,7 @@ def _separator(sample: str) -> str:
         return "," if "," not in sample else ";"
     present = [separator for separator in _SEPARATORS if separator in sample]
     lines = sample.count("\n") + 1
-    # A comma may be a decimal mark, so it yields to a separator that is on most lines.
+    # A comma may be a decimal mark, so prefer another separator that is on most lines.
     common = [s for s in present if s != "," and score(s)[0] and score(s)[1] > lines / 2]
     best = max(present, key=score) if present else SPACES
     if common and best == "," and score(",")[0] < 2 * max(map(score, common))[0]:

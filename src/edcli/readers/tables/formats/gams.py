@@ -1,4 +1,4 @@
-"""The Table statements of a GAMS file, as grids."""
+"""Read the Table statements of a GAMS file as grids."""
 
 import re
 from collections.abc import Iterator
@@ -18,11 +18,9 @@ _MISPLACED = Faulty("is not clearly under one header; line the number up with it
 
 
 def looks_like_gams(text: str) -> bool:
-    """A caption such as "Table 2 (MW)" has a number for its name."""
-    return any(
-        not match[1].isdigit() and match[1].upper().strip("IVX")
-        for match in _TABLE.finditer(text[:100_000])
-    )
+    """Recognise a Table statement, but not a caption such as "Table 2 (MW)" or "Table IV (MW)"."""
+    names = _TABLE.findall(text[:100_000])
+    return any(not name.isdigit() and name.upper().strip("IVX") for name in names)
 
 
 def gams_grids(origin: str, text: str) -> list[Grid]:
@@ -57,10 +55,10 @@ def _body(lines: list[str], start: int) -> Iterator[tuple[int, str]]:
 
 
 def _joined(body: list[tuple[int, str]]) -> tuple[list[list[str]], list[int]]:
-    """A row per label. A header that starts with + carries the table on, and a blank is 0."""
+    """Return a row per label, and its line. A header after + adds columns, and a blank is 0."""
     titles: dict[str, None] = {}
     entries: dict[str, dict[str, str]] = {}
-    places = [body[0][0]]
+    first_line: dict[str, int] = {}
     heads: list[re.Match[str]] = []
     for index, line in body:
         if not heads or line.lstrip().startswith("+"):
@@ -78,16 +76,15 @@ def _joined(body: list[tuple[int, str]]) -> tuple[list[list[str]], list[int]]:
             else:
                 row.update(dict.fromkeys((head[0] for head in over or heads), _MISPLACED))
         for name in _names(label[0]):
-            places += [index] * (name not in entries)
+            first_line.setdefault(name, index)
             entries.setdefault(name, {}).update(row)
-    rows = [
-        [name.strip("'\""), *(row.get(t, "0") for t in titles)] for name, row in entries.items()
-    ]
-    return [["name", *(title.strip("'\"") for title in titles)], *rows], places
+    rows = [["name", *(title.strip("'\"") for title in titles)]]
+    rows += ([n.strip("'\""), *(row.get(t, "0") for t in titles)] for n, row in entries.items())
+    return rows, [body[0][0], *first_line.values()]
 
 
 def _names(label: str) -> list[str]:
-    """One label may stand for several units, as `g1*g3` and `(g2,g5)` do."""
+    """Return the units that a label names. `g1*g3` and `(g2,g5)` each name several."""
     names = []
     for part in label.strip("()").replace(" ", "").split(",") if label.startswith("(") else [label]:
         run = re.fullmatch(r"(\D*)(\d{1,5})\*\1(\d{1,5})", part)

@@ -1,4 +1,4 @@
-"""What a workbook's own bytes say of a sheet, and the workbook library does not pass on."""
+"""The facts about a sheet that the workbook library hides: bad cells, merged cells and size."""
 
 from dataclasses import dataclass, field
 
@@ -18,10 +18,10 @@ def error_cell(code: str) -> Faulty:
 @dataclass
 class Markings:
     faults: dict[Cell, Faulty] = field(default_factory=dict)
-    # The first and last cell of each merged range, where the library has none.
+    # The first and last cell of each merged range, for formats in which the library finds none.
     merged: list[tuple[Cell, Cell]] = field(default_factory=list)
     last_row: int = 0
     last_column: int = 0
 
-    def reach(self, row: int, column: int) -> None:
+    def extend_to(self, row: int, column: int) -> None:
         self.last_row, self.last_column = max(self.last_row, row), max(self.last_column, column)

@@ -1,8 +1,8 @@
-"""The plain matrices of a MATLAB file that is no MATPOWER case, as grids."""
+"""Read the literal matrices of a MATLAB file that is not a MATPOWER case, as grids."""
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from edcli.errors import InputError
 from edcli.readers.matpower.matlab import JOINT, Row, matrix_rows, statements
@@ -21,7 +21,7 @@ def looks_like_matlab(text: str) -> bool:
 
 
 def matrix_grids(origin: str, text: str) -> list[Grid]:
-    """A grid for each matrix, and one for the vectors of each length, headed by their names."""
+    """Return a grid for each matrix, and one for each set of named vectors of equal length."""
     lines = text.split("\n")
     grids = []
     vectors = defaultdict(list)
@@ -39,16 +39,15 @@ def matrix_grids(origin: str, text: str) -> list[Grid]:
         grids.append(Grid(where, cells, Notation(()), sheet=name, lines=places, flaw=flaw))
     for group in vectors.values():
         if len(group) > 1:
-            cells = [[name, *values] for name, _, values, _ in group]
-            names, places = ", ".join(row[0] for row in cells), [line for _, line, _, _ in group]
-            flaw = next((flaw for *_, flaw in group if flaw), None)
-            flaw = flaw or _left_out(origin, text, [row[0] for row in cells])
-            grids.append(Grid(origin, cells, Notation(()), sheet=names, lines=places, flaw=flaw))
+            names, starts, _, flaws = zip(*group, strict=True)
+            cells, sheet = [[name, *values] for name, _, values, _ in group], ", ".join(names)
+            flaw = next(filter(None, flaws), None) or _left_out(origin, text, names)
+            grids.append(Grid(origin, cells, Notation(()), sheet=sheet, lines=starts, flaw=flaw))
     return grids
 
 
-def _left_out(origin: str, text: str, names: list[str]) -> str | None:
-    """A figure of the units that is calculated, or of another length, would be lost."""
+def _left_out(origin: str, text: str, names: Sequence[str]) -> str | None:
+    """Describe any unit data that would be lost, being calculated or of another length."""
     taken = {parse_header(name).field for name in names} | {"demand", "reserve", "name", "loss"}
     for line, code in statements(origin, text):
         if (match := _ASSIGNMENT.match(code)) and match[1] not in names:
@@ -62,10 +61,10 @@ def _left_out(origin: str, text: str, names: list[str]) -> str | None:
 
 
 def _literals(origin: str, text: str) -> Iterator[tuple[str, int, list[Row], str | None]]:
-    """Each matrix of numbers with its line, and why it may not hold what it seems to."""
+    """Yield each numeric matrix's name, line and rows, and any reason not to trust its values."""
     code = [pair for pair in statements(origin, text) if not pair[1].startswith("function")]
     assigned = [(line, match) for line, each in code if (match := _ASSIGNMENT.match(each))]
-    # A loop on one line holds its assignments without a separator.
+    # Search inside statements too: a one-line loop has no separator before its assignment.
     targets = [(line, name) for line, each in code for name in _TARGET.findall(each)]
     counts, last = Counter(name for _, name in targets), {name: line for line, name in targets}
     for line, match in assigned:
@@ -82,7 +81,7 @@ def _literals(origin: str, text: str) -> Iterator[tuple[str, int, list[Row], str
         try:
             rows = matrix_rows(origin, line + gap.count(JOINT), name, literal[1])
         except InputError as error:
-            # It matters only if this is the matrix that is wanted.
+            # Put off the error, since it matters only if this matrix is the one chosen.
             first = literal[1].strip().split("\n")[0].split(";")[0].replace(",", " ").split()
             rows, flaw = [Row(origin, line, first or ["0"])], str(error)
         if literal[2]:
@@ -93,12 +92,12 @@ def _literals(origin: str, text: str) -> Iterator[tuple[str, int, list[Row], str
 
 
 def _cell(text: str) -> str:
-    """In a program a point is always a decimal point."""
+    """Mark a number as `Stored`, since in a program a point is always a decimal point."""
     return Stored(text.lower().replace("d", "e")) if is_number(text) else text
 
 
 def _titles(lines: list[str], width: int) -> list[str] | None:
-    """The words of a comment just above the numbers, if it has one for each column."""
+    """Return headers from a comment just above the matrix, if it has a word for each column."""
     for line in reversed(lines):
         words = re.findall(r"[^\s,;\[\]%]+", line.partition("%")[2].rpartition(":")[2])
         if len(words) == width and any(parse_header(word).field == "p_max" for word in words):

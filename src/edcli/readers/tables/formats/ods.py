@@ -1,4 +1,4 @@
-"""Errors, formulas without a value, and merged cells in an OpenDocument workbook."""
+"""Find errors, formulas without a value, and merged cells in an OpenDocument workbook."""
 
 import re
 from collections.abc import Iterator
@@ -38,7 +38,7 @@ def _mark(markings: Markings, cells: Element, rows: range, calculated: bool) -> 
         fault = _fault(cell, calculated)
         if not (fault or len(cell) or cell.get(f"{_OFFICE}value-type")):
             continue
-        markings.reach(rows[-1], columns[-1])
+        markings.extend_to(rows[-1], columns[-1])
         if fault and rows.stop * columns.stop <= limits.TABLE_CELLS:
             markings.faults.update(dict.fromkeys(product(rows, columns), fault))
         down, across = _count(cell, "rows-spanned"), _count(cell, "columns-spanned")

@@ -1,11 +1,11 @@
-"""The sheets of an Excel or OpenDocument workbook as grids."""
+"""Read the sheets of an Excel or OpenDocument workbook as grids."""
 
 import datetime
 import io
 import zipfile
 from itertools import product
 
-from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineWorkbook, SheetMetadata, SheetTypeEnum, SheetVisibleEnum
 
 from edcli import limits
 from edcli.errors import InputError
@@ -24,34 +24,26 @@ def read_sheets(source: Source) -> list[Grid]:
             from edcli.readers.tables.formats import xls
 
             marked = dict(zip(workbook.sheet_names, xls.inspect(source.data), strict=True))
-        return [
-            _grid(
-                source,
-                workbook.get_sheet_by_name(sheet.name),
-                marked.get(sheet.name, Markings()),
-                hidden=sheet.visible != SheetVisibleEnum.Visible,
-            )
-            for sheet in workbook.sheets_metadata
-            if sheet.typ == SheetTypeEnum.WorkSheet
-        ]
+        sheets = [s for s in workbook.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
+        return [_grid(source, workbook, s, marked.get(s.name, Markings())) for s in sheets]
     except InputError:
         raise
     except BaseException as error:
-        # The parser is written in Rust, and its panics are no ordinary exceptions.
+        # The parser is written in Rust, and its panics do not derive from Exception.
         if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
             raise
-        raise InputError(
-            f"{source.origin}: is not a workbook that can be read ({error}); save it again as "
-            ".xlsx or .csv, without a password"
+        raise source.error(
+            f"is not a workbook that can be read ({error}); save it again as .xlsx or .csv, "
+            "without a password"
         ) from None
 
 
 def _inspect_archive(source: Source) -> dict[str, Markings]:
     """Check sizes before anything is built, and find the cells that would be misread."""
     with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
-        if sum(entry.file_size for entry in archive.infolist()) > limits.UNPACKED_WORKBOOK_BYTES:
-            most = limits.UNPACKED_WORKBOOK_BYTES // 2**20
-            raise InputError(f"{source.origin}: unpacks to more than the limit of {most} MiB")
+        most = limits.UNPACKED_WORKBOOK_BYTES
+        if sum(entry.file_size for entry in archive.infolist()) > most:
+            raise source.error(f"unpacks to more than the limit of {most // 2**20} MiB")
         marked: dict[str, Markings] = {}
         if "xl/workbook.xml" in archive.namelist():
             marked.update(xlsx.inspect(archive))
@@ -64,7 +56,8 @@ def _inspect_archive(source: Source) -> dict[str, Markings]:
     return marked
 
 
-def _grid(source: Source, sheet: CalamineSheet, markings: Markings, hidden: bool) -> Grid:
+def _grid(source: Source, book: CalamineWorkbook, about: SheetMetadata, markings: Markings) -> Grid:
+    sheet, hidden = book.get_sheet_by_name(about.name), about.visible != SheetVisibleEnum.Visible
     _require_small(source, sheet.name, *(sheet.end or (0, 0)))
     rows = [list(map(_text, row)) for row in sheet.to_python(skip_empty_area=False)]
     for (row, column), fault in markings.faults.items():
@@ -74,7 +67,7 @@ def _grid(source: Source, sheet: CalamineSheet, markings: Markings, hidden: bool
     merged: dict[Cell, Cell] = {}
     height, width = len(rows), max(map(len, rows), default=0)
     for first, last in sheet.merged_cell_ranges or markings.merged:
-        # A range may run past the last value, but not on to the sheet's edge.
+        # A merged range may run past the last value. Cut it short, as it may span the whole sheet.
         down = range(first[0], min(last[0] + 1, height + 1000))
         across = range(first[1], min(last[1] + 1, width + 1000))
         _require_small(source, sheet.name, len(merged) + len(down) * len(across), 0)
@@ -92,9 +85,9 @@ def _text(value: object) -> str:
 
 
 def _moment(value: object) -> str:
-    """To the second, since a sheet holds times as fractions of a day."""
+    """Format a date or time, rounded to the second, since sheets store fractions of a day."""
     if isinstance(value, datetime.date) and (value.year, value.month) in ((1899, 12), (1900, 1)):
-        # A time of 24:00 or more falls on the sheet's first days.
+        # A time of 24:00 or more arrives as a date at the start of the spreadsheet's calendar.
         moment = datetime.datetime.fromisoformat(value.isoformat())
         value = moment - datetime.datetime(1899, 12, 31)
     if isinstance(value, datetime.datetime):

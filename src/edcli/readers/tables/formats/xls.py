@@ -1,4 +1,4 @@
-"""Errors, and formulas without a value to trust, in the records of an Excel 97 workbook."""
+"""Find errors, and formulas with a missing or stale value, in an Excel 97 workbook."""
 
 import io
 import struct
@@ -16,11 +16,11 @@ _ERRORS = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 
 
 
 def inspect(data: bytes) -> list[Markings]:
-    """In the order of the sheets."""
+    """Return the markings of each sheet, in the order of the sheets."""
     with olefile.OleFileIO(io.BytesIO(data)) as container:
         stream = container.openstream("Workbook" if container.exists("Workbook") else "Book").read()
     records = list(_records(stream, 0))
-    # Only a program that calculates leaves this record.
+    # Only a program that calculates formulas writes this record.
     calculated = any(kind == _RECALC_ID for kind, _ in records)
     starts = [struct.unpack_from("<I", body)[0] for kind, body in records if kind == _BOUND_SHEET]
     return [_sheet(stream, start, calculated) for start in starts]
@@ -44,12 +44,12 @@ def _sheet(stream: bytes, start: int, calculated: bool) -> Markings:
         if fault:
             row, column = struct.unpack_from("<HH", body)
             markings.faults[row, column] = fault
-            markings.reach(row, column)
+            markings.extend_to(row, column)
     return markings
 
 
 def _records(stream: bytes, position: int) -> Iterator[tuple[int, bytes]]:
-    """Those of the part that starts here, without any chart that lies inside it."""
+    """Yield the records of the substream at `position`, skipping any chart embedded in it."""
     depth = 0
     while position + 4 <= len(stream):
         kind, size = struct.unpack_from("<HH", stream, position)

@@ -1,4 +1,4 @@
-"""Errors, and formulas without a value to trust, in an Office Open XML workbook."""
+"""Find errors, and formulas with a missing or stale value, in an Office Open XML workbook."""
 
 import posixpath
 import re
@@ -35,7 +35,7 @@ def inspect(archive: ZipFile) -> Iterator[tuple[str, Markings]]:
 
 
 def _awaits_calculation(settings: ElementTree.Element) -> bool:
-    """Libraries that write formulas store a 0 or the old value, and leave the rest to Excel."""
+    """Return whether formula values may be stale. Libraries store 0 or the old value for them."""
     manual = settings.get("calcMode") == "manual" and settings.get("calcOnSave") in _NO
     return manual or settings.get("fullCalcOnLoad") in _YES or settings.get("calcCompleted") in _NO
 
@@ -49,13 +49,12 @@ def _sheet(xml: bytes, stale: bool) -> Markings:
             reference = _REFERENCE.search(match["row"])
             row, column = int(reference[2]) - 1 if reference else row + 1, -1
             continue
-        reference = _REFERENCE.search(match["cell"])
-        if reference:
+        if reference := _REFERENCE.search(match["cell"]):
             row, column = int(reference[2]) - 1, _column_index(reference[1])
         else:
             column += 1
         if match["content"]:
-            markings.reach(row, column)
+            markings.extend_to(row, column)
             if fault := _fault(match["cell"], match["content"], stale):
                 markings.faults[row, column] = fault
     return markings

@@ -1,1 +1,1 @@
-"""When each row of a series is: its stamp, its order, and the length of a period."""
+"""Work out the time stamps of a series, the order of its rows and the length of a period."""

@@ -1,4 +1,4 @@
-"""Local stamps across a change to or from summer time."""
+"""Convert local time stamps to UTC across a change to or from summer time."""
 
 from collections.abc import Iterator, Mapping
 from datetime import datetime, timedelta
@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from edcli.readers.tables.time.stamps import DAY
 
-# One for each set of rules on when the local clock changes.
+# One time zone for each set of rules on when the clocks change.
 _ZONES = (
     *("Europe/Berlin", "America/New_York", "Europe/London", "Europe/Helsinki", "Europe/Moscow"),
     *("Australia/Sydney", "Pacific/Auckland", "America/Mexico_City", "America/Sao_Paulo"),
@@ -15,16 +15,16 @@ _ZONES = (
 )
 _EARLIEST, _LATEST = 10 * DAY, (datetime.max.toordinal() - 10) * DAY
 
-# A row's local midnight, counted from the calendar's first, and the seconds since on its clock.
+# A row's local time in seconds: its date's ordinal times DAY, and its time of day.
 Local = tuple[float, float]
 
 
 def universal_times(
     rows: Mapping[int, Local], blank: Mapping[int, Local], step: float, near: float
 ) -> Iterator[dict[int, float]]:
-    """The rows' UTC times under each clock that changes `near` a time and skips every `blank`.
+    """Yield the rows' UTC times in each zone whose clock changes `near` and skips all `blank` rows.
 
-    A stamp may mark its period's start or its end, or count the time since midnight.
+    A stamp may mark its period's start or its end, or the time elapsed since midnight.
     """
     if not all(_EARLIEST < sum(local) < _LATEST for local in (*rows.values(), *blank.values())):
         return
@@ -47,7 +47,7 @@ def _changing(near: float) -> Iterator[ZoneInfo]:
 
 
 def _by_the_clock(zone: ZoneInfo, rows: Mapping[int, float]) -> dict[int, float]:
-    """Of two equal stamps, the later row is the second hour, unless the file runs backwards."""
+    """Return UTC times. Of two equal stamps the later row is later, unless rows run backwards."""
     listed = list(rows.items())
     times, seen = {}, set()
     for row, local in listed if listed[0][1] <= listed[-1][1] else reversed(listed):

@@ -1,4 +1,4 @@
-"""Find the columns that tell the time, and join them into a stamp for each row."""
+"""Find a table's time columns, and join them into a stamp for each row."""
 
 import re
 from collections import Counter
@@ -8,18 +8,10 @@ from functools import cached_property
 from itertools import pairwise
 from statistics import mode
 
-from edcli.errors import InputError
 from edcli.readers.tables.grid import Grid
 from edcli.readers.tables.headers import Header
-from edcli.readers.tables.numbers import unreadable
-from edcli.readers.tables.time.stamps import (
-    DAY,
-    Stamp,
-    as_typed,
-    from_numbers,
-    is_stamp,
-    split_stamps,
-)
+from edcli.readers.tables.numbers import as_typed, unreadable
+from edcli.readers.tables.time.stamps import DAY, Stamp, from_numbers, is_stamp, split_stamps
 
 _ROLES = {
     "year": "year yr yyyy jahr",
@@ -49,7 +41,7 @@ class Column:
 
     @cached_property
     def role(self) -> str | None:
-        # Further right, T and h are a temperature and a head.
+        # After the first column, T and h mean a temperature and a hydraulic head, not a time.
         return None if self.index and len(self.header.word) == 1 else time_role(self.header)
 
     @cached_property
@@ -58,36 +50,33 @@ class Column:
 
     @cached_property
     def numbers(self) -> list[float] | None:
-        """None unless every cell is one. ISO New England marks the second autumn hour 02X."""
+        """The cells as numbers, if all are. ISO New England writes autumn's repeated hour 02X."""
         values = [self.grid.notation.attempt(cell.rstrip("X*")) for cell in self.cells]
         return None if None in values else [value or 0.0 for value in values]
 
     @cached_property
     def texts(self) -> list[str] | None:
-        """The cells as stamps would be typed, or None if they are no stamps."""
+        """The cells written out as time stamps, or None if they are not time stamps."""
         first = [self.grid.shown(row, self.index) for row in self.rows[:3]]
         if any(map(is_stamp, first)):
             return list(map(as_typed, self.cells))
         if self.role and all(re.fullmatch(r"\d\d?\s*([-–]|to)\s*\d\d?", cell) for cell in first):
             return _hour_ranges(self.cells)
-        if self.role in ("time", "hour") and _are_dotted_clocks(self.cells):
+        is_clock = self.role in ("time", "hour")
+        if is_clock and _are_dotted_clocks(self.cells):
             return [cell.replace(".", ":") for cell in self.cells]
         if not (self.role or self.index == 0) or not self.numbers:
             return None
-        if (
-            self.role in ("time", "hour")
-            and not self.header.measure
-            and _are_military(self.numbers, self.cells)
-        ):
+        if is_clock and not self.header.measure and _are_military(self.numbers, self.cells):
             return [f"{value // 100:02.0f}:{value % 100:02.0f}" for value in self.numbers]
         texts = from_numbers(self.numbers, self.role in ("date", "day", "time"))
-        # Without a header that says so, a load of 46,082.5 MW is no date.
+        # A load of 46,082.5 MW must not pass for a serial date, so without a header be stricter.
         is_close = max(self.numbers) - min(self.numbers) < len(self.rows) or self.numbers[0] > 1e7
         return texts if self.role or (is_close and len(self.rows) > 1) else None
 
     @cached_property
     def stamps(self) -> list[Stamp]:
-        """A date may be typed once for all the rows of its day."""
+        """The parsed time stamps. A date may be typed only once for all the rows of its day."""
         texts = self.texts or []
         if not any(":" in text for text in texts):
             for index in range(1, len(texts)):
@@ -97,22 +86,22 @@ class Column:
         for row, cell, stamp in zip(self.rows, self.cells, stamps, strict=False):
             if stamp is None or (len(kinds) > 1 and not stamp.date):
                 wanted = "a date or time like the others"
-                raise InputError(f"{self.grid.place(row, self.index)}: {unreadable(cell, wanted)}")
+                raise self.grid.error(unreadable(cell, wanted), row, self.index)
         return list(filter(None, stamps))
 
     @property
     def is_time(self) -> bool:
         counts = not self.header.text and self.index == 0 and (self.numbers or [2])[0] in (0, 1)
-        return bool(self.role or self.texts or counts or self.is_half_day)
+        return bool(self.role or self.texts or counts or self.is_am_pm)
 
     @property
-    def is_half_day(self) -> bool:
+    def is_am_pm(self) -> bool:
         return all(self.grid.shown(row, self.index).upper() in ("AM", "PM") for row in self.rows)
 
 
 @dataclass
 class Times:
-    """One reading of when each row is."""
+    """One interpretation of the time columns: a stamp and a label for each row."""
 
     column: int
     stamps: list[Stamp]
@@ -122,7 +111,7 @@ class Times:
 
 
 def readings(columns: Sequence[Column], minutes: float | None) -> Iterator[Times]:
-    """Each column of whole stamps; else a date and a time of day from several columns."""
+    """Yield the times of each column of full stamps, or else those joined from several columns."""
     stamped = [column for column in columns if column.texts and column.stamps]
     dated = [column for column in stamped if column.stamps[0].date]
     whole = [column for column in dated if any(stamp.clock for stamp in column.stamps)]
@@ -131,35 +120,31 @@ def readings(columns: Sequence[Column], minutes: float | None) -> Iterator[Times
     days = next((_times(c, columns) for c in dated if c not in whole), None)
     numbered = {c.role: c for c in reversed(columns) if c.role and not c.texts and c.numbers}
     days = days or _calendar(numbered)
-    for column in sorted(
-        moving or whole * (not days), key=lambda c: "utc" in c.header.text.lower()
-    ):
-        yield _times(column, columns)
     if moving or (whole and not days):
+        for column in sorted(moving or whole, key=lambda c: "utc" in c.header.text.lower()):
+            yield _times(column, columns)
         return
     clocks = sorted((c for c in stamped if c not in dated), key=lambda column: not column.role)
     is_daily = days and len(set(days.stamps)) == len(days.stamps) > 1
     if is_daily or numbered.keys() & {"hour", "period"}:
-        # Such as the time of the peak, or of sunrise.
+        # Drop times that do not mark the period, such as the time of the peak or of sunrise.
         clocks = [c for c in clocks if c.role or (not is_daily and len(set(c.stamps[:2])) > 1)]
     clock = _times(clocks[0], columns) if clocks else _hours_and_minutes(numbered)
     if days and (clock := clock or _within_days(days, numbered, minutes)):
         pairs = zip(days.stamps, clock.stamps, strict=True)
-        stamps = [time._replace(date=day.date * clock.shows_length) for day, time in pairs]
-        days_typed = (re.sub(r"[ T]00:00(:00)?$", "", label) for label in days.labels)
-        labels = [
-            f"{day} {time}".strip() for day, time in zip(days_typed, clock.labels, strict=True)
-        ]
+        stamps = [time._replace(date=day.date if clock.shows_length else "") for day, time in pairs]
+        dates = (re.sub(r"[ T]00:00(:00)?$", "", label) for label in days.labels)
+        labels = [f"{day} {time}".strip() for day, time in zip(dates, clock.labels, strict=True)]
         yield Times(clock.column, stamps, labels, clock.shows_length)
     elif found := days or clock:
         yield found
 
 
 def _times(column: Column, columns: Sequence[Column]) -> Times:
-    """With its AM or PM, or the end of its intervals, from the column after it."""
+    """Return a column's times, with any AM or PM, or interval end, from the next column."""
     stamps, labels = column.stamps, column.texts or []
     after = next((other for other in columns if other.index == column.index + 1), None)
-    if after and after.is_half_day:
+    if after and after.is_am_pm:
         labels = [f"{label} {half}" for label, half in zip(labels, after.cells, strict=True)]
         stamps = [new or old for new, old in zip(split_stamps(labels), stamps, strict=True)]
     elif after and after.texts and len(stamps) > 1 and after.stamps[0][:2] == stamps[1][:2]:
@@ -174,13 +159,13 @@ def _calendar(numbered: dict[str, Column]) -> Times | None:
         return None
     parts = [numbered[role].numbers or [] for role in ("year", "month", "day") if role in numbered]
     labels = ["-".join(f"{part:02.0f}" for part in date) for date in zip(*parts, strict=True)]
-    # A year of typical data has no number, and seldom a 29 February.
+    # Data for a typical year name no year, so assume a leap year only if they have 29 February.
     year = "" if "year" in numbered else "2000-" if "02-29" in labels else "2001-"
     return Times(numbered["day"].index, [Stamp(year + label) for label in labels], labels)
 
 
 def _hours_and_minutes(numbered: dict[str, Column]) -> Times | None:
-    """An hour, with its minute or the number of the interval within it."""
+    """Return times from a column of hours and one of minutes, or of intervals within the hour."""
     hour, part = numbered.get("hour"), numbered.get("minute") or numbered.get("period")
     if not (hour and part and hour.numbers and part.numbers) or hour.header.word == "hours":
         return None
@@ -199,7 +184,7 @@ def _hours_and_minutes(numbered: dict[str, Column]) -> Times | None:
 
 
 def _within_days(days: Times, numbered: dict[str, Column], minutes: float | None) -> Times | None:
-    """Times of day from numbered hours or periods, or else from the rows that share a date."""
+    """Infer times of day from numbered hours or periods, or from the rows that share a date."""
     sizes = Counter(stamp.date for stamp in days.stamps)
     counter = next((numbered[r] for r in ("hour", "time", "period") if r in numbered), None)
     counts = counter.numbers if counter else None
@@ -209,19 +194,14 @@ def _within_days(days: Times, numbered: dict[str, Column], minutes: float | None
         return None
     labels = list(map(as_typed, counter.cells)) if counter else [""] * len(days.stamps)
     index = counter.index if counter else days.column
-    if (
-        counter
-        and counts
-        and counter.role == "time"
-        and 0 < max(counts) <= 1
-        and len(set(counts)) > 2
-    ):
+    is_time = counter and counter.role == "time"
+    if is_time and counts and 0 < max(counts) <= 1 and len(set(counts)) > 2:
         return Times(index, [Stamp(clock=round(c * 1440) * 60) for c in counts], labels)
     if not counts or (len(sizes) > 1 and counts == sorted(set(counts))):
         counts, counter = _positions(days.stamps, sizes), None
     length = 3600.0 if counter and counter.role == "hour" else _period_length(days.stamps, counts)
     is_usual = length and DAY / length in _USUAL_PERIODS_A_DAY
-    # Part days show nothing of a whole one, and the user may know better.
+    # Doubt the length if the user gave another, or if it comes from two days that may be partial.
     in_doubt = (minutes and length != 60 * minutes) or (not counter and len(sizes) == 2)
     if length and (is_usual or not in_doubt):
         return Times(index, [Stamp(clock=count * length) for count in counts], labels)
@@ -231,13 +211,9 @@ def _within_days(days: Times, numbered: dict[str, Column], minutes: float | None
 
 
 def _positions(stamps: list[Stamp], sizes: Counter[str]) -> list[float]:
-    """Each row's place in its day. The first day may lack its start."""
-    seen = Counter(
-        {
-            stamps[0].date: max(mode(sizes.values()), *list(sizes.values())[:2])
-            - sizes[stamps[0].date]
-        }
-    )
+    """Return each row's position within its day. The first day may lack its early periods."""
+    full_day = max(mode(sizes.values()), *list(sizes.values())[:2])
+    seen = Counter({stamps[0].date: full_day - sizes[stamps[0].date]})
     positions = []
     for stamp in stamps:
         positions.append(float(seen[stamp.date]))
@@ -246,20 +222,17 @@ def _positions(stamps: list[Stamp], sizes: Counter[str]) -> list[float]:
 
 
 def _period_length(stamps: list[Stamp], counts: list[float]) -> float | None:
-    """From the periods in a whole day, give or take the hour of a clock change."""
-    last = {stamp.date: count for stamp, count in zip(stamps, counts, strict=True)}
-    first, ends = min(min(counts), 1), list(last.values())
-    periods = mode(ends[:-1] or ends) - first + 1
-    if max(counts) - first + 1 > periods:
-        periods = max(counts) - first + 1
+    """Return a period's seconds from the number of periods in a day, allowing a clock change."""
+    first = min(min(counts), 1)
+    periods = max(counts) - first + 1
     usual = next((n for n in _USUAL_PERIODS_A_DAY if abs(periods - n) in (0, n / 24)), None)
-    if len(last) == 1:
+    if len({stamp.date for stamp in stamps}) == 1:
         return DAY / usual if usual and usual > 24 and first == min(counts) else None
     return DAY / (usual or periods) if usual or (periods > 0 and 1440 % periods == 0) else None
 
 
 def _are_military(values: list[float], cells: list[str]) -> bool:
-    """Times of day written 0, 30, 100, 130."""
+    """Return whether the values are times of day written as 0, 30, 100, 130 and so on."""
     steps = {right - left for left, right in pairwise(values) if right > left}
     valid = all(value.is_integer() and 0 <= value <= 2400 and value % 100 < 60 for value in values)
     padded = any(len(cell) == 4 and cell.startswith("0") for cell in cells)
@@ -267,13 +240,13 @@ def _are_military(values: list[float], cells: list[str]) -> bool:
 
 
 def _are_dotted_clocks(cells: list[str]) -> bool:
-    """0.15, 0.30 and 0.45 are minutes; 0.25 and 0.50 are parts of an hour."""
+    """Return whether cells are times like 0.15 and 0.30, and not decimal hours like 0.25."""
     clocks = all(re.fullmatch(r"[012]?\d\.(00|15|30|45)", cell) for cell in cells)
     return clocks and any(not cell.endswith("00") for cell in cells)
 
 
 def _hour_ranges(cells: list[str]) -> list[str]:
-    """1-4 and 5-8 count whole hours, where 0-4 and 4-8 give the times."""
+    """Turn ranges of hours into intervals. 1-4, 5-8 count whole hours, and 0-4, 4-8 are times."""
     pairs = [list(map(int, re.findall(r"\d{1,2}", cell))) for cell in cells]
     if any(len(pair) != 2 for pair in pairs):
         return [re.sub(r"\d+", r"\g<0>:00", cell) for cell in cells]

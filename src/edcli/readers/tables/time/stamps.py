@@ -1,4 +1,4 @@
-"""One time stamp: its date, its time of day, its UTC offset and the length of its interval."""
+"""Parse a time stamp into its date, time of day, UTC offset and interval length."""
 
 import re
 import unicodedata
@@ -7,7 +7,7 @@ from datetime import date, datetime, timedelta
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from edcli.readers.tables.numbers import Dated, Faulty
+from edcli.readers.tables.numbers import Faulty, as_typed
 
 if TYPE_CHECKING:
     from dateutil.parser import parser
@@ -16,9 +16,9 @@ DAY = 86_400
 Order = Literal["day first", "month first", "year first"]
 ORDERS: tuple[Order, ...] = ("day first", "month first", "year first")
 
-_HALF = r"\s*[ap]\.?m\b\.?"
+_AM_PM = r"\s*[ap]\.?m\b\.?"
 _CLOCK = re.compile(
-    rf"(?<![\d:])\d{{1,4}}(?::\d\d(?::\d\d(?:[.,]\d+)?)?(?:{_HALF})?|{_HALF})(?!\d)", re.IGNORECASE
+    rf"(?i)(?<![\d:])\d{{1,4}}(?::\d\d(?::\d\d(?:[.,]\d+)?)?(?:{_AM_PM})?|{_AM_PM})(?!\d)"
 )
 _OFFSET = re.compile(
     r"\s*(?:Z|\(?(?P<named>UTC|GMT)?\s*(?P<sign>[+-])(?P<hours>\d\d?)(?P<colon>:?)(?P<minutes>\d\d)?"
@@ -26,7 +26,7 @@ _OFFSET = re.compile(
 )
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([./-]) ?(\d{1,2})(?:\2 ?(\d{1,4}))?\.?")
 _FULL_DATE = r"\d{1,4}[./-]\d\d?[./-]\d{1,4}"
-# Local ways to write a stamp, and the plain one that means the same.
+# Local ways to write a stamp, each with its standard replacement.
 _RESPELLINGS = [
     (re.compile(pattern), plain)
     for pattern, plain in (
@@ -43,7 +43,7 @@ _RESPELLINGS = [
         (rf"^({_FULL_DATE},? \d\d?)$", r"\1:00"),
         (r"(?<=\d{4}):(?=\d\d:)", " "),
         (r"(?<!\d)(\d\d?) ?h ?(\d\d)(?!\d)", r"\1:\2"),
-        # The two autumn hours, as German operators mark them.
+        # German operators mark the hour that repeats in autumn as 2A and 2B.
         (r"(?<=\d)[AB](?=:\d\d)", ""),
     )
 ]
@@ -66,14 +66,10 @@ _MONTHS = (
 class Stamp(NamedTuple):
     # Still text, since only the whole column can say whether the day or the month is first.
     date: str = ""
-    # These are seconds; the clock counts from midnight.
+    # The rest are in seconds. `clock` is the time of day, counted from midnight.
     clock: float | None = None
     offset: float | None = None
     length: float | None = None
-
-
-def as_typed(cell: str) -> str:
-    return cell.removeprefix(Dated.PREFIX) if isinstance(cell, Dated) else str(cell)
 
 
 def is_stamp(cell: str) -> bool:
@@ -81,11 +77,10 @@ def is_stamp(cell: str) -> bool:
 
 
 def split_stamps(cells: Sequence[str]) -> list[Stamp | None]:
-    """In "2031-05-06 04:00-05:00" only the other rows tell an offset from an interval's end."""
+    """Parse a column, whose rows show if "04:00-05:00" ends in a UTC offset or an end time."""
     texts = list(map(_respelled, cells))
-    spans = [
-        s for text in texts[:100] if (s := _split(text, False)) and s.length and s.clock is not None
-    ]
+    sample = (_split(text, False) for text in texts[:100])
+    spans = [s for s in sample if s and s.length and s.clock is not None]
     ends = [((span.clock or 0) + (span.length or 0)) % DAY for span in spans]
     chained = len(spans) > 1 and abs(ends[0] - (spans[1].clock or 0)) <= 60
     are_ends = len(set(ends)) > 2 or (len(set(ends)) == 2 and chained)
@@ -94,7 +89,7 @@ def split_stamps(cells: Sequence[str]) -> list[Stamp | None]:
 
 @lru_cache(maxsize=8192)
 def parse_date(text: str, order: Order, year: int = 2000) -> date | None:
-    """None if the text is no date in that order. `year` stands in for a missing one."""
+    """Return the date if the text is one in that order. `year` is used if the text has none."""
     text = re.sub(r"^[^\W\d]+\.?,? +(?=\d+[./-]\d)", "", text)
     numeric = _NUMERIC_DATE.fullmatch(text)
     words = re.findall(r"[^\W\d]+", text)
@@ -124,22 +119,21 @@ def parse_date(text: str, order: Order, year: int = 2000) -> date | None:
 
 
 def from_numbers(values: Sequence[float], may_be_days: bool) -> list[str] | None:
-    """ISO stamps, if these are serial dates, Unix times, or digits like 203105060015."""
+    """Return ISO stamps if the values are serial dates, Unix times or digits like 203105060015."""
     low, high = min(values), max(values)
     digits = [f"{value:.0f}" for value in values]
     whole = all(map(float.is_integer, values))
     if whole and all(re.fullmatch(r"(19|20)\d{6}(\d\d){0,3}", text) for text in digits):
         texts = [
-            f"{t[:4]}-{t[4:6]}-{t[6:8]}" + f" {t[8:10]}:{t[10:12] or '00'}" * (len(t) > 8)
+            f"{t[:4]}-{t[4:6]}-{t[6:8]}" + (f" {t[8:10]}:{t[10:12] or '00'}" if len(t) > 8 else "")
             for t in digits
         ]
-        if all(parse_date(text[:10], "year first") for text in texts) and all(
-            t[8:10] <= "24" for t in digits
-        ):
+        are_dates = all(parse_date(text[:10], "year first") for text in texts)
+        if are_dates and all(t[8:10] <= "24" for t in digits):
             return texts
     if low >= 25_569 and high < 73_051 and (may_be_days or not whole):
         seconds = [(value - 25_569) * DAY for value in values]
-        # Few decimals blur the seconds.
+        # A serial date with few decimals is inexact, so round to minutes if rows stay distinct.
         grain = 60 if len({round(s / 60) for s in seconds}) == len(set(seconds)) else 1
         seconds = [round(second / grain) * grain for second in seconds]
     elif scale := next((s for s in (1, 1000) if 6e8 * s <= low and high < 4e9 * s), None):
@@ -192,19 +186,15 @@ def _is_date(text: str) -> bool:
 
 @lru_cache(maxsize=8192)
 def _seconds(clock: str) -> float | None:
-    # The parser knows no 24:00, nor the 25:00 of a sheet that counts hours on.
+    # The parser refuses 24:00 and later, which some sheets use for the hours after midnight.
     hours, colon, rest = clock.partition(":")
     days = int(hours) // 24 if colon else 0
     try:
         time = _parser().parse(f"{int(hours) % 24}:{rest}" if colon else clock, ignoretz=True)
     except (ValueError, OverflowError):
         return None
-    return (
-        days * DAY
-        + 3600 * time.hour
-        + 60 * time.minute
-        + round(time.second + time.microsecond / 1e6)
-    )
+    seconds = round(time.second + time.microsecond / 1e6)
+    return days * DAY + 3600 * time.hour + 60 * time.minute + seconds
 
 
 @cache

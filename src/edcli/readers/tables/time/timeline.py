@@ -1,4 +1,4 @@
-"""Put stamped rows in time order, and check that they follow one another evenly."""
+"""Put time-stamped rows in order, and check that they are evenly spaced."""
 
 import re
 from collections import Counter
@@ -17,6 +17,10 @@ from edcli.readers.tables.time.columns import Column, Times, readings
 from edcli.readers.tables.time.stamps import DAY, ORDERS, parse_date
 from edcli.text import duration, figure, quote
 
+_YEAR = 360 * 1440
+_COUNTED = ("hour", "minute", "time", "period", None)
+_MINUTES_IN = {"h": 60, "hr": 60, "hou": 60, "hour": 60, "min": 1, "minute": 1, "s": 1 / 60}
+
 
 @dataclass(frozen=True)
 class Timeline:
@@ -24,7 +28,7 @@ class Timeline:
     rows: Sequence[int]
     labels: list[str] | None = None
     minutes: float | None = None
-    # Where the length of a period first shows.
+    # For messages: the first cell that shows the length of a period.
     place: str = ""
     # The first period's local time in seconds, if it has a date.
     start: float | None = None
@@ -47,7 +51,7 @@ class _Uneven(InputError):
 def read_timeline(
     columns: Sequence[Column], rows: Sequence[int], blank: Collection[int], minutes: float | None
 ) -> Timeline:
-    """`blank` are the rows without a value, and `minutes` is a length that the user gave."""
+    """Order the rows and find their step. `blank` rows lack a value; `minutes` is the user's."""
     errors = []
     for times in readings(columns, minutes):
         try:
@@ -56,7 +60,7 @@ def read_timeline(
             errors.append(error)
     if errors:
         raise errors[0]
-    counters = [c for c in columns if c.is_time and c.role in _COUNTED and not c.is_half_day]
+    counters = [c for c in columns if c.is_time and c.role in _COUNTED and not c.is_am_pm]
     timeline = _counted(counters[0], minutes) if counters else Timeline(rows)
     for column in columns:
         if column.numbers and (column.role == "duration" or column in counters[1:]):
@@ -71,24 +75,19 @@ def read_timeline(
 
 
 def _with_duration(timeline: Timeline, column: Column) -> Timeline:
-    """From a column that says how long each period is."""
+    """Take the period length from a column of durations, if this column is one."""
     if column.role != "duration" and column.header.word not in ("hours", "minutes"):
         return timeline
     values, measure = column.numbers or [], column.header.measure or column.header.word
     for row, value in zip(column.rows, values, strict=True):
         if value != values[0] or value <= 0:
-            cause = "give all periods one length, above 0"
-            raise InputError(f"{column.grid.place(row, column.index)}: {cause}")
+            raise column.grid.error("give all periods one length, above 0", row, column.index)
     minutes = values[0] * (1 if measure.startswith("min") else 60)
     return replace(timeline, minutes=minutes, place=column.grid.place(column.rows[0], column.index))
 
 
-_YEAR = 360 * 1440
-_COUNTED = ("hour", "minute", "time", "period", None)
-
-
 def _counted(column: Column, minutes: float | None) -> Timeline:
-    """Numbered periods without a date. They may start again each day."""
+    """Return the timeline of numbered periods without dates. The numbers may restart each day."""
     grid, rows = column.grid, column.rows
     values = [grid.notation.attempt(cell) for cell in column.cells]
     if len(values) < 2 or values[0] is None:
@@ -100,25 +99,20 @@ def _counted(column: Column, minutes: float | None) -> Timeline:
         if before is not None and now is not None:
             follows = abs((now - before - step + 12) % 24 - 12) < 0.02 * min(step, 1)
             is_step = follows and (now < before or now - before < step + 1)
-            if is_step or (
-                now == first <= 1 and before == last > now and (last >= 24 or known[0] == first)
-            ):
+            restarts = now == first <= 1 and before == last > now
+            if is_step or (restarts and (last >= 24 or known[0] == first)):
                 continue
-        raise InputError(
-            f"{grid.place(row, column.index)}: the periods do not follow evenly in order; sort "
-            "them, and give each one row"
-        )
+        cause = "the periods do not follow evenly in order; sort them, and give each one row"
+        raise grid.error(cause, row, column.index)
     place = grid.place(rows[1], column.index)
     measure = column.header.measure[:3] if column.role == "time" else column.role or ""
-    per = {"h": 60, "hr": 60, "hou": 60, "hour": 60, "min": 1, "minute": 1, "s": 1 / 60}.get(
-        measure
-    )
+    per = _MINUTES_IN.get(measure)
     if per and (per, step) != (60, 1):
         return Timeline(rows, minutes=round(per * step) or per * step, place=place)
     if step != 1 and column.role == "time" and minutes is None:
         raise InputError(
-            f"{place}: the times are {figure(step)} apart, in no stated measure; give the length "
-            "of a period with --period-minutes"
+            f"{place}: the times are {figure(step)} apart, with no unit of measurement; give the "
+            "length of a period with --period-minutes"
         )
     return Timeline(rows)
 
@@ -131,8 +125,9 @@ class _Stamps:
     blank: Collection[int]
 
     def timeline(self, minutes: float | None) -> Timeline:
-        if not self.times.stamps[0].date:
-            timeline = self._even(None)
+        stamps = self.times.stamps
+        if not stamps[0].date:
+            timeline = self._ordered(None)
             if not (self.times.shows_length or minutes):
                 told = "its periods show no length; set --period-minutes if it is not an hour"
                 timeline.notices.append(Notice(told))
@@ -143,7 +138,7 @@ class _Stamps:
         for order, days in calendars.items():
             try:
                 if order != "year first" or all((t.minutes or 0) > _YEAR for t in found.values()):
-                    found[order] = self._even(days)
+                    found[order] = self._ordered(days)
             except _Uneven as error:
                 errors.append(error)
         if not found:
@@ -152,23 +147,22 @@ class _Stamps:
         fitting = {o: t for o, t in found.items() if t.minutes == minutes} or found
         (order, first), *others = fitting.items()
         differs = any((t.rows, t.minutes) != (first.rows, first.minutes) for _, t in others)
-        # 01/02, 01/03 and 01/04 are even as days, but may well be months.
+        # 01/02, 01/03 and 01/04 are evenly spaced as days, but may well be months.
         monthly = any(o != order and _are_months(days) for o, days in calendars.items())
         if differs or (monthly and first.minutes != minutes):
-            row = next(
-                i for i, s in enumerate(self.times.stamps) if s.date != self.times.stamps[0].date
-            )
+            row = next(i for i, stamp in enumerate(stamps) if stamp.date != stamps[0].date)
             raise InputError(
                 f"{self._place(row)}: {quote(self.times.labels[row])} may have the day or the "
                 "month first; write the dates like 2031-12-24, or give --period-minutes "
                 f"{figure(min(t.minutes or 60 for t in found.values()))} if that is the step"
             )
         if errors:
-            first.notices.append(Notice(f"read the dates with the {order}, as only that is even"))
+            told = f"read the dates with the {order}, as only then are they evenly spaced"
+            first.notices.append(Notice(told))
         return first
 
     def _calendars(self) -> dict[str, list[date]]:
-        """The different sets of dates that the column can stand for."""
+        """Return each distinct list of dates that the column can mean, keyed by its date order."""
         texts = [stamp.date for stamp in self.times.stamps]
         calendars: dict[str, list[date]] = {}
         furthest = 0
@@ -178,11 +172,8 @@ class _Stamps:
                 parsed = {text: parse_date(text, order, year) for text in dict.fromkeys(texts)}
                 days = [day for text in texts if (day := parsed[text])]
                 if len(days) == len(texts):
-                    days = (
-                        days
-                        if parse_date(texts[0], order, 2004) == days[0]
-                        else _into_next_year(days)
-                    )
+                    has_year = parse_date(texts[0], order, 2004) == days[0]
+                    days = days if has_year else _into_next_year(days)
                     if days not in calendars.values():
                         calendars[order] = days
                     break
@@ -197,7 +188,7 @@ class _Stamps:
             )
         return calendars
 
-    def _even(self, days: list[date] | None) -> Timeline:
+    def _ordered(self, days: list[date] | None) -> Timeline:
         stamps = self.times.stamps
         local = dict(enumerate(self._local(days)))
         times = {index: sum(pair) for index, pair in local.items()}
@@ -206,8 +197,8 @@ class _Stamps:
         if has_offsets and not (step and step % DAY == 0):
             times = {index: time - (stamps[index].offset or 0) for index, time in times.items()}
             step = _usual_step(times)
-        lengths = Counter(stamp.length for stamp in stamps if stamp.length)
-        if lengths and (length := lengths.most_common(1)[0][0]):
+        if lengths := [stamp.length for stamp in stamps if stamp.length]:
+            length = mode(lengths)
             # An interval may end at 00:59 or 00:59:59.
             step = step if step and 0 <= step - length <= 60 else length
         notices = []
@@ -219,11 +210,9 @@ class _Stamps:
             for shifted in universal_times(present, absent, step or 3600, times[at]):
                 left = _first_break(shifted, step or 3600)
                 if left is None:
-                    what = (
-                        "an hour that does not exist" if absent else "an hour skipped or repeated"
-                    )
+                    what = "that does not exist" if absent else "skipped or repeated"
                     where = self.grid.short_place(self.rows[at])
-                    notices.append(Notice(f"{where}: the clock changes here, with {what}"))
+                    notices.append(Notice(f"{where}: the clock changes here, with an hour {what}"))
                     times, fault, step = shifted, None, step or 3600
                     break
                 if fault and left.rank > fault.rank:
@@ -241,7 +230,7 @@ class _Stamps:
             notices.append(Notice("its rows are out of time order, and were sorted"))
         if step and DAY % step and step % DAY:
             notices.append(Notice(f"its rows are {duration(step / 60)} apart, which is odd", True))
-        timeline = Timeline(
+        return Timeline(
             [self.rows[index] for index in order],
             [self.times.labels[index] for index in order],
             step / 60 if step and self.times.shows_length else None,
@@ -249,12 +238,9 @@ class _Stamps:
             sum(local[order[0]]) if days else None,
             notices,
         )
-        return (
-            timeline if len(set(self.times.labels)) > 1 or step else replace(timeline, minutes=None)
-        )
 
     def _local(self, days: list[date] | None) -> list[tuple[float, float]]:
-        """Each row's midnight, and its time since."""
+        """Return each row's local midnight and its time of day, both in seconds."""
         clocks = [stamp.clock or 0 for stamp in self.times.stamps]
         steps = [abs(right - left) for left, right in pairwise(clocks) if left != right]
         if min(steps, default=0) > 240:
@@ -306,15 +292,13 @@ def _first_break(times: Mapping[int, float], step: float) -> _Break | None:
 
 
 def _into_next_year(days: list[date]) -> list[date]:
-    """Without a year, the January after a December is the next year's."""
-    turn = next(
-        (i for i in range(1, len(days)) if days[i - 1].month - days[i].month == 11), len(days)
-    )
+    """Move dates without a year into the next year, from where January follows December."""
+    turns = (i for i in range(1, len(days)) if days[i - 1].month - days[i].month == 11)
+    turn = next(turns, len(days))
     return days[:turn] + [day + timedelta(365 + (day.year == 2000)) for day in days[turn:]]
 
 
 def _are_months(days: list[date]) -> bool:
     months = sorted(12 * day.year + day.month for day in days)
-    return len({day.day for day in days}) == 1 < len(days) and all(
-        right - left == 1 for left, right in pairwise(months)
-    )
+    consecutive = all(right - left == 1 for left, right in pairwise(months))
+    return consecutive and len({day.day for day in days}) == 1 < len(days)
