@@ -97,7 +97,10 @@ def test_an_infeasible_case_names_its_cause(data, cause):
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        (site([1], energy_initial=11), "store S1, energy_initial: 11 MWh is above energy_max"),
+        (
+            site([1], energy_initial=11),
+            "storage unit S1, energy_initial: 11 MWh is above energy_max",
+        ),
         (site([1], charge_efficiency=95), "charge_efficiency"),
         (site([1], inflow=[1, 2]), "has 2 values, but demand has 1"),
         (site([1], name="Grid"), "blank or taken"),
@@ -127,7 +130,7 @@ def test_bad_input(data, cause):
         (lambda r: r["periods"][0].update(unserved=-1), "must lie from 0"),
         (lambda r: r.update(emission=1), "emission is stated as 1"),
         (lambda r: r["costs"].update(storage=0), "storage cost is stated as 0"),
-        (lambda r: r["periods"][0].pop("storage"), "stores are not those of the case"),
+        (lambda r: r["periods"][0].pop("storage"), "storage units are not those of the case"),
     ],
 )
 def test_verify_names_what_was_changed(cli, change, finding):

@@ -74,7 +74,7 @@ def test_a_bad_branch_matters_only_with_the_network(cli, data, write, old, new, 
         ("    bus: E\n", "", "unit Brighton, bus: is missing"),
         ("{name: E}", "{name: A}", "'A' is already the name of bus number 1"),
         ("limit: 240", "limit: [240, -240]", "runs backwards"),
-        ("limit: 240", "limit: 240, cost: 2", "is for a tie"),
+        ("limit: 240", "limit: 240, cost: 2", "is for a controllable link"),
         ("network:", "losses: {base_mva: 1, B: []}\nnetwork:", "losses"),
     ],
 )

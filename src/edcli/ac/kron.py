@@ -15,8 +15,8 @@ from edcli.ac.power_flow import AcNetwork, Flow
 from edcli.case.losses import Losses
 from edcli.errors import InputError
 
-# Beyond this ratio of Q to P, ever more of Q is held as it is, and at 0 MW all of it.
-_STEEPEST = 1.5
+# Beyond this ratio of Q to P, a growing share of Q is taken as constant, and at 0 MW all of it.
+_MOST_Q_PER_P = 1.5
 
 
 def kron_coefficients(network: AcNetwork, flow: Flow) -> Losses:
@@ -27,21 +27,18 @@ def kron_coefficients(network: AcNetwork, flow: Flow) -> Losses:
             f"{limits.UNITS_WITH_LOSSES:,} for a loss formula"
         )
     p, q = flow.generation.real, flow.generation.imag
-    ratio = p * q / np.maximum(np.maximum(p * p, (q / _STEEPEST) ** 2), 1e-100)
-    # The currents per unit of each P, and in the last column those that stay, and the voltage.
+    ratio = p * q / np.maximum(np.maximum(p * p, (q / _MOST_Q_PER_P) ** 2), 1e-100)
+    # A column of currents for each P. The last has the constant currents and the slack voltage.
     sides = np.zeros((size + 1, count + 1), dtype=complex)
-    at_home = flow.voltage[network.home].conj()
-    sides[network.home, np.arange(count)] = flow.running * (1 - 1j * ratio) / at_home
-    np.add.at(sides[:, count], network.home, -1j * (q - ratio * p) / at_home)
-    slack = network.home[network.slack(flow.running)]
+    buses = network.generator_bus
+    conjugate = flow.voltage[buses].conj()
+    sides[buses, np.arange(count)] = flow.running * (1 - 1j * ratio) / conjugate
+    np.add.at(sides[:, count], buses, -1j * (q - ratio * p) / conjugate)
+    slack = buses[network.slack(flow.running)]
     sides[size, count] = flow.voltage[slack]
-    loads = (flow.load / flow.voltage).conj()
-    bordered = sparse.block_array(
-        [
-            [network.admittance, sparse.coo_array(loads[:, None])],
-            [sparse.coo_array(([1.0], ([0], [slack])), (1, size)), None],
-        ]
-    )
+    load_column = sparse.coo_array((flow.load / flow.voltage).conj()[:, None])
+    slack_row = sparse.coo_array(([1.0], ([0], [slack])), (1, size))
+    bordered = sparse.block_array([[network.admittance, load_column], [slack_row, None]])
     try:
         voltages = splu(bordered.tocsc()).solve(sides)[:size]
     except RuntimeError:

@@ -17,11 +17,11 @@ from edcli.text import figure, listing
 Array = NDArray[Any]
 
 _GEN_BUS, _PG, _QG, _VG, _GEN_STATUS = 0, 1, 2, 5, 7
-_MOST_STEPS, _SOLVED = 30, 1e-10
+_MOST_STEPS, _TOLERANCE = 30, 1e-10
 
 
 class Flow(NamedTuple):
-    """Per unit: the buses' voltages and loads, and the generators' complex outputs."""
+    """A solved power flow, in per unit: bus voltages and loads, and complex generator outputs."""
 
     voltage: Array
     load: Array
@@ -30,7 +30,7 @@ class Flow(NamedTuple):
 
 
 class AcNetwork:
-    """The buses that are not isolated. Generators keep the file's order."""
+    """A MATPOWER network without its isolated buses. Generators keep the file's order."""
 
     def __init__(self, matrices: Matrices) -> None:
         self.origin, self.base = matrices.origin, matrices.base_mva
@@ -42,11 +42,11 @@ class AcNetwork:
         self.load = (p + 1j * q) / matrices.load_scale / self.base
         self.start = np.where(magnitude > 0, magnitude, 1) * np.exp(1j * np.radians(angle))
         generators = matrices.rows["gen"]
-        homes = [places.get(column.bus_name(row, _GEN_BUS, "bus"), -1) for row in generators]
-        self.home = np.maximum(homes, 0)
+        at = np.array([places.get(column.bus_name(r, _GEN_BUS, "bus"), -1) for r in generators])
+        self.generator_bus = np.maximum(at, 0)
         self.stated, self.reactive = _table(generators, "Pg Qg", _PG) / self.base
         self.setpoint = _table(generators, "Vg", _VG)[0]
-        self.running = (_table(generators, "status", _GEN_STATUS)[0] > 0) & (np.array(homes) >= 0)
+        self.running = (_table(generators, "status", _GEN_STATUS)[0] > 0) & (at >= 0)
         known = {column.bus_name(row, column.BUS_NUMBER, "bus_i") for row in matrices.rows["bus"]}
         self.admittance = self._admittance(matrices.network("branch"), places, known)
 
@@ -72,36 +72,36 @@ class AcNetwork:
         island = connected_components(sparse.coo_array((np.ones(len(rows)), (rows, columns))))[1]
         if len(apart := np.flatnonzero(island != np.bincount(island).argmax())):
             raise InputError(
-                f"{self.origin}: has buses apart from the rest, and Kron's formula is for one "
+                f"{self.origin}: has disconnected buses, and Kron's formula is for one "
                 f"island; give {listing([self.names[index] for index in apart])} the type 4"
             )
         return sparse.csr_array((np.concatenate(values), (rows, columns)))
 
     def slack(self, running: Array) -> int:
-        """The generator that takes up the loss: the first at a reference bus, or at a PV one."""
+        """Return the slack generator: the first that runs at a reference bus, or at a PV bus."""
         if not running.any():
             raise InputError(f"{self.origin}: no generator is in service")
-        return int(np.where(running, self.kind[self.home], 0).argmax())
+        return int(np.where(running, self.kind[self.generator_bus], 0).argmax())
 
     def solve(self, outputs: Array, running: Array, scaling: float = 1.0) -> Flow:
-        """With these real outputs, per unit, and the loads multiplied by `scaling`."""
+        """Solve for these active outputs in per unit, with the loads multiplied by `scaling`."""
         size, slack, load = len(self.load), self.slack(running), self.load * scaling
-        generation = (outputs + 1j * self.reactive) * running
-        holds = running & (self.kind[self.home] >= column.PV) | (np.arange(len(running)) == slack)
-        wanted = -load
-        np.add.at(wanted, self.home, generation)
-        pq = np.setdiff1d(np.arange(size), self.home[holds])
-        free = np.delete(np.arange(size), self.home[slack])
+        bus, generation = self.generator_bus, (outputs + 1j * self.reactive) * running
+        regulates = running & (self.kind[bus] >= column.PV) | (np.arange(len(running)) == slack)
+        scheduled = -load
+        np.add.at(scheduled, bus, generation)
+        pq = np.setdiff1d(np.arange(size), bus[regulates])
+        free = np.delete(np.arange(size), bus[slack])
         for start in (self.start, np.ones(size, dtype=complex)):
             magnitude = np.abs(start)
-            magnitude[self.home[holds]] = self.setpoint[holds]
+            magnitude[bus[regulates]] = self.setpoint[regulates]
             with np.errstate(all="ignore"):
-                voltage = self._newton(magnitude, np.angle(start), wanted, free, pq)
+                voltage = self._newton(magnitude, np.angle(start), scheduled, free, pq)
             if voltage is not None:
-                extra = voltage * (self.admittance @ voltage).conj() - wanted
-                sharing = np.maximum(np.bincount(self.home, holds, size), 1)
-                generation += 1j * holds * (extra.imag / sharing)[self.home]
-                generation[slack] += extra.real[self.home[slack]]
+                extra = voltage * (self.admittance @ voltage).conj() - scheduled
+                sharing = np.maximum(np.bincount(bus, regulates, size), 1)
+                generation += 1j * regulates * (extra.imag / sharing)[bus]
+                generation[slack] += extra.real[bus[slack]]
                 return Flow(voltage, load, generation, running)
         total = figure(float(load.real.sum()) * self.base)
         raise InputError(
@@ -110,16 +110,16 @@ class AcNetwork:
         )
 
     def _newton(
-        self, magnitude: Array, angle: Array, wanted: Array, free: Array, pq: Array
+        self, magnitude: Array, angle: Array, scheduled: Array, free: Array, pq: Array
     ) -> Array | None:
         admittance, scale = self.admittance, float(abs(self.admittance).max())
         for _ in range(_MOST_STEPS):
             voltage: Array = magnitude * np.exp(1j * angle)
             power = voltage * (admittance @ voltage).conj()
-            mismatch = np.append((power - wanted).real[free], (power - wanted).imag[pq])
+            mismatch = np.append((power - scheduled).real[free], (power - scheduled).imag[pq])
             if not np.isfinite(mismatch).all():
                 break
-            if np.abs(mismatch).max(initial=0) <= _SOLVED + 1e-14 * scale:
+            if np.abs(mismatch).max(initial=0) <= _TOLERANCE + 1e-14 * scale:
                 return voltage
             across = admittance.conj().multiply(voltage[:, None]).multiply(voltage.conj()[None, :])
             by_angle = (1j * (sparse.diags_array(power) - across)).tocsr()
@@ -134,12 +134,12 @@ class AcNetwork:
         return None
 
     def loss(self, flow: Flow) -> float:
-        """In MW, less what the shunts draw at their rated voltage, which the demand includes."""
+        """Return the loss in MW, less the shunts' draw at rated voltage, which counts as demand."""
         drawn = flow.load.real.sum() + self.shunt.real.sum()
         return float(flow.generation.real.sum() - drawn) * self.base
 
 
 def _table(rows: list[Row], names: str, first: int) -> Array:
-    """Columns side by side, from the `first`."""
+    """Read consecutive columns, starting at index `first`, into one array each."""
     titles = list(enumerate(names.split(), first))
     return np.array([[row.number(*title) for row in rows] for title in titles])

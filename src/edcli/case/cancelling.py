@@ -13,7 +13,7 @@ MOST_LOOP_FLOW = 1e7
 
 
 def cancelling_error(network: Network, lost: int | None = None) -> InputError:
-    """Name the lines of that loop, with line number `lost` out of service."""
+    """Return an error that names the loop's lines. `lost` is the index of a line that tripped."""
     place = {bus.name: index for index, bus in enumerate(network.buses)}
     live = [
         (index, place[line.from_], place[line.to], 1 / line.reactance)
@@ -22,10 +22,9 @@ def cancelling_error(network: Network, lost: int | None = None) -> InputError:
     ]
     numbers, start, end, susceptance = map(np.array, zip(*live, strict=True))
     entries = np.tile(np.arange(len(live)), 2), np.append(start, end)
-    incidence = sparse.csr_array(
-        (np.repeat([1.0, -1.0], len(live)), entries), (len(live), len(place))
-    )
-    # A faint path to earth from each bus makes the matrix regular. The loop's flow is still vast.
+    signs = np.repeat([1.0, -1.0], len(live))
+    incidence = sparse.csr_array((signs, entries), (len(live), len(place)))
+    # A tiny shunt at each bus makes the matrix invertible. The loop's flow still dwarfs the rest.
     leak = sparse.diags_array(1e-12 * (np.abs(incidence).T @ np.abs(susceptance)) + 1e-30)
     matrix = incidence.T @ incidence.multiply(susceptance[:, None]) + leak
     transfers = incidence.T @ np.cos(np.arange(len(live)))

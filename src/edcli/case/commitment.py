@@ -1,4 +1,4 @@
-"""The rules for a unit that may be off, as a case gives them."""
+"""A unit's commitment rules, as a case gives them: minimum times, starts and stops."""
 
 from itertools import pairwise
 from typing import Any
@@ -7,7 +7,7 @@ from pydantic import field_validator
 
 from edcli.case.fields import Amount, Number, Part, Power
 
-# Stands for "long" where a state must be written down as hours.
+# The `initial_hours` of a unit that has been on or off for longer than any rule looks back.
 LONG_HOURS = 1e6
 
 
@@ -28,7 +28,7 @@ class Commitment(Part):
 
     @property
     def start_costs(self) -> tuple[tuple[float, float], ...]:
-        """As pairs of hours off and cost."""
+        """The start costs as (hours off, cost) pairs, even if one number was given."""
         return self.start_cost if isinstance(self.start_cost, tuple) else ((0.0, self.start_cost),)
 
     @field_validator("initial_hours")
@@ -43,9 +43,8 @@ class Commitment(Part):
     def _rising(cls, pairs: Any) -> Any:
         if pairs == ():
             raise ValueError("is empty; give a number, or pairs of [hours off, cost]")
-        for (hours, cost), (later, added_cost) in pairwise(
-            pairs if isinstance(pairs, tuple) else ()
-        ):
-            if later <= hours or added_cost < cost:
+        tiers = pairs if isinstance(pairs, tuple) else ()
+        for (hours, cost), (next_hours, next_cost) in pairwise(tiers):
+            if next_hours <= hours or next_cost < cost:
                 raise ValueError("from pair to pair the hours must rise, and the cost may not fall")
         return pairs

@@ -11,6 +11,8 @@ from edcli.text import plural, quote
 
 Place = tuple[str | int, ...]
 Problem = tuple[Place, str]
+# The keys and values of one part, before validation.
+Raw = dict[str, Any]
 
 
 def expanded_names(stem: str, count: int) -> list[str]:
@@ -18,7 +20,7 @@ def expanded_names(stem: str, count: int) -> list[str]:
 
 
 def refuse(problems: list[Problem], earlier: ValidationError | None = None) -> ValidationError:
-    """One error that holds both pydantic's findings and ours."""
+    """Return one error that holds both pydantic's `earlier` errors and these problems."""
     details = [
         InitErrorDetails(
             type=PydanticCustomError(error["type"], error["msg"], error.get("ctx")),
@@ -34,20 +36,20 @@ def refuse(problems: list[Problem], earlier: ValidationError | None = None) -> V
     return ValidationError.from_exception_data("Case", details)
 
 
-def inconsistencies(data: dict[str, Any]) -> Iterator[Problem]:
+def inconsistencies(data: Raw) -> Iterator[Problem]:
     units = [_fields(unit) for unit in _items(data.get("units")) or ()]
     counts = [_count(unit) for unit in units]
     size, stores = sum(counts), [_fields(store) for store in _items(data.get("storage")) or ()]
     yield from _periods(data, units, stores, size + len(stores))
     if len(stores) > limits.STORES:
-        yield ("storage",), f"{len(stores):,} stores pass the limit of {limits.STORES:,}"
+        yield ("storage",), f"{len(stores):,} storage units pass the limit of {limits.STORES:,}"
     for key in ("emission_price", "emission_cap"):
         if data.get(key) is not None and all(unit.get("emission") is None for unit in units):
             yield (key,), "no unit has an emission; give each that emits one, or leave this out"
     if data.get("network") is None and data.get("demand") is None:
         yield ("demand",), "is missing; give it in the file or with --demand"
     if data.get("network") is not None and data.get("losses") is not None:
-        yield ("losses",), "cannot stand beside a network; give each bus its own losses"
+        yield ("losses",), "cannot be combined with a network; give each bus its own losses"
     if _items(data.get("units")) is None:
         return
     if not units:
@@ -59,9 +61,7 @@ def inconsistencies(data: dict[str, Any]) -> Iterator[Problem]:
         yield from loss_shape(_fields(data.get("losses")), size, "the case")
 
 
-def _units(
-    units: list[dict[str, Any]], counts: list[int], stores: list[dict[str, Any]]
-) -> Iterator[Problem]:
+def _units(units: list[Raw], counts: list[int], stores: list[Raw]) -> Iterator[Problem]:
     owners: dict[str, int] = {}
     for index, (unit, count) in enumerate(zip(units, counts, strict=True)):
         if unit and unit.get("cost") is None and unit.get("fuels") is None:
@@ -69,12 +69,9 @@ def _units(
         given = unit.get("name")
         stem = f"G{index + 1}" if given is None else str(given)
         for name in dict.fromkeys([stem, *expanded_names(stem, count)]):
-            owner = owners.setdefault(name, index)
-            if owner != index:
-                yield (
-                    ("units", index, "name"),
-                    f"{quote(name)} is already the name of unit number {owner + 1}",
-                )
+            if (owner := owners.setdefault(name, index)) != index:
+                cause = f"{quote(name)} is already the name of unit number {owner + 1}"
+                yield ("units", index, "name"), cause
                 break
     for index, store in enumerate(stores):
         name = f"S{index + 1}" if store.get("name") is None else str(store["name"])
@@ -83,14 +80,12 @@ def _units(
         owners[name] = index
 
 
-def _periods(
-    data: dict[str, Any], units: list[dict[str, Any]], stores: list[dict[str, Any]], size: int
-) -> Iterator[Problem]:
+def _periods(data: Raw, units: list[Raw], stores: list[Raw], size: int) -> Iterator[Problem]:
     buses = enumerate(map(_fields, _items(_fields(data.get("network")).get("buses")) or ()))
-    lists = {i: own for i, bus in buses if (own := _items(bus.get("demand"))) is not None}
+    bus_series = {i: own for i, bus in buses if (own := _items(bus.get("demand"))) is not None}
     demands = totals = _items(data.get("demand"))
     if data.get("demand") is None:
-        demands = next(iter(lists.values()), None)
+        demands = next(iter(bus_series.values()), None)
     periods = 1 if demands is None else len(demands)
     if periods == 0:
         yield ("demand",), "is an empty list; give one value per period"
@@ -102,18 +97,14 @@ def _periods(
         stores or any(_number(unit.get("p_min")) < 0 for unit in units)
     ):
         yield ("demand",), "is negative, and no unit can absorb power"
-    series: dict[Place, Sequence[Any] | None] = {
-        **{(key,): _items(data.get(key)) for key in ("reserve", "period_labels")},
-        **{("network", "buses", index, "demand"): own for index, own in lists.items()},
-        **{("storage", i, "inflow"): _items(own.get("inflow")) for i, own in enumerate(stores)},
-        **{
-            ("units", i, "commitment", "must_run"): _items(_fields(rules).get("must_run"))
-            for i, unit in enumerate(units)
-            if (rules := unit.get("commitment"))
-        },
-    }
-    for place, values in series.items():
-        if values is not None and demands is None:
+    series: dict[Place, Any] = {(key,): data.get(key) for key in ("reserve", "period_labels")}
+    series |= {("network", "buses", i, "demand"): own for i, own in bus_series.items()}
+    series |= {("storage", i, "inflow"): store.get("inflow") for i, store in enumerate(stores)}
+    for index, unit in enumerate(units):
+        if rules := unit.get("commitment"):
+            series["units", index, "commitment", "must_run"] = _fields(rules).get("must_run")
+    for place, given in series.items():
+        if (values := _items(given)) is not None and demands is None:
             yield place, "is a list, but demand is a single number"
         elif values is not None and len(values) != periods:
             yield place, f"has {plural(len(values), 'value')}, but demand has {periods:,}"
@@ -124,7 +115,7 @@ def _periods(
                 yield ("units", index, key), cause
 
 
-def loss_shape(losses: dict[str, Any], size: int, owner: str) -> Iterator[Problem]:
+def loss_shape(losses: Raw, size: int, owner: str) -> Iterator[Problem]:
     needed = f"{owner} has {plural(size, 'unit')}"
     rows, linear = _items(losses.get("B")), _items(losses.get("B0"))
     if rows is not None and len(rows) != size:
@@ -137,7 +128,7 @@ def loss_shape(losses: dict[str, Any], size: int, owner: str) -> Iterator[Proble
         yield ("losses", "B0"), f"has {plural(len(linear), 'value')}, but {needed}"
 
 
-def _fields(value: Any) -> dict[str, Any]:
+def _fields(value: Any) -> Raw:
     if isinstance(value, dict):
         return value
     return vars(value) if isinstance(value, BaseModel) else {}
@@ -154,6 +145,6 @@ def _number(value: Any) -> float:
         return 0.0
 
 
-def _count(unit: dict[str, Any]) -> int:
+def _count(unit: Raw) -> int:
     count = _number(unit.get("count", 1))
     return int(count) if 1 <= count <= limits.UNITS else 1

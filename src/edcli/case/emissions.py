@@ -11,7 +11,7 @@ class Exponential(Part):
 
 
 class Emission(Part):
-    """Per hour, while the unit is on."""
+    """A unit's emission per hour while it is on: a quadratic in MW, plus an exponential."""
 
     quadratic: Number = 0.0
     linear: Number = 0.0
@@ -20,7 +20,7 @@ class Emission(Part):
 
     @property
     def terms(self) -> tuple[float, float, float, float, float]:
-        """The three of the quadratic, then the amplitude and the rate."""
-        own = self.exponential
-        growth = (own.amplitude, own.rate) if own and own.amplitude else (0.0, 0.0)
-        return self.quadratic, self.linear, self.constant, *growth
+        """The quadratic, linear and constant terms, then the exponential's amplitude and rate."""
+        term = self.exponential
+        amplitude, rate = (term.amplitude, term.rate) if term and term.amplitude else (0.0, 0.0)
+        return self.quadratic, self.linear, self.constant, amplitude, rate

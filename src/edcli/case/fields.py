@@ -1,7 +1,7 @@
 """The field types that the case and result formats share, and the base of a case's parts."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict
 from pydantic_core import core_schema
@@ -11,7 +11,7 @@ from edcli import limits
 
 @dataclass(frozen=True)
 class Numeric:
-    """A finite number in a range, or its text. Pydantic's own lax mode would take `true` too."""
+    """Accepts a finite number in a range, also as text. Pydantic's lax mode would take `true`."""
 
     least: float
     most: float
@@ -41,7 +41,15 @@ Ordinal = Annotated[int, Numeric(0, 2**53, whole=True)]
 
 
 class Part(BaseModel):
-    # Deferred, the parts are built once inside `Case` instead of once each at start-up.
+    # With `defer_build`, validators are built once inside `Case`, not once per part at start-up.
     model_config = ConfigDict(
         extra="forbid", frozen=True, coerce_numbers_to_str=True, defer_build=True
     )
+
+
+_P = TypeVar("_P", bound=Part)
+
+
+def replaced(part: _P, **changes: Any) -> _P:
+    """Return a copy of `part` with these fields changed. The changes are not validated."""
+    return part.model_copy(update=changes)

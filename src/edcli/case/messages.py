@@ -11,11 +11,11 @@ from edcli.case.consistency import Place
 from edcli.errors import InputError
 from edcli.text import figure, quote, shorten, suggestion
 
-# Gives "file:line" or the like for each place; all at once, since it may read the file again.
+# Returns "file:line" or the like for each place. It takes them all, as it may re-read the file.
 Locator = Callable[[Sequence[Place]], list[str]]
 
 _MOST_SHOWN = 200
-_KEYS: dict[str, type[fields.Part]] = {
+_PART_BY_KEY: dict[str, type[fields.Part]] = {
     "": schema.Case,
     "case": schema.Case,
     "units": units.Unit,
@@ -45,12 +45,12 @@ _EXPECTED = {
 }
 _HOW_TO_GIVE = {
     "base_mva": "; give 1 when the coefficients are per MW",
-    "energy_initial": "; give the MWh that it holds before the first period",
+    "energy_initial": "; give its state of charge in MWh before the first period",
 }
 _ONE_OR_LIST = {"demand", "reserve", "limit", "emergency_limit", "start_cost", "inflow", "must_run"}
 # What a message calls an item of these lists, and the start of its default name.
 _NAMED = {"units": ("unit", "G"), "buses": ("bus", "number "), "lines": ("line", "L")}
-_NAMED["storage"] = "store", "S"
+_NAMED["storage"] = "storage unit", "S"
 _ITEMS = {"fuels": "fuel", "prohibited_zones": "zone", "points": "point", "B": "row"}
 _ITEMS |= {"tree": "node", "counts": "count"}
 
@@ -122,7 +122,7 @@ def _message(error: ErrorDetails, place: Place) -> str:
         return "is missing" + _HOW_TO_GIVE.get(str(place[-1]), "")
     if kind == "extra_forbidden":
         owner = next((step for step in reversed(place[:-1]) if isinstance(step, str)), "")
-        known = _KEYS[owner].model_fields if owner in _KEYS else {}
+        known = _PART_BY_KEY[owner].model_fields if owner in _PART_BY_KEY else {}
         keys = [field.alias or key for key, field in known.items()]
         return "unknown key" + (suggestion(str(place[-1]), keys) or f"; use {', '.join(keys)}")
     if kind == "unexpected_keyword_argument":
@@ -155,7 +155,7 @@ def _found(value: Any) -> str:
 
 
 def _describe(place: Place, data: Any) -> str:
-    """("units", 1, "cost", "linear") as "unit G2, cost.linear"."""
+    """Put a place into words: ("units", 1, "cost", "linear") becomes "unit G2, cost.linear"."""
     parts: list[str] = []
     previous: str | int = 0
     for step in place:

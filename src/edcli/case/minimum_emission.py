@@ -1,26 +1,21 @@
-"""The case whose cost is its emission."""
+"""Turn a case into one whose least cost is its minimum emission."""
 
+from edcli.case.fields import replaced
 from edcli.case.schema import Case
 from edcli.case.units import Cost, Unit
 
 
 def with_emission_as_cost(case: Case) -> Case:
-    """It has no cap. Demand must be served, or else emitting nothing would be best."""
+    """Price the emission at 1 and all else at 0. Drop the emission cap and load shedding."""
 
     def free(unit: Unit) -> Unit:
-        rules = unit.commitment and unit.commitment.model_copy(
-            update={"start_cost": 0.0, "stop_cost": 0.0}
-        )
-        costs = dict.fromkeys(("valve_point", "fuels", "price_profile"))
-        return unit.model_copy(update=costs | {"cost": Cost(), "commitment": rules})
+        rules = unit.commitment and replaced(unit.commitment, start_cost=0.0, stop_cost=0.0)
+        others = dict.fromkeys(("valve_point", "fuels", "price_profile"))
+        return replaced(unit, cost=Cost(), commitment=rules, **others)
 
-    network = case.network and case.network.changed(
-        lines=tuple(line.model_copy(update={"cost": 0.0}) for line in case.network.lines)
-    )
-    changes = {
-        "units": tuple(map(free, case.units)),
-        "storage": tuple(store.model_copy(update={"cost": 0.0}) for store in case.storage),
-        "network": network,
-        "unserved_cost": None,
-    }
-    return case.model_copy(update=changes | {"emission_price": 1.0, "emission_cap": None})
+    if network := case.network:
+        network = network.changed(lines=tuple(replaced(line, cost=0.0) for line in network.lines))
+    storage = tuple(replaced(store, cost=0.0) for store in case.storage)
+    case = replaced(case, units=tuple(map(free, case.units)), storage=storage, network=network)
+    # With load shedding, the least emission would be that of serving nothing.
+    return replaced(case, unserved_cost=None, emission_price=1.0, emission_cap=None)

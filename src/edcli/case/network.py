@@ -17,7 +17,7 @@ _LEAST_REACTANCE = 1e-9
 
 
 class Bus(Part):
-    """A node or an area. Its `losses` are over its own units, in their order."""
+    """A node or an area. Its `losses` formula covers the units at this bus, in the case's order."""
 
     name: str
     demand: Power | tuple[Power, ...] = 0.0
@@ -28,7 +28,7 @@ class Bus(Part):
 
 
 class Line(Part):
-    """With a reactance its flow follows the angles. Without, it is a tie, whose flow is chosen."""
+    """A line whose flow follows the bus angles, or without a reactance, a controllable link."""
 
     name: str | None = None
     from_: Annotated[str, Field(alias="from")]
@@ -58,7 +58,7 @@ class Line(Part):
         if reactance is not None and abs(reactance) < _LEAST_REACTANCE:
             raise ValueError(
                 f"{figure(reactance)} leaves the flow undefined; give a small one such as 0.00001, "
-                "or leave it out for a tie whose flow is chosen"
+                "or leave it out for a controllable link"
             )
         return reactance
 
@@ -77,12 +77,12 @@ class Line(Part):
             if is_link and info.field_name != "cost":
                 raise ValueError("is for a line with a reactance; give one, or leave this out")
             if not is_link and info.field_name == "cost":
-                raise ValueError("is for a tie, which has no reactance; leave one of the two out")
+                raise ValueError("is for a controllable link; leave this or the reactance out")
         return value
 
 
 class Network(Part):
-    """A DC power flow. `secure` holds the emergency limits after the loss of any one line."""
+    """A DC network. If `secure` (N-1), the emergency limits hold after any one line trips."""
 
     base_mva: Positive = 100.0
     secure: bool = False
@@ -91,7 +91,7 @@ class Network(Part):
 
     @cached_property
     def totals(self) -> float | tuple[float, ...]:
-        """The buses' demands together."""
+        """The sum of the buses' demands: by period if any of them is a series."""
         series = [bus.demand for bus in self.buses if isinstance(bus.demand, tuple)]
         steady = math.fsum(bus.demand for bus in self.buses if not isinstance(bus.demand, tuple))
         return tuple(steady + math.fsum(x) for x in zip(*series, strict=True)) if series else steady
@@ -101,12 +101,12 @@ class Network(Part):
         return [line.name or f"L{number}" for number, line in enumerate(self.lines, 1)]
 
     def scaling(self, period: int, demand: float) -> float:
-        """What the buses' demands are multiplied by, so that they add up to `demand`."""
+        """Return the factor on the buses' demands that makes them add up to `demand`."""
         total = self.totals[period] if isinstance(self.totals, tuple) else self.totals
         return demand / total if demand != total else 1.0
 
     def changed(self, **changes: Any) -> "Network":
-        """Unlike `model_copy`, this leaves the cached figures behind."""
+        """Return a changed copy. Unlike `model_copy`, this drops the cached properties."""
         kept = {key: getattr(self, key) for key in type(self).model_fields}
         return Network.model_construct(**kept | changes)
 

@@ -6,16 +6,16 @@ from collections.abc import Iterator, Sequence
 from edcli import limits
 from edcli.case.consistency import Problem, loss_shape
 from edcli.case.network import Network
-from edcli.case.storage import Store
+from edcli.case.schema import Case
 from edcli.case.units import Unit
 from edcli.text import quote, suggestion
 
 _MOST_SUGGESTED = 2000
 
 
-def network_inconsistencies(
-    network: Network, units: Sequence[Unit], stores: Sequence[Store], demands: Sequence[float]
-) -> Iterator[Problem]:
+def network_inconsistencies(case: Case) -> Iterator[Problem]:
+    assert case.network
+    network, units, demands = case.network, case.units, case.demands
     if oversized := list(_sizes(network, units, len(demands))):
         yield from oversized
         return
@@ -36,12 +36,12 @@ def network_inconsistencies(
     counts: Counter[str | None] = Counter()
     for unit in units:
         counts[unit.bus] += unit.count
-    for key, noun, parts in (("units", "unit", units), ("storage", "store", stores)):
-        for index, home in enumerate(part.bus for part in parts):
-            if home is None:
+    for key, noun, parts in (("units", "unit", units), ("storage", "storage unit", case.storage)):
+        for index, at in enumerate(part.bus for part in parts):
+            if at is None:
                 yield (key, index, "bus"), f"is missing; with a network, every {noun} needs one"
-            elif home not in buses:
-                yield (key, index, "bus"), unknown(home)
+            elif at not in buses:
+                yield (key, index, "bus"), unknown(at)
     for index, bus in enumerate(network.buses):
         if bus.losses:
             for place, cause in loss_shape(vars(bus.losses), counts[bus.name], "the bus"):
@@ -54,20 +54,16 @@ def network_inconsistencies(
 
 def _sizes(network: Network, units: Sequence[Unit], periods: int) -> Iterator[Problem]:
     buses, lines = len(network.buses), len(network.lines)
+    in_all_periods = periods * (buses + lines)
     lossy = sum(unit.count for unit in units) * any(bus.losses for bus in network.buses)
     if not buses:
         yield ("network", "buses"), "is empty; a network needs at least one bus"
     for key, count, what, most in (
         ("buses", buses, "buses", limits.BUSES),
         ("lines", lines, "lines", limits.LINES),
-        (
-            "buses",
-            periods * (buses + lines),
-            "buses and lines times periods",
-            limits.NETWORK_PERIODS,
-        ),
-        ("secure", lines * network.secure, "lines to be secured", limits.SECURE_LINES),
-        ("buses", lossy, "units beside losses at buses", limits.UNITS_WITH_LOSSES),
+        ("buses", in_all_periods, "buses and lines times periods", limits.NETWORK_PERIODS),
+        ("secure", lines * network.secure, "lines in an N-1 secure network", limits.SECURE_LINES),
+        ("buses", lossy, "units in a network with losses at buses", limits.UNITS_WITH_LOSSES),
     ):
         if count > most:
             yield ("network", key), f"{count:,} {what} pass the limit of {most:,}"

@@ -1,4 +1,4 @@
-"""A case as changed by options and by an earlier dispatch."""
+"""Changed copies of a case: for options, for an earlier dispatch, and for subproblems."""
 
 import math
 from collections.abc import Collection, Mapping, Sequence
@@ -8,7 +8,7 @@ import numpy as np
 
 from edcli.case.commitment import LONG_HOURS, Commitment
 from edcli.case.consistency import expanded_names
-from edcli.case.fields import Part
+from edcli.case.fields import Part, replaced
 from edcli.case.losses import Losses
 from edcli.case.schema import Case
 from edcli.case.units import Unit
@@ -19,7 +19,7 @@ _SLIGHT_ENERGY = 1e-5
 
 
 def with_outages(case: Case, outages: Collection[str]) -> Case:
-    """Of units and of lines."""
+    """Take the named units and lines out of service."""
     units, lines = [name for name, _ in case.fleet()], case.network and case.network.line_names
     names, out = [*units, *(lines or ())], set(outages)
     for name in out.intersection(units).intersection(lines or ()):
@@ -27,41 +27,36 @@ def with_outages(case: Case, outages: Collection[str]) -> Case:
     for name in out.difference(names):
         hint = suggestion(f"{name}#1" if f"{name}#1" in names else name, names[:20_000])
         hint = "; give --outage once for each unit" if "," in name else hint
-        hint = hint or "; a line needs --network" * (
-            not lines and name[:1] == "L" and name[1:].isdigit()
-        )
-        raise InputError(f"outage: no unit{' or line' * bool(lines)} is named {quote(name)}{hint}")
+        if not (hint or lines) and name[:1] == "L" and name[1:].isdigit():
+            hint = "; a line needs --network"
+        what = "unit or line" if lines else "unit"
+        raise InputError(f"outage: no {what} is named {quote(name)}{hint}")
     if case.network and lines:
         changed = tuple(
-            line.model_copy(update={"available": False}) if name in out else line
+            replaced(line, available=False) if name in out else line
             for name, line in zip(lines, case.network.lines, strict=True)
         )
-        case = case.model_copy(update={"network": case.network.changed(lines=changed)})
+        case = replaced(case, network=case.network.changed(lines=changed))
     return with_changes(case, {name: {"available": False} for name in outages})
 
 
 def with_commitment(case: Case) -> Case:
-    """Every unit may be off."""
-    units = (
-        unit.model_copy(update={"commitment": unit.commitment or Commitment()})
-        for unit in case.units
-    )
-    return case.model_copy(update={"units": tuple(units)})
+    """Make the case a unit commitment problem, in which every unit may be off."""
+    units = (replaced(unit, commitment=unit.commitment or Commitment()) for unit in case.units)
+    return replaced(case, units=tuple(units))
 
 
 def with_profiles(case: Case, profiles: Mapping[str, Sequence[float]]) -> Case:
     units = (
-        unit.model_copy(update={"p_max_profile": tuple(profiles[name])})
-        if name in profiles
-        else unit
+        replaced(unit, p_max_profile=tuple(profiles[name])) if name in profiles else unit
         for name, unit in case.entries()
     )
-    return case.model_copy(update={"units": tuple(units)})
+    return replaced(case, units=tuple(units))
 
 
 class UnitState(NamedTuple):
     power: float
-    # How long it has been on; negative is off.
+    # The hours that the unit has been on, or minus the hours that it has been off.
     hours: float
 
 
@@ -81,34 +76,34 @@ def with_previous(case: Case, states: Mapping[str, UnitState], origin: str) -> C
 
 
 def _after(unit: Unit, state: UnitState) -> dict[str, Any]:
-    """No ramp ties a unit to a period in which it did not run."""
+    """Return the changes that start a unit from `state`. One that was off has no ramp limit."""
     previous = state.power if state.hours > 0 else None
     if unit.commitment is None:
         return {"p_previous": previous}
     hours = math.copysign(min(round(abs(state.hours), 10), LONG_HOURS), state.hours)
     return {
         "p_previous": None if previous == 0 and unit.p_min > 0 else previous,
-        "commitment": unit.commitment.model_copy(update={"initial_hours": hours}),
+        "commitment": replaced(unit.commitment, initial_hours=hours),
     }
 
 
 def with_first_period_on(case: Case, names: Collection[str]) -> Case:
-    """These units must run in the first period, unless they are out then."""
+    """Make the named units must-run in the first period, unless a profile takes them out then."""
     changes = {}
     for name, unit in case.fleet():
         is_out = unit.p_max_profile and unit.p_max_profile[0] < unit.p_min
         if name in names and (rules := unit.commitment) and not is_out:
             later = map(rules.must_run_in, range(1, len(case.demands)))
             must_run = (True, *later) if case.is_series else True
-            changes[name] = {"commitment": rules.model_copy(update={"must_run": must_run})}
+            changes[name] = {"commitment": replaced(rules, must_run=must_run)}
     return with_changes(case, changes) if changes else case
 
 
 def with_stored(case: Case, energies: Mapping[str, float], origin: str) -> Case:
-    """Each store starts from this energy, and must still end where the case says."""
+    """Set each storage unit's initial state of charge, and keep its final target as it was."""
     for name in sorted(energies.keys() ^ dict(case.stores()).keys()):
-        which = "the case lacks its" if name in energies else "has no energy for the"
-        raise InputError(f"{origin}: {which} store {quote(name)}")
+        which = "the case lacks its" if name in energies else "has no state of charge for the"
+        raise InputError(f"{origin}: {which} storage unit {quote(name)}")
     stores = []
     for name, store in case.stores():
         energy = min(max(energies[name], store.energy_min), store.energy_max)
@@ -117,19 +112,18 @@ def with_stored(case: Case, energies: Mapping[str, float], origin: str) -> Case:
                 f"{origin}: leaves {figure(energies[name])} MWh in {quote(name)}, which is outside "
                 "its energy_min and energy_max"
             )
-        changes = {"energy_initial": energy, "energy_final": store.least_final}
-        stores.append(store.model_copy(update=changes))
-    return case.model_copy(update={"storage": tuple(stores)})
+        stores.append(replaced(store, energy_initial=energy, energy_final=store.least_final))
+    return replaced(case, storage=tuple(stores))
 
 
 def with_endless_stores(case: Case) -> Case:
-    """A relaxation: no store can run full or empty."""
+    """Relax the case so that no storage unit can run full or empty."""
     hours, stores = len(case.demands) * case.period_minutes / 60, []
     for store in case.storage:
         half = 1 + hours * max(store.charge_max, store.discharge_max / store.discharge_efficiency)
         energies = {"energy_max": 2 * half, "energy_initial": half}
-        stores.append(store.model_copy(update=energies | {"energy_min": 0.0, "energy_final": 0.0}))
-    return case.model_copy(update={"storage": tuple(stores)})
+        stores.append(replaced(store, energy_min=0.0, energy_final=0.0, **energies))
+    return replaced(case, storage=tuple(stores))
 
 
 def with_energy_limits(case: Case, limits: Mapping[str, float | None]) -> Case:
@@ -137,36 +131,35 @@ def with_energy_limits(case: Case, limits: Mapping[str, float | None]) -> Case:
 
 
 def during(case: Case, start: int, stop: int) -> Case:
-    """These periods alone, from the case's own first state."""
+    """Keep only the periods from `start` up to `stop`. The initial conditions do not change."""
 
-    def cut(part: Part, *keys: str) -> dict[str, Any]:
+    def sliced(part: Part, *keys: str) -> dict[str, Any]:
         values = ((key, getattr(part, key)) for key in keys)
         return {key: value[start:stop] for key, value in values if isinstance(value, tuple)}
 
-    def cut_unit(unit: Unit) -> Unit:
-        own = cut(unit, "p_max_profile", "p_min_profile", "price_profile")
-        if (rules := unit.commitment) and (series := cut(rules, "must_run")):
-            own["commitment"] = rules.model_copy(update=series)
-        return unit.model_copy(update=own) if own else unit
+    def sliced_unit(unit: Unit) -> Unit:
+        changes = sliced(unit, "p_max_profile", "p_min_profile", "price_profile")
+        if (rules := unit.commitment) and (series := sliced(rules, "must_run")):
+            changes["commitment"] = replaced(rules, **series)
+        return replaced(unit, **changes) if changes else unit
 
-    units = tuple(map(cut_unit, case.units))
-    changes = cut(case, "demand", "reserve", "period_labels") | {"units": units}
-    changes["storage"] = tuple(x.model_copy(update=cut(x, "inflow")) for x in case.storage)
+    changes = sliced(case, "demand", "reserve", "period_labels")
+    changes["storage"] = tuple(replaced(x, **sliced(x, "inflow")) for x in case.storage)
     if case.network:
-        buses = tuple(bus.model_copy(update=cut(bus, "demand")) for bus in case.network.buses)
+        buses = tuple(replaced(bus, **sliced(bus, "demand")) for bus in case.network.buses)
         changes["network"] = case.network.changed(buses=buses)
-    return case.model_copy(update=changes)
+    return replaced(case, units=tuple(map(sliced_unit, case.units)), **changes)
 
 
 def at_one_bus(case: Case) -> Case:
-    """Without its network, and with the losses of all its buses in one formula."""
+    """Remove the network, and merge the buses' loss formulas into one."""
     assert case.network
     buses = np.array([unit.bus for _, unit in case.fleet()], dtype=object)
     losses = None
     if lossy := [(bus.name, bus.losses) for bus in case.network.buses if bus.losses]:
         matrix, linear = np.zeros((len(buses), len(buses))), np.zeros(len(buses))
         for name, own in lossy:
-            # Stores and unserved demand, which come last, stand outside the formula.
+            # Auxiliary units for storage and load shedding come last, and cause no loss.
             units = (buses == name).nonzero()[0][: len(own.B)]
             matrix[np.ix_(units, units)] = np.reshape(own.B, (len(units),) * 2) / own.base_mva
             linear[units] = own.B0 or 0.0
@@ -174,21 +167,18 @@ def at_one_bus(case: Case) -> Case:
         rows = tuple(map(tuple, matrix.tolist()))
         losses = Losses.model_construct(base_mva=1.0, B=rows, B0=tuple(linear), B00=constant)
     demand = case.demands if case.is_series else case.demands[0]
-    return case.model_copy(update={"network": None, "demand": demand, "losses": losses})
+    return replaced(case, network=None, demand=demand, losses=losses)
 
 
 def with_changes(case: Case, changes: Mapping[str, dict[str, Any]]) -> Case:
-    """Equal units are written out one by one where their changes differ."""
+    """Change units by name. An entry with a `count` is split if its units' changes differ."""
     units: list[Unit] = []
     for stem, unit in case.entries():
         names = expanded_names(stem, unit.count)
         own = [changes.get(name, {}) for name in names]
         if any(change != own[0] for change in own):
-            units += [
-                unit.model_copy(update={"name": name, "count": 1, **change})
-                for name, change in zip(names, own, strict=True)
-            ]
+            units += [replaced(unit, name=x, count=1, **changes.get(x, {})) for x in names]
         else:
-            # Named outright, since a default name depends on a position that may have moved.
-            units.append(unit.model_copy(update={"name": stem, **own[0]}))
-    return case.model_copy(update={"units": tuple(units)})
+            # Set the name, since a default name depends on a position that a split may move.
+            units.append(replaced(unit, name=stem, **own[0]))
+    return replaced(case, units=tuple(units))

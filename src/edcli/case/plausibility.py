@@ -1,14 +1,25 @@
-"""What looks wrong in a valid case."""
+"""Warnings about data that is valid but looks wrong."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from edcli.case.losses import Losses
 from edcli.case.schema import Case
-from edcli.case.units import Curve, Unit
+from edcli.case.units import Unit
 from edcli.text import figure, listing
+
+_MESSAGES = {
+    "reversed_cost": "the cost terms look reversed; in edcli, a is the quadratic term and c the "
+    "constant",
+    "swapped_valve_point": "the valve-point terms look swapped; e is the amplitude and f is in "
+    "radians per MW",
+    "previous_outside_limits": "p_previous is outside the limits",
+    "idle_zone": "a prohibited zone has no effect: it has no width, or lies outside the limits or "
+    "inside another",
+    "idle_ramp": "the ramp limits have no effect without p_previous or --previous",
+}
 
 
 @dataclass(frozen=True)
@@ -20,30 +31,31 @@ class Doubt:
 
 
 def doubts(case: Case, serious_only: bool = False) -> Iterator[Doubt]:
+    serious = {"reversed_cost": _reversed_cost, "swapped_valve_point": _swapped_valve_point}
+    minor = {"previous_outside_limits": _previous_outside, "idle_zone": _idle_zone}
+    if not case.is_series:
+        minor["idle_ramp"] = _idle_ramp
     entries = [(name, unit) for name, unit in case.entries() if unit.available]
-    for kind, test, serious, message in _UNIT_TESTS:
-        if (serious or not serious_only) and (names := [n for n, unit in entries if test(unit)]):
-            yield Doubt(kind, f"{listing(names)}: {message}", serious)
-    idle = [] if serious_only or case.is_series else [n for n, unit in entries if _idle_ramp(unit)]
-    if idle:
-        message = "the ramp limits have no effect without p_previous or --previous"
-        yield Doubt("idle_ramp", f"{listing(idle)}: {message}", False)
+    for kind, test in (serious if serious_only else serious | minor).items():
+        if names := [name for name, unit in entries if test(unit)]:
+            yield Doubt(kind, f"{listing(names)}: {_MESSAGES[kind]}", kind in serious)
     if case.losses:
         yield from (d for d in _loss_doubts(case, case.losses) if d.serious or not serious_only)
 
 
-def _reversed(curve: Curve) -> bool:
-    """At full output the quadratic term dwarfs the linear one, and the constant is tiny."""
-    cost, top = curve.cost, abs(curve.p_max)
-    if cost is None or top < 10:
-        return False
-    dwarfs = abs(cost.quadratic) * top > 100 * abs(cost.linear) > 0
-    return dwarfs and abs(cost.constant) < min(abs(cost.quadratic), 1)
+def _reversed_cost(unit: Unit) -> bool:
+    """Whether a quadratic term dwarfs the linear one at full output, with a tiny constant."""
+    return any(
+        abs(cost.quadratic) * top > 100 * abs(cost.linear) > 0
+        and abs(cost.constant) < min(abs(cost.quadratic), 1)
+        for curve in unit.curves
+        if (cost := curve.cost) and (top := abs(curve.p_max)) >= 10
+    )
 
 
-def _swapped_valve(curve: Curve) -> bool:
-    valve = curve.valve_point
-    return valve is not None and abs(valve.f) > 40 and 0 < abs(valve.e) < 1
+def _swapped_valve_point(unit: Unit) -> bool:
+    valves = (curve.valve_point for curve in unit.curves)
+    return any(valve and abs(valve.f) > 40 and 0 < abs(valve.e) < 1 for valve in valves)
 
 
 def _previous_outside(unit: Unit) -> bool:
@@ -63,30 +75,6 @@ def _idle_zone(unit: Unit) -> bool:
 
 def _idle_ramp(unit: Unit) -> bool:
     return unit.p_previous is None and (unit.ramp_up is not None or unit.ramp_down is not None)
-
-
-_UNIT_TESTS: tuple[tuple[str, Callable[[Unit], bool], bool, str], ...] = (
-    (
-        "reversed_cost",
-        lambda unit: any(map(_reversed, unit.curves)),
-        True,
-        "the cost terms look reversed; in edcli, a is the quadratic term and c the constant",
-    ),
-    (
-        "swapped_valve_point",
-        lambda unit: any(map(_swapped_valve, unit.curves)),
-        True,
-        "the valve-point terms look swapped; e is the amplitude and f is in radians per MW",
-    ),
-    ("previous_outside_limits", _previous_outside, False, "p_previous is outside the limits"),
-    (
-        "idle_zone",
-        _idle_zone,
-        False,
-        "a prohibited zone has no effect: it has no width, or lies outside the limits or inside "
-        "another",
-    ),
-)
 
 
 def _loss_doubts(case: Case, losses: Losses) -> Iterator[Doubt]:

@@ -11,7 +11,7 @@ REACH = 1e-9
 
 
 def operating_zones(unit: Unit) -> list[Range]:
-    """What the prohibited zones leave of the limits, in the order that numbers them."""
+    """Return the ranges from `p_min` to `p_max` outside the prohibited zones, lowest first."""
     zones = []
     start = unit.p_min
     for low, high in sorted(unit.prohibited_zones or ()):
@@ -35,7 +35,7 @@ def ramp_window(unit: Unit, previous: float | None) -> Range:
 
 
 def allowed_ranges(unit: Unit, previous: float | None) -> list[Range]:
-    """The operating zones, cut by the ramp window."""
+    """Return the parts of the operating zones that the unit can ramp to from `previous`."""
     floor, ceiling = ramp_window(unit, previous)
     return [
         (min(max(low, floor), high), max(min(high, ceiling), low))

@@ -70,7 +70,7 @@ class Case(Part):
 
     @property
     def period_weight(self) -> float:
-        """What a period's cost per hour counts for in the total."""
+        """The factor on a period's cost per hour in the total: its hours in a series, or else 1."""
         return self.period_minutes / 60 if self.is_series else 1.0
 
     @property
@@ -97,18 +97,18 @@ class Case(Part):
 
     @property
     def has_budgets(self) -> bool:
-        """Whether what one period uses is lacking in another."""
+        """Whether storage, an energy limit or an emission cap couples the periods."""
         return bool(self.storage) or self.limits_energy or self.emission_cap is not None
 
     def stores(self) -> list[tuple[str, Store]]:
         return [(store.name or f"S{index}", store) for index, store in enumerate(self.storage, 1)]
 
     def entries(self) -> Iterator[tuple[str, Unit]]:
-        """Each entry of `units` with its given or default name."""
+        """Yield each entry of `units` with its given or default name."""
         return ((unit.name or f"G{index}", unit) for index, unit in enumerate(self.units, 1))
 
     def fleet(self) -> list[tuple[str, Unit]]:
-        """Every unit by name, with `count` expanded."""
+        """Return every unit with its name, repeating an entry `count` times."""
         return [
             (name, unit)
             for stem, unit in self.entries()
@@ -116,7 +116,7 @@ class Case(Part):
         ]
 
     def to_dict(self) -> dict[str, Any]:
-        """The case as plain data, without the keys that have their default."""
+        """Return the case as plain data, without the keys that have their default."""
         data = self.model_dump(mode="json", exclude_defaults=True, by_alias=True)
         return {"version": VERSION, **data}
 
@@ -131,15 +131,12 @@ class Case(Part):
             raise refuse(problems, error) from None
         ripples = sum(unit.count * curve.ripples for unit in case.units for curve in unit.curves)
         if ripples > limits.RIPPLES:
-            problems.append(
-                (("units",), f"{ripples:,.0f} ripples in all pass the limit of {limits.RIPPLES:,}")
-            )
+            message = f"{ripples:,.0f} ripples in all pass the limit of {limits.RIPPLES:,}"
+            problems.append((("units",), message))
         if case.network and not problems:
             from edcli.case.network_consistency import network_inconsistencies
 
-            problems += network_inconsistencies(
-                case.network, case.units, case.storage, case.demands
-            )
+            problems += network_inconsistencies(case)
         if problems:
             raise refuse(problems)
         return case

@@ -1,4 +1,4 @@
-"""A battery, a pumped store or a reservoir, as a case gives it."""
+"""A storage unit, as a case gives it: a battery, pumped hydro or a reservoir."""
 
 from typing import Annotated
 
@@ -13,7 +13,7 @@ Rate = Annotated[float, Numeric(0, limits.MEGAWATTS)]
 
 
 class Store(Part):
-    """Energy is in MWh, and `cost` per MWh discharged."""
+    """A storage unit. Its state of charge is in MWh, and `cost` is per MWh discharged."""
 
     name: str | None = None
     bus: str | None = None

@@ -1,10 +1,10 @@
-"""The lines whose loss would split a network."""
+"""Find the lines whose outage would split a network into islands."""
 
 from edcli.case.network import Network
 
 
 def bridges(network: Network) -> set[int]:
-    """Among the lines with a reactance that are in service, by Tarjan's depth-first search."""
+    """Return the bridges among the AC lines in service, by Tarjan's depth-first search."""
     neighbours: dict[str, list[tuple[str, int]]] = {bus.name: [] for bus in network.buses}
     for index, line in enumerate(network.lines):
         if line.available and not line.is_link:

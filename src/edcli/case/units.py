@@ -4,12 +4,7 @@ import math
 from itertools import pairwise
 from typing import Any
 
-from pydantic import (
-    ConfigDict,
-    ValidationInfo,
-    field_validator,
-    model_validator,
-)
+from pydantic import ConfigDict, ValidationInfo, field_validator, model_validator
 
 from edcli import limits
 from edcli.case.commitment import Commitment
@@ -109,7 +104,7 @@ class Curve(Part):
     @classmethod
     def _few_ripples(cls, valve: ValvePoint | None, info: ValidationInfo) -> ValvePoint | None:
         if "p_min" in info.data and "p_max" in info.data:
-            _require_few(_ripples(valve, info.data["p_min"], info.data["p_max"]))
+            _require_few_ripples(_ripples(valve, info.data["p_min"], info.data["p_max"]))
         return valve
 
 
@@ -120,7 +115,7 @@ class Fuel(Curve):
 
 
 class Unit(Curve):
-    """A generating unit, or `count` equal ones. Give either `cost` or `fuels`."""
+    """A generating unit, or `count` identical ones. Give either `cost` or `fuels`."""
 
     count: Count = 1
     bus: str | None = None
@@ -144,10 +139,9 @@ class Unit(Curve):
 
     @property
     def tied_output(self) -> float | None:
-        """The previous output, unless the unit was off then."""
-        was_off = (
-            self.commitment and (self.commitment.initial_hours or abs(self.p_previous or 0)) <= 0
-        )
+        """The output that the first period ramps from: `p_previous`, unless the unit was off."""
+        rules = self.commitment
+        was_off = rules and (rules.initial_hours or abs(self.p_previous or 0)) <= 0
         return None if was_off else self.p_previous
 
     def fuel_name(self, index: int) -> str | None:
@@ -162,7 +156,7 @@ class Unit(Curve):
             if info.data.get("cost") or info.data.get("valve_point"):
                 raise ValueError("each fuel has its own cost and valve_point; remove the unit's")
             _require_cover("fuels", sorted((fuel.p_min, fuel.p_max) for fuel in fuels), info)
-            _require_few(sum(fuel.ripples for fuel in fuels))
+            _require_few_ripples(sum(fuel.ripples for fuel in fuels))
         return fuels
 
     @field_validator("commitment")
@@ -170,28 +164,24 @@ class Unit(Curve):
     def _can_switch(cls, rules: Commitment | None, info: ValidationInfo) -> Commitment | None:
         if rules is None or "p_min" not in info.data:
             return rules
-        p_min, previous, hours = (
-            info.data["p_min"],
-            info.data.get("p_previous"),
-            rules.initial_hours,
-        )
+        p_min, previous = info.data["p_min"], info.data.get("p_previous")
         for key, limit in (("start", rules.start_limit), ("stop", rules.stop_limit)):
             if limit is not None and limit < p_min:
                 raise ValueError(
                     f"{key}_limit of {figure(limit)} MW is below p_min, {figure(p_min)} MW, so the "
                     f"unit could never {key}; raise it, or leave it out"
                 )
-        was_on_at_nothing = (hours or 0) > 0 and previous == 0 and p_min > 0
-        if was_on_at_nothing or ((hours or 0) < 0 and previous):
+        hours = rules.initial_hours or 0
+        if (hours > 0 and previous == 0 and p_min > 0) or (hours < 0 and previous):
             raise ValueError(
-                f"initial_hours says that the unit was {'on' if was_on_at_nothing else 'off'}, but "
+                f"initial_hours says that the unit was {'on' if hours > 0 else 'off'}, but "
                 f"p_previous is {figure(previous or 0)} MW; correct one of them"
             )
         return rules
 
     @field_validator("p_min_profile")
     @classmethod
-    def _below_the_most(cls, lows: tuple[float, ...] | None, info: ValidationInfo) -> Any:
+    def _below_upper_limit(cls, lows: tuple[float, ...] | None, info: ValidationInfo) -> Any:
         if lows and {"p_min", "p_max"} <= info.data.keys():
             highs = info.data.get("p_max_profile") or [math.inf] * len(lows)
             for period, (low, high) in enumerate(zip(lows, highs, strict=False), 1):
@@ -206,11 +196,11 @@ class Unit(Curve):
     @classmethod
     def _stays_finite(cls, emission: Emission | None, info: ValidationInfo) -> Emission | None:
         rate = emission.terms[-1] if emission else 0.0
-        reach = max(abs(info.data.get(key, 0)) for key in ("p_min", "p_max"))
-        if abs(rate) * reach > limits.EXPONENT:
+        exponent = abs(rate) * max(abs(info.data.get(key, 0)) for key in ("p_min", "p_max"))
+        if exponent > limits.EXPONENT:
             raise ValueError(
-                f"the exponent reaches {figure(abs(rate) * reach)}, past the limit of "
-                f"{limits.EXPONENT}; the rate is per MW, so divide one per unit by its base"
+                f"the exponent reaches {figure(exponent)}, past the limit of "
+                f"{limits.EXPONENT}; the rate is per MW, so divide a per-unit rate by its MVA base"
             )
         return emission
 
@@ -230,7 +220,7 @@ def _ripples(valve: ValvePoint | None, p_min: float, p_max: float) -> float:
     return abs(valve.f) * (p_max - p_min) / math.pi if valve and valve.e else 0.0
 
 
-def _require_few(ripples: float) -> None:
+def _require_few_ripples(ripples: float) -> None:
     if ripples > limits.RIPPLES_PER_UNIT:
         raise ValueError(
             f"gives {ripples:,.0f} ripples, past the limit of {limits.RIPPLES_PER_UNIT:,} per "

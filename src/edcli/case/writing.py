@@ -1,4 +1,4 @@
-"""A case as YAML that a person would write."""
+"""Write a case as YAML, laid out as a person would write it."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[mi
 
 
 class _Inline(list[Any]):
-    pass
+    """A list that is written on one line."""
 
 
 def _represent_float(dumper: Any, value: float) -> Any:

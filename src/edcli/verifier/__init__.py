@@ -1,1 +1,1 @@
-"""Plain arithmetic on the case. Nothing here imports the problem or a solver."""
+"""The verifier: it checks a result against its case, and imports no problem or solver code."""

@@ -1,4 +1,4 @@
-"""Whether a result's status, cost, bounds and gaps agree, and its certificate holds."""
+"""Check that a result's status, cost, bounds and gaps agree, and that its certificate holds."""
 
 import math
 from collections.abc import Iterator
@@ -41,7 +41,8 @@ def with_certificate(findings: tuple[Finding, ...], result: Result, case: Case) 
 
     certificate, cost = result.certificate, result.cost
     assert certificate
-    (bound, flaw), claim, messages = check(case, certificate), certificate.bound, []
+    bound, flaw = check(case, certificate)
+    claim, messages = certificate.bound, []
     if flaw:
         what = "that there is no dispatch" if claim is None else f"its bound of {claim:.12g}"
         messages.append(f"the certificate does not prove {what}: {flaw}")
@@ -57,9 +58,8 @@ def with_certificate(findings: tuple[Finding, ...], result: Result, case: Case) 
         if stated is not None and claim is not None and above is not None:
             actual = max(above - claim, 0) / max(abs(claim if cost is None else cost), 1e-9)
             if not abs(stated - actual) <= 1e-10 + 1e-6 * actual:
-                messages.append(
-                    f"the certificate's {key} is stated as {stated:.3g}, but is {actual:.3g}"
-                )
+                message = f"the certificate's {key} is stated as {stated:.3g}, but is {actual:.3g}"
+                messages.append(message)
     return Verdict(
         (*findings, *(Finding("certificate", message) for message in messages)),
         certified_bound=bound if math.isfinite(bound) else None,

@@ -12,30 +12,15 @@ from edcli.result.format import PeriodResult, Result
 from edcli.result.rows import Table, column_of, names_in, table_of
 from edcli.text import figure, listing, plural, quote, shorten
 from edcli.verifier.claims import claim_breaches, with_certificate
-from edcli.verifier.findings import Array, Finding, Verdict, breaches
+from edcli.verifier.findings import Array, Finding, Verdict, breaches, template
 from edcli.verifier.fleet import Fleet
 from edcli.verifier.operation import Operation
-from edcli.verifier.schedule import (
-    Schedule,
-    by_period,
-    by_unit,
-    fleet_of,
-    without_periods,
-)
+from edcli.verifier.schedule import Schedule, by_period, by_unit, fleet_of, without_periods
 from edcli.verifier.units import curve_cost, outside
 
 DEFAULT_TOLERANCE = 1e-6
 _ROUNDING, _EMISSION_ROUNDING = 1e-12, 1e-10
-_PERIOD_KEYS = (
-    "emission",
-    "cost",
-    "demand",
-    "generation",
-    "loss",
-    "violation",
-    "reserve",
-    "unserved",
-)
+_POWER_KEYS = "demand", "generation", "loss", "violation", "reserve", "unserved"
 
 
 def verify(
@@ -59,11 +44,9 @@ def verify(
     else:
         message = f"the result is {result.status}, so there is no dispatch to check"
         findings = (Finding("no_dispatch", message),)
-    return (
-        with_certificate(findings, result, case)
-        if case and result.certificate
-        else Verdict(findings)
-    )
+    if case and result.certificate:
+        return with_certificate(findings, result, case)
+    return Verdict(findings)
 
 
 def _findings(result: Result, case: Case, tolerance: float) -> list[Finding]:
@@ -81,24 +64,22 @@ def _findings(result: Result, case: Case, tolerance: float) -> list[Finding]:
 
 
 def _mismatches(case: Case, fleet: Fleet, periods: Sequence[PeriodResult]) -> list[Finding]:
-    """Those of the first period whose units, lines, buses or stores are not the case's."""
-    expected = {"storage": [name for name, _ in case.stores()]}
-    has_links = False
+    """Report the first period whose units, lines, buses or storage units are not the case's."""
+    expected, has_links = {}, False
     if network := case.network:
-        expected = {
-            "lines": network.line_names,
-            "buses": [x.name for x in network.buses],
-        } | expected
+        expected = {"lines": network.line_names, "buses": [bus.name for bus in network.buses]}
         has_links = any(line.is_link and line.available for line in network.lines)
+    expected["storage"] = [name for name, _ in case.stores()]
     for number, period in enumerate(periods, 1):
         found = [("units", message) for message in _unit_mismatches(fleet.names, period)]
         for key, names in expected.items():
             rows, kind = names_in(period, key), "stores" if key == "storage" else key
-            # Only a tie's flow must be stated; the others follow.
+            # Only the flows of controllable links must be stated; the power flow gives the others.
             if rows is None and key == "lines" and has_links:
-                found.append((kind, "the result gives no flows, and those of the ties are needed"))
+                found.append((kind, "the result gives no flows, but controllable links need them"))
             elif (rows is not None or key == "storage") and (rows or []) != names:
-                found.append((kind, f"the result's {kind} are not those of the case, in its order"))
+                what = "storage units" if key == "storage" else key
+                found.append((kind, f"the result's {what} are not those of the case, in its order"))
         if found:
             return [Finding(kind, message, period=number) for kind, message in found]
     return []
@@ -118,60 +99,44 @@ def _unit_mismatches(names: list[str], period: PeriodResult) -> Iterator[str]:
 
 
 def _breaches(result: Result, case: Case, fleet: Fleet, tolerance: float) -> list[Finding]:
-    periods = result.schedule
-    stated = table_of(periods, "units", fleet.names)
+    periods, names = result.schedule, fleet.names
+    stated = table_of(periods, "units", names)
     # A missing output must fail every comparison, and not pass as one that is not stated.
-    units = Operation(
-        fleet, np.where(np.isnan(stated["power"]), np.inf, stated["power"]), stated["on"]
-    )
+    power = np.where(np.isnan(stated["power"]), np.inf, stated["power"])
+    units = Operation(fleet, power, stated["on"])
     schedule = Schedule(case, units, periods)
-    # A stated figure may be off by what the tolerance in MW would change it.
+    # A stated figure may be off by a margin: what the tolerance in MW would change it by.
     slopes = units.steepness * fleet.available + np.abs(fleet.tariff)
-    by_unit_cost = tolerance * slopes + _ROUNDING * (
-        1 + np.abs(units.cost) + slopes * np.abs(units.power)
-    )
-    dirtiest = schedule.emission_steepness.max(axis=1)
-    by_emission = tolerance * dirtiest + _EMISSION_ROUNDING * np.abs(schedule.emissions).sum(axis=1)
-    others = [case.unserved_cost or 0, *(store.cost for store in case.storage)]
-    others += [line.cost for line in case.network.lines] if case.network else []
-    steepest = np.maximum(
-        slopes.max(axis=1, initial=max(others)), dirtiest * (case.emission_price or 0)
-    )
+    unit_margin = tolerance * slopes + _ROUNDING * (1 + np.abs(units.cost) + slopes * np.abs(power))
+    emissions, emission_slope = schedule.emissions, schedule.emission_steepness.max(axis=1)
+    emitted = np.abs(emissions).sum(axis=1)
+    emission_margin = tolerance * emission_slope + _EMISSION_ROUNDING * emitted
+    other_slopes = [case.unserved_cost or 0, *(store.cost for store in case.storage)]
+    other_slopes += [line.cost for line in case.network.lines] if case.network else []
+    steepest = slopes.max(axis=1, initial=max(other_slopes))
+    steepest = np.maximum(steepest, emission_slope * (case.emission_price or 0))
     size = 1 + np.abs(units.cost).sum(axis=1) + np.abs(list(schedule.kinds.values())).sum(axis=0)
-    by_cost = tolerance * steepest + _ROUNDING * size
-    own = [
-        *units.breaches(tolerance),
-        *_misstated_units(units, stated, by_unit_cost, tolerance),
-    ]
-    own += _misstated(
-        "emission", stated["emission"], schedule.emissions, by_emission[:, None], fleet.names
-    )
-    findings = by_period(
-        [
-            *schedule.system_breaches(np.full(len(periods), tolerance)),
-            *by_unit(own, fleet.names),
-            *_misstated_periods(schedule, by_cost, by_emission, tolerance),
-        ]
-    )
-    allowances = schedule.total(by_cost), schedule.total(by_emission)
-    findings += schedule.energy_breaches(tolerance, allowances[1])
-    return findings + without_periods(_misstated_totals(result, schedule, *allowances))
+    cost_margin = tolerance * steepest + _ROUNDING * size
+    own = [*units.breaches(tolerance), *_misstated_units(units, stated, unit_margin, tolerance)]
+    own += _misstated("emission", stated["emission"], emissions, emission_margin[:, None], names)
+    findings = list(schedule.system_breaches(np.full(len(periods), tolerance)))
+    findings += by_unit(own, names)
+    findings += _misstated_periods(schedule, cost_margin, emission_margin, tolerance)
+    margins = schedule.total(cost_margin), schedule.total(emission_margin)
+    findings = [*by_period(findings), *schedule.energy_breaches(tolerance, margins[1])]
+    return findings + without_periods(_misstated_totals(result, schedule, *margins))
 
 
 def _misstated_units(
-    units: Operation, stated: Table, allowance: Array, tolerance: float
+    units: Operation, stated: Table, margin: Array, tolerance: float
 ) -> Iterator[Finding]:
     fleet, on, power = units.fleet, units.on, units.power
-    yield from _misstated("cost", stated["cost"], units.cost, allowance, fleet.names)
-    yield from breaches(
-        *("stated_on", stated["on"] == ~on, None),
-        lambda t, i: (
-            "is stated as off, but has no commitment, so it is on"
-            if on[t, i]
-            else "is stated as on, but is out"
-        ),
-        fleet.names,
-    )
+    yield from _misstated("cost", stated["cost"], units.cost, margin, fleet.names)
+    for is_wrong, text in (
+        (on & (stated["on"] == 0), "is stated as off, but has no commitment, so it is on"),
+        (~on & (stated["on"] == 1), "is stated as on, but is out"),
+    ):
+        yield from breaches("stated_on", is_wrong, None, template(text), fleet.names)
     zones = fleet.zone_numbers(power)
 
     def wrong_zone(t: int, i: int) -> str:
@@ -186,7 +151,7 @@ def _misstated_units(
         if not any(
             unit.fuel_name(index) == name
             and outside(fuel, output) <= tolerance
-            and curve_cost(fuel, output) <= units.curve_cost[t, i] + allowance[t, i]
+            and curve_cost(fuel, output) <= units.curve_cost[t, i] + margin[t, i]
             for index, fuel in enumerate(unit.fuels or ())
         ):
             message = f"fuel {quote(name)} is not the one that applies at {figure(output)} MW"
@@ -194,62 +159,56 @@ def _misstated_units(
 
 
 def _misstated_periods(
-    schedule: Schedule, by_cost: Array, by_emission: Array, tolerance: float
+    schedule: Schedule, cost_margin: Array, emission_margin: Array, tolerance: float
 ) -> Iterator[Finding]:
     if flows := schedule.flows:
         stated, names = schedule.stated_flows, flows.network.line_names
         errors = np.abs(stated - flows.lines)
-        yield from breaches(
-            *("stated_flow", errors > tolerance + _ROUNDING * np.abs(stated), errors),
-            lambda t, line: (
-                f"the flow on {shorten(names[line])} is stated as {figure(stated[t, line])} but "
-                f"recomputes to {figure(flows.lines[t, line])} MW"
-            ),
-        )
-    stated = np.array([column_of(schedule.periods, key) for key in _PERIOD_KEYS])
-    actual = np.array([getattr(schedule, key) for key in _PERIOD_KEYS])
-    allowed = tolerance + _ROUNDING * np.maximum(np.abs(actual), 1)
-    allowed[:2] = by_emission, by_cost
+        rest = template("is stated as {} but recomputes to {} MW", stated, flows.lines)
+
+        def message(t: int, line: int) -> str:
+            return f"the flow on {shorten(names[line])} {rest(t, line)}"
+
+        is_wrong = errors > tolerance + _ROUNDING * np.abs(stated)
+        yield from breaches("stated_flow", is_wrong, errors, message)
+    keys = "emission", "cost", *_POWER_KEYS
+    stated = np.array([column_of(schedule.periods, key) for key in keys])
+    actual = np.array([getattr(schedule, key) for key in keys])
+    margins = tolerance + _ROUNDING * np.maximum(np.abs(actual), 1)
+    margins[:2] = emission_margin, cost_margin
     # Most results are right, and one comparison of all the figures shows that.
-    for index in np.flatnonzero(_is_misstated(stated, actual, allowed).any(axis=1)):
-        yield from _misstated(_PERIOD_KEYS[index], stated[index], actual[index], allowed[index])
+    for index in np.flatnonzero(_is_misstated(stated, actual, margins).any(axis=1)):
+        yield from _misstated(keys[index], stated[index], actual[index], margins[index])
 
 
 def _misstated_totals(
-    result: Result, schedule: Schedule, by_cost: float, by_emission: float
+    result: Result, schedule: Schedule, cost_margin: float, emission_margin: float
 ) -> Iterator[Finding]:
+    def compare(key: str, stated: float | None, actual: float, margin: float) -> list[Finding]:
+        return _misstated(key, *np.array([[stated], [actual], [margin]], dtype=float))
+
     if not result.periods and result.costs is None:
         return
-    costs = {kind: schedule.total(by_period) for kind, by_period in schedule.kinds.items()}
-    figures: list[tuple[str, float | None, float, float]] = []
+    costs = {kind: schedule.total(hourly) for kind, hourly in schedule.kinds.items()}
     if result.periods:
-        figures.append(
-            ("emission", result.emission, schedule.total(schedule.emission), by_emission)
-        )
-        figures.append(("cost", result.cost, math.fsum(costs.values()), by_cost))
-    if (stated := result.costs) is not None:
-        figures += [
-            (f"{kind} cost", stated.get(kind, 0.0), costs.get(kind, 0.0), by_cost)
-            for kind in costs | stated
-        ]
-    for key, *figure_and_truth in figures:
-        yield from _misstated(key, *np.array(figure_and_truth, dtype=float)[:, None])
+        emission = schedule.total(schedule.emission)
+        yield from compare("emission", result.emission, emission, emission_margin)
+        yield from compare("cost", result.cost, math.fsum(costs.values()), cost_margin)
+    if (given := result.costs) is not None:
+        for kind in costs | given:
+            yield from compare(f"{kind} cost", given.get(kind, 0), costs.get(kind, 0), cost_margin)
 
 
-def _is_misstated(stated: Array, actual: Array, allowance: Array) -> Array:
-    """A figure that is NaN was not stated."""
-    return (stated == stated) > (np.abs(stated - actual) <= allowance)
+def _is_misstated(stated: Array, actual: Array, margin: Array) -> Array:
+    """Compare the figures. A NaN in `stated` is not stated and passes; one in `actual` fails."""
+    return ~np.isnan(stated) & ~(np.abs(stated - actual) <= margin)
 
 
 def _misstated(
-    key: str, stated: Array, actual: Array, allowance: Array, names: Sequence[str] | None = None
+    key: str, stated: Array, actual: Array, margin: Array, names: Sequence[str] | None = None
 ) -> list[Finding]:
     sizes, unit = np.abs(stated - actual), "" if key.endswith(("cost", "emission")) else " MW"
-    return breaches(
-        *(f"stated_{key.replace(' ', '_')}", _is_misstated(stated, actual, allowance), sizes),
-        lambda *place: (
-            f"{key} is stated as {figure(stated[place])} but recomputes to "
-            f"{figure(actual[place])}, off by {figure(sizes[place])}{unit}"
-        ),
-        names,
-    )
+    kind, is_wrong = f"stated_{key.replace(' ', '_')}", _is_misstated(stated, actual, margin)
+    # The key stays out of the template, since a result may name a kind of cost with braces.
+    rest = template("is stated as {} but recomputes to {}, off by {}", stated, actual, sizes)
+    return breaches(kind, is_wrong, sizes, lambda *place: f"{key} {rest(*place)}{unit}", names)

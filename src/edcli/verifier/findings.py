@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-# A NumPy array. Its own type would make each of its entries an array too, in a message's lambda.
+from edcli.text import figure
+
+# A NumPy array. With NumPy's own type, mypy would take its entries for arrays in a lambda.
 Array = Any
 
 SCOPE = "This checks feasibility and the stated figures, not the proof of optimality."
@@ -48,13 +50,8 @@ class Verdict:
         return CERTIFIED_SCOPE if is_certified or is_refuted else SCOPE
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            "ok": self.ok,
-            "findings": list(map(asdict, self.findings)),
-            "certified_bound": self.certified_bound,
-            "certified_infeasible": self.certified_infeasible,
-            "scope": self.scope,
-        }
+        fields = vars(self) | {"findings": list(map(asdict, self.findings))}
+        return {"ok": self.ok, **fields, "scope": self.scope}
 
 
 def breaches(
@@ -64,20 +61,23 @@ def breaches(
     message: Callable[..., str],
     names: Sequence[str] | None = None,
 ) -> list[Finding]:
-    """A finding for each true entry of `broken`, which is by period, or by period and item.
+    """Return a finding for each true entry of `broken`, an array by period, or by period and item.
 
-    `message` gets the entry's indices. With `names`, the items are units and each finding has one.
+    `message` is called with the entry's indices. If the items are units, `names` names them.
     """
     if not np.count_nonzero(broken):
         return []
-    places = zip(*(axis.tolist() for axis in broken.nonzero()), strict=True)
-    return [
-        Finding(
-            *(kind, message(*place), None if sizes is None else float(sizes[place])),
-            *(names[place[1]] if names else None, place[0] + 1),
-        )
-        for place in places
-    ]
+    findings = []
+    for place in zip(*(axis.tolist() for axis in broken.nonzero()), strict=True):
+        size = None if sizes is None else float(sizes[place])
+        unit = names[place[1]] if names else None
+        findings.append(Finding(kind, message(*place), size, unit, place[0] + 1))
+    return findings
+
+
+def template(text: str, *arrays: Array) -> Callable[..., str]:
+    """Return a `message` that fills each {} from an array. One by item serves every period."""
+    return lambda *place: text.format(*(figure(x[place[-x.ndim :]]) for x in arrays))
 
 
 def totals(figures: Array) -> Array:

@@ -7,30 +7,34 @@ from itertools import pairwise
 
 import numpy as np
 
-from edcli.case.commitment import Commitment
+from edcli.case.fields import Part
 from edcli.case.units import Unit
 from edcli.verifier.findings import Array
 from edcli.verifier.units import SLIGHT_HOURS, hours_before, prohibited_spans
 
 
 class Fleet:
-    """Arrays are by unit, or by period and unit. A limit that is not given is infinite."""
+    """The units' data, as arrays by unit or by period and unit. A limit not given is infinite."""
 
     def __init__(self, units: Sequence[tuple[str, Unit]], length: int, hours: float) -> None:
         self.names, self.units = [name for name, _ in units], [unit for _, unit in units]
         self.shape, self.hours = (length, len(units)), hours
-        figures = np.array(list(map(_figures, self.units)), dtype=float).T
-        self.p_min, self.p_max, self.p_previous = figures[:3]
-        self.ramp_up, self.ramp_down, self.reserve_max, self.energy_max = _unlimited(figures[3:7])
-        self.available = figures[7] > 0
+        self.p_min, self.p_max, self.p_previous = (
+            _column(self.units, key, math.nan) for key in ("p_min", "p_max", "p_previous")
+        )
+        self.ramp_up, self.ramp_down, self.reserve_max, self.energy_max = (
+            _column(self.units, key, math.inf)
+            for key in ("ramp_up", "ramp_down", "reserve_max", "energy_max")
+        )
+        self.available = np.array([unit.available for unit in self.units])
         self.rules = [unit.commitment if unit.available else None for unit in self.units]
         self.committed = np.array([rules is not None for rules in self.rules])
-        self.commits = any(rules is not None for rules in self.rules)
+        self.commits = any(self.rules)
         self.has_profiles = any(x.p_min_profile or x.p_max_profile for x in self.units)
         self.lower = np.maximum(self.p_min, self._series("p_min_profile", -math.inf))
         self.upper = np.minimum(self.p_max, self._series("p_max_profile", math.inf))
         self.tariff = self._series("price_profile", 0.0)
-        # A profile below the least output takes a unit out.
+        # A `p_max_profile` below `p_min` takes a unit out of service for that period.
         self.is_out = self.upper < self.p_min
 
     def _series(self, key: str, default: float) -> Array:
@@ -41,9 +45,8 @@ class Fleet:
         return series
 
     def rule(self, key: str, default: float) -> Array:
-        """A key of `commitment`, with the default for a unit that has none."""
-        values = np.array([rules and getattr(rules, key) for rules in self.rules], dtype=float)
-        return np.where(np.isnan(values), default, values)
+        """Return a key of each unit's `commitment`, or `default` where it is not given."""
+        return _column(self.rules, key, default)
 
     @cached_property
     def must_run(self) -> Array:
@@ -53,14 +56,14 @@ class Fleet:
         return series
 
     def hours_before(self, first_on: Array) -> Array:
-        """How long each unit has been on before the first period; negative is off."""
+        """Return each unit's hours on before the first period, or minus its hours off."""
         return np.array(list(map(hours_before, self.units, first_on.tolist())))
 
     def start_cost(self, hours_off: Array) -> Array:
-        steps = [(rules or _FREE).start_costs for rules in self.rules]
-        costs = np.zeros(self.shape) + [own[0][1] for own in steps]
-        for step in range(1, max(map(len, steps))):
-            hours, cost = np.transpose([own[min(step, len(own) - 1)] for own in steps])
+        tiers = [rules.start_costs if rules else ((0.0, 0.0),) for rules in self.rules]
+        costs = np.zeros(self.shape) + [own[0][1] for own in tiers]
+        for tier in range(1, max(map(len, tiers))):
+            hours, cost = np.transpose([own[min(tier, len(own) - 1)] for own in tiers])
             costs = np.where(hours_off >= hours - SLIGHT_HOURS, cost, costs)
         return costs
 
@@ -69,9 +72,9 @@ class Fleet:
         return np.array([row for item in enumerate(self.units) for row in _segments(*item)]).T
 
     def cost_and_steepness(self, power: Array) -> tuple[Array, Array]:
-        """The cost on the cheapest fuel that covers the output, or else on the nearest.
+        """Return the cost on the cheapest fuel that covers the output, or else on the nearest.
 
-        The steepness is at least the change of cost per MW there, jumps between fuels aside.
+        The steepness is an upper bound on the change of cost per MW, ignoring jumps between fuels.
         """
         owner, p_min, p_max, after, up_to, x0, y0, slope, square, e, f = self._segments
         owner = owner.astype(np.intp)
@@ -89,10 +92,9 @@ class Fleet:
         )
 
     def emission_and_steepness(self, power: Array) -> tuple[Array, Array]:
-        """While on, and at least the change of emission per MW."""
-        curves = [
-            x.emission.terms if x.emission and x.available else (0.0,) * 5 for x in self.units
-        ]
+        """Return the emission while on, and an upper bound on its change per MW."""
+        emissions = (unit.emission if unit.available else None for unit in self.units)
+        curves = [emission.terms if emission else (0.0,) * 5 for emission in emissions]
         square, linear, constant, amplitude, rate = np.transpose(curves)
         growth = amplitude * np.exp(np.minimum(rate * power, 200))
         return (
@@ -108,7 +110,7 @@ class Fleet:
         return owner.astype(np.intp), low, high
 
     def zone_numbers(self, power: Array) -> Array:
-        """One more than the prohibited zones that lie between `p_min` and the output."""
+        """Return the number of the operating zone that each output is in, counting from 1."""
         owner, low, high = self.zones
         numbers = np.ones(self.shape[::-1], dtype=np.intp)
         if len(owner):
@@ -117,20 +119,13 @@ class Fleet:
         return numbers.T
 
 
-_FREE = Commitment.model_construct()
-
-
-def _figures(unit: Unit) -> tuple[float | None, ...]:
-    limits = unit.ramp_up, unit.ramp_down, unit.reserve_max, unit.energy_max
-    return unit.p_min, unit.p_max, unit.p_previous, *limits, unit.available
-
-
-def _unlimited(limits: Array) -> Array:
-    return np.where(np.isnan(limits), np.inf, limits)
+def _column(parts: Sequence[Part | None], key: str, default: float) -> Array:
+    values = [part and getattr(part, key) for part in parts]
+    return np.array([default if value is None else value for value in values], dtype=float)
 
 
 def _segments(index: int, unit: Unit) -> Iterator[tuple[float, ...]]:
-    """A row for each curve, or for each line between its points. The outer lines go on for ever."""
+    """Yield a row for each quadratic or linear piece of cost. The end pieces extend for ever."""
     for curve in unit.curves:
         cost, valve, own = curve.cost, curve.valve_point, (index, curve.p_min, curve.p_max)
         assert cost is not None

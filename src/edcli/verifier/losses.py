@@ -7,10 +7,9 @@ from edcli.verifier.findings import Array
 
 
 def kron_loss(losses: Losses | None, power: Array) -> Array:
-    """By period, for outputs by period and unit."""
+    """Return the loss in each period, for outputs by period and unit."""
     if losses is None:
         return np.zeros(len(power))
     x, size = power / losses.base_mva, power.shape[1]
     slopes = x @ np.reshape(losses.B, (size, size)) + (losses.B0 or 0.0)
-    loss: Array = losses.base_mva * ((slopes * x).sum(axis=1) + losses.B00)
-    return loss
+    return losses.base_mva * ((slopes * x).sum(axis=1) + losses.B00)

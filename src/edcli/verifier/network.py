@@ -1,4 +1,4 @@
-"""Each island's balance, and each line's flow against its limits, also after a contingency."""
+"""Check each island's balance and each line's limit, and the N-1 contingencies."""
 
 from collections.abc import Iterator
 
@@ -12,41 +12,35 @@ from edcli.verifier.power_flow import Angles
 
 
 class Flows:
-    """Arrays are by period, and then by line, bus or island.
+    """A schedule's DC power flow, as arrays by period and then by line, bus or island.
 
-    `power` and `stored` are the outputs of the units and of the storage units. Of the `stated`
-    flows, only those of the ties are used.
+    `power` and `stored` are the outputs of the units and of the storage units, and `shed` is the
+    load shed. Of the `stated` flows, only those of the controllable links are used.
     """
 
     def __init__(
-        self,
-        case: Case,
-        power: Array,
-        stored: Array,
-        unserved: Array | float,
-        stated: Array | float,
+        self, case: Case, power: Array, stored: Array, shed: Array | float, stated: Array | float
     ) -> None:
         assert case.network
         self.network = network = case.network
         self.angles = angles = Angles(network)
-        self.limits = np.reshape(
-            [x.limits if x.available else (0, 0) for x in network.lines], (-1, 2)
-        )
+        limits = [line.limits if line.available else (0, 0) for line in network.lines]
+        self.limits = np.reshape(limits, (-1, 2))
         self.demands = np.zeros((len(power), angles.size))
         for index, bus in enumerate(network.buses):
             self.demands[:, index] = bus.demand
         self.demands *= [[network.scaling(*period)] for period in enumerate(case.demands)]
-        parts = [*(unit.bus for _, unit in case.fleet()), *(store.bus for store in case.storage)]
-        homes, net = np.array([angles.place[bus or ""] for bus in parts]), -self.demands
-        np.add.at(net.T, homes, np.hstack([power, stored]).T)
+        buses = [*(unit.bus for _, unit in case.fleet()), *(store.bus for store in case.storage)]
+        places, net = np.array([angles.place[bus or ""] for bus in buses]), -self.demands
+        np.add.at(net.T, places, np.hstack([power, stored]).T)
         self.loss = np.zeros(len(power))
         for index, bus in enumerate(network.buses):
             if bus.losses:
-                lost = kron_loss(bus.losses, power[:, homes[: power.shape[1]] == index])
+                lost = kron_loss(bus.losses, power[:, places[: power.shape[1]] == index])
                 self.loss, net[:, index] = self.loss + lost, net[:, index] - lost
         is_link = [line.is_link and line.available for line in network.lines]
         links = np.where(is_link, stated, np.zeros((len(power), len(is_link))))
-        net += unserved - angles.outflow(links.T).T
+        net += shed - angles.outflow(links.T).T
         self.link_cost = np.abs(links) @ np.array([line.cost for line in network.lines])
         self.lines = angles.flows(net) + links
         self.imbalances = np.zeros((len(power), len(angles.references)))
@@ -61,39 +55,37 @@ class Flows:
     @property
     def overloads(self) -> Array:
         """The MW past each line's limit; negative is room to spare."""
-        return np.asarray(
-            np.maximum(self.lines - self.limits[:, 1], self.limits[:, 0] - self.lines)
-        )
+        lower, upper = self.limits.T
+        return np.maximum(self.lines - upper, lower - self.lines)
 
     def breaches(self, tolerance: Array) -> Iterator[Finding]:
-        """`tolerance` is by period."""
+        """Check the balances, the line limits and any contingencies. `tolerance` is by period."""
         sizes, overloads = np.abs(self.imbalances), self.overloads
         yield from breaches("balance", sizes > tolerance[:, None], sizes, self._imbalance)
-        yield from breaches(
-            *("line", overloads > tolerance[:, None], overloads),
-            lambda t, line: self._overload(line, self.lines[t, line], self.limits[line], "limit"),
-        )
+
+        def message(t: int, line: int) -> str:
+            return self._overload(line, self.lines[t, line], self.limits[line], "limit")
+
+        yield from breaches("line", overloads > tolerance[:, None], overloads, message)
         if self.network.secure:
             yield from self._after_contingencies(tolerance)
 
     def _imbalance(self, period: int, island: int) -> str:
-        size, members = (
-            self.imbalances[period, island],
-            np.flatnonzero(self.angles.island == island),
-        )
+        size = self.imbalances[period, island]
+        members = np.flatnonzero(self.angles.island == island)
         names = listing([self.network.buses[index].name for index in members], 3)
         where = f" at {names}" if self.imbalances.shape[1] > 1 else ""
         side = "above" if size > 0 else "below"
         return f"supply{where} is {figure(abs(size))} MW {side} demand plus loss"
 
     def _after_contingencies(self, tolerance: Array) -> Iterator[Finding]:
-        """For each period and line, the contingency that is worst for it."""
+        """Report each line's worst overload after a contingency, in each period."""
         limits = np.reshape([line.emergency_limits for line in self.network.lines], (-1, 2))
         limits[self.angles.susceptance == 0] = -np.inf, np.inf
         worst: dict[tuple[int, int], tuple[float, float, int]] = {}
-        for lost, factors in self.angles.lodf_blocks():
+        for lost, lodf in self.angles.lodf_blocks():
             for period, flows in enumerate(self.lines):
-                after = flows[:, None] + factors * flows[lost]
+                after = flows[:, None] + lodf * flows[lost]
                 excess = np.maximum(after - limits[:, 1:], limits[:, :1] - after)
                 excess[lost, np.arange(len(lost))] = 0
                 for line in np.flatnonzero(excess.max(axis=1) > tolerance[period]).tolist():

@@ -1,4 +1,4 @@
-"""The flows that a network's injections cause, from the buses' angles."""
+"""The verifier's own DC power flow and line outage distribution factors (LODFs)."""
 
 import math
 from collections.abc import Iterator
@@ -12,11 +12,11 @@ from edcli.case.cancelling import MOST_LOOP_FLOW, cancelling_error
 from edcli.case.network import Network
 from edcli.verifier.findings import Array
 
-_OUTAGES_AT_ONCE = 200
+_CONTINGENCIES_AT_ONCE = 200
 
 
 class Angles:
-    """Arrays are by the case's buses and lines. A tie, or a line that is out, carries nothing."""
+    """Solves for the bus angles. Controllable links and lines out of service carry no flow here."""
 
     def __init__(self, network: Network) -> None:
         self.network = network
@@ -31,15 +31,13 @@ class Angles:
         self.shift = np.array([math.radians(line.shift) for line in lines])
         places = np.append(self.tail, self.head), np.tile(np.arange(len(lines)), 2)
         signs = np.repeat([1.0, -1.0], len(lines))
-        self._ends = coo_array((signs, places), (self.size, len(lines))).tocsr()
+        self._incidence = coo_array((signs, places), (self.size, len(lines))).tocsr()
         self.island = self._islands(self.susceptance != 0)
         self.references = np.unique(self.island, return_index=True)[1]
         rows = np.concatenate([self.tail, self.head, self.tail, self.head])
         columns = np.concatenate([self.tail, self.head, self.head, self.tail])
-        values = np.concatenate(
-            [self.susceptance, self.susceptance, -self.susceptance, -self.susceptance]
-        )
-        # A reference's angle is 0, and it takes up its island's imbalance.
+        values = np.outer([1, 1, -1, -1], self.susceptance).ravel()
+        # A reference bus has the angle 0, and takes up its island's imbalance.
         values[np.isin(rows, self.references) | np.isin(columns, self.references)] = 0
         places = np.append(rows, self.references), np.append(columns, self.references)
         matrix = coo_array((np.append(values, np.ones(len(self.references))), places)).tocsc()
@@ -58,34 +56,32 @@ class Angles:
     def _islands(self, joining: Array) -> Array:
         ends = self.tail[joining], self.head[joining]
         graph = coo_array((np.ones(len(ends[0])), ends), (self.size, self.size))
-        labels: Array = connected_components(graph, directed=False)[1]
-        return labels
+        return connected_components(graph, directed=False)[1]
 
     def outflow(self, flows: Array) -> Array:
-        """By bus, for flows by line. Both may have a further axis for the periods."""
-        leaving: Array = self._ends @ flows
-        return leaving
+        """Return the net flow out of each bus, for flows by line, or by line and period."""
+        return self._incidence @ flows
 
     def _differences(self, injections: Array) -> Array:
+        """Return the angle across each line. This zeroes the reference buses' `injections`."""
         injections[self.references] = 0
         angles = self._solve(injections)
-        differences: Array = angles[self.tail] - angles[self.head]
-        return differences
+        return angles[self.tail] - angles[self.head]
 
     def flows(self, injections: Array) -> Array:
-        """By period and line, for injections by period and bus."""
+        """Return the flows by period and line, for injections by period and bus."""
         susceptance = self.susceptance[:, None]
         flows = np.tile(-susceptance * self.shift[:, None], len(injections))
-        # Solving again for what is left over mends the rounding.
+        # The second pass solves for the residual, which corrects the rounding of the first.
         for _ in range(2):
             flows += susceptance * self._differences(injections.T - self.outflow(flows))
         return flows.T
 
     def lodf_blocks(self) -> Iterator[tuple[Array, Array]]:
-        """In blocks: the lines whose loss splits nothing, and the LODFs by line and loss."""
+        """Yield blocks of contingencies that split no island, and LODFs by line and contingency."""
         live = np.flatnonzero(self.susceptance)
-        for first in range(0, len(live), _OUTAGES_AT_ONCE):
-            lost = live[first : first + _OUTAGES_AT_ONCE]
+        for first in range(0, len(live), _CONTINGENCIES_AT_ONCE):
+            lost = live[first : first + _CONTINGENCIES_AT_ONCE]
             each, transfers = np.arange(len(lost)), np.zeros((self.size, len(lost)))
             transfers[self.tail[lost], each], transfers[self.head[lost], each] = 1, -1
             shares = self.susceptance[:, None] * self._differences(transfers)

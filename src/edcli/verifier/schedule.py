@@ -1,4 +1,4 @@
-"""A whole schedule's figures and the constraints that it breaks, for `verify` and `audit` alike."""
+"""Recompute a schedule's figures and find its violations, for both `verify` and `audit`."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,7 +10,7 @@ from edcli.case.schema import Case
 from edcli.result.format import PeriodResult
 from edcli.result.rows import table_of
 from edcli.text import figure, shorten
-from edcli.verifier.findings import Array, Finding, breaches, totals
+from edcli.verifier.findings import Array, Finding, breaches, template, totals
 from edcli.verifier.fleet import Fleet
 from edcli.verifier.losses import kron_loss
 from edcli.verifier.operation import Operation
@@ -27,23 +27,23 @@ def operation_of(fleet: Fleet, periods: Sequence[PeriodResult]) -> Operation:
 
 
 class Schedule:
-    """Arrays are by period. `periods` state the storage units, load shedding and ties."""
+    """A schedule's figures by period. Storage, load shedding and link flows come from `periods`."""
 
     def __init__(self, case: Case, units: Operation, periods: Sequence[PeriodResult]) -> None:
         self.case, self.units, self.periods = case, units, periods
-        power, hours, none = units.power, case.period_minutes / 60, np.zeros(len(periods))
+        power, hours, zeros = units.power, case.period_minutes / 60, np.zeros(len(periods))
         self.storage = table_of(periods, "storage") if case.storage else None
         stored = self.storage["power"] if self.storage else power[:, :0]
         self.demand, self.generation = np.array(case.demands), totals(power)
         self.reserve = totals(units.reserve(case.reserve_within_ramp))
-        # By period and unit: the emission, and at least its change per MW.
+        # By period and unit: the emission, and an upper bound on its change per MW.
         self.emissions = self.emission_steepness = np.zeros(power.shape)
         if case.emits:
             emitted, self.emission_steepness = units.fleet.emission_and_steepness(power)
             self.emissions = np.where(units.on, emitted, 0.0)
-        self.emission = totals(self.emissions) if case.emits else none
+        self.emission = totals(self.emissions) if case.emits else zeros
         self.flows = None
-        # By period and bus; without a network there is one.
+        # The load shed by period and bus. A case without a network has one bus.
         self.shed = np.array([period.unserved or 0.0 for period in periods])[:, None]
         if network := case.network:
             from edcli.verifier.network import Flows
@@ -55,7 +55,7 @@ class Schedule:
         self.loss = self.flows.loss if self.flows else kron_loss(case.losses, power)
         supplied = self.generation + totals(stored) + self.unserved
         self.violation = self.flows.violation if self.flows else supplied - self.demand - self.loss
-        starts = stops = none
+        starts = stops = zeros
         if units.fleet.commits:
             starts, stops = (costs.sum(axis=1) / hours for costs in units.switching_costs)
         # The cost per hour, by kind.
@@ -68,56 +68,50 @@ class Schedule:
         self.cost = totals(np.transpose(list(self.kinds.values())))
 
     def total(self, by_period: Array) -> float:
-        """Over all the periods, each for its length."""
+        """Add up hourly figures over the periods, each weighted by its length."""
         return math.fsum(by_period.tolist()) * self.case.period_weight
 
     def system_breaches(self, tolerance: Array) -> Iterator[Finding]:
-        """Of the balance, the lines, load shedding and the reserve. `tolerance` is by period."""
-        violation, required = self.violation, np.array(self.case.reserves)
+        """Check the balance, the lines, load shedding and the reserve. `tolerance` is by period."""
         if self.flows:
             yield from self.flows.breaches(tolerance)
         yield from self._shedding_breaches(tolerance)
         if not self.flows:
-            yield from breaches(
-                *("balance", np.abs(violation) > tolerance, np.abs(violation)),
-                lambda t: (
-                    f"output is {figure(abs(violation[t]))} MW "
-                    f"{'above' if violation[t] > 0 else 'below'} demand plus loss"
-                ),
-            )
+            sizes = np.abs(self.violation)
+            yield from breaches("balance", sizes > tolerance, sizes, self._imbalance)
+        required = np.array(self.case.reserves)
         short = required - self.reserve
-        yield from breaches(
-            *("reserve", short > tolerance, short),
-            lambda t: f"reserve is {figure(short[t])} MW short of {figure(required[t])} MW",
-        )
+        message = template("reserve is {} MW short of {} MW", short, required)
+        yield from breaches("reserve", short > tolerance, short, message)
+
+    def _imbalance(self, period: int) -> str:
+        side = "above" if self.violation[period] > 0 else "below"
+        return f"output is {figure(abs(self.violation[period]))} MW {side} demand plus loss"
 
     def _shedding_breaches(self, tolerance: Array) -> list[Finding]:
         if not np.count_nonzero(self.shed):
             return []
         network, is_allowed = self.case.network, self.case.unserved_cost is not None
-        most = (
-            np.maximum(self.flows.demands if self.flows else self.demand[:, None], 0) * is_allowed
-        )
+        demands = self.flows.demands if self.flows else self.demand[:, None]
+        most = np.maximum(demands, 0) * is_allowed
         sizes = np.maximum(self.shed - most, -self.shed)
 
         def message(t: int, bus: int) -> str:
             place = f" at {shorten(network.buses[bus].name)}" if network else ""
             rule = f"it must lie from 0 to {figure(most[t, bus])} MW"
             rule = rule if is_allowed else "the case has no unserved_cost"
-            return f"{figure(self.shed[t, bus])} MW is unserved{place}, but {rule}"
+            return f"{figure(self.shed[t, bus])} MW of load is shed{place}, but {rule}"
 
         return breaches("unserved", sizes > tolerance[:, None], sizes, message)
 
     def energy_breaches(self, tolerance: float, emission_allowance: float) -> Iterator[Finding]:
-        """Of the states of charge, the energy limits and the emission cap."""
+        """Check the states of charge, the energy limits and the emission cap."""
         case, fleet = self.case, self.units.fleet
         if self.storage:
             yield from storage_breaches(case.storage, self.storage, fleet.hours, tolerance)
         for unit in np.flatnonzero(fleet.energy_max < np.inf):
-            most, energy = (
-                fleet.energy_max[unit],
-                fleet.hours * math.fsum(self.units.power[:, unit]),
-            )
+            most = fleet.energy_max[unit]
+            energy = fleet.hours * math.fsum(self.units.power[:, unit])
             allowed = tolerance * max(fleet.hours * len(self.periods), 1) + 1e-12 * most
             if (size := float(energy - most)) > allowed:
                 message = f"gives {figure(energy)} MWh, {figure(size)} MWh above its energy_max"

@@ -6,7 +6,7 @@ from itertools import pairwise
 from edcli.case.commitment import Commitment
 from edcli.case.units import Curve, Unit
 
-# Hours that differ by less are the same.
+# Durations that differ by less than this count as equal.
 SLIGHT_HOURS = 1e-9
 
 
@@ -25,7 +25,7 @@ def curve_cost(curve: Curve, power: float) -> float:
 
 
 def unit_cost(unit: Unit, power: float) -> float:
-    """The cost on the cheapest fuel that covers `power`, or else on the nearest."""
+    """Return the cost on the cheapest fuel that covers `power`, or else on the nearest."""
     if not unit.available:
         return 0.0
     if not unit.fuels:
@@ -42,7 +42,7 @@ def outside(curve: Curve, power: float) -> float:
 
 
 def prohibited_spans(unit: Unit) -> list[tuple[float, float]]:
-    """The prohibited zones in order, with overlapping ones merged and empty ones dropped."""
+    """Return the prohibited zones in order, with overlapping ones merged and empty ones dropped."""
     spans: list[tuple[float, float]] = []
     for low, high in sorted(unit.prohibited_zones or ()):
         if spans and low < spans[-1][1]:
@@ -62,7 +62,10 @@ def is_out(unit: Unit, period: int) -> bool:
 
 
 def hours_before(unit: Unit, first_on: bool) -> float:
-    """On for so long before the first period; negative is off."""
+    """Return the hours on before the first period, or minus the hours off.
+
+    If the case gives no initial state, the unit has always had its first status, `first_on`.
+    """
     if unit.commitment and unit.commitment.initial_hours:
         return unit.commitment.initial_hours
     was_on = first_on if unit.p_previous is None else bool(unit.p_previous) or not unit.commitment
@@ -75,7 +78,7 @@ def start_cost(rules: Commitment, hours_off: float) -> float:
 
 
 def unit_emission(unit: Unit, power: float) -> float:
-    """While it is on."""
+    """Return the emission per hour of a unit that is on."""
     curve = unit.emission
     if curve is None or not unit.available:
         return 0.0

@@ -1,4 +1,4 @@
-"""Lower bounds on each slot's priced cost over a range of its output."""
+"""Lower bounds on each unit-period's Lagrangian cost over a range of its output."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from edcli.verifier.certificates.programme import FEATURES, Segment
 
 
 class Cells(NamedTuple):
-    """Parts of segments, in the order of their slots. On each, the counts add a constant."""
+    """Parts of segments, in unit-period order. `counted` is the constant that the splits add."""
 
     segment: Array
     lower: Array
@@ -20,7 +20,7 @@ class Cells(NamedTuple):
         return Cells(*(column[index] for column in self))
 
     def divided(self) -> "Cells":
-        """Neighbours compute their common end alike, so no output is lost between them."""
+        """Split each cell in four. Neighbours share one computed edge, so no output is lost."""
         inner = self.lower[:, None] + np.outer(self.upper - self.lower, [0.25, 0.5, 0.75])
         edges = np.column_stack([self.lower, np.minimum(inner, self.upper[:, None]), self.upper])
         parts = self.take(np.repeat(np.arange(len(edges)), 4))
@@ -28,35 +28,33 @@ class Cells(NamedTuple):
 
 
 def spread(sizes: Array) -> tuple[Array, Array]:
-    """For groups of these sizes laid end to end: each item's group and its position in it."""
+    """Return each item's group and position in it, for groups of these sizes laid end to end."""
     group = np.repeat(np.arange(len(sizes)), sizes)
     return group, np.arange(len(group)) - (np.cumsum(sizes) - sizes)[group]
 
 
 class Curves:
-    """The segments' figures, a column each."""
+    """The segments as a table, with an array for each field."""
 
     def __init__(self, segments: list[Segment]) -> None:
         table = np.array(segments, dtype=float).reshape(-1, len(Segment._fields))
         self.figures = dict(zip(Segment._fields, table.T.copy(), strict=True))
         self.unit_period = self.figures["unit_period"].astype(np.intp)
         self.rippled = self.figures["amplitude"] != 0
-        self.growing = self.figures["emission_amplitude"] != 0
+        self.has_exp = self.figures["emission_amplitude"] != 0
         self.slope = about(self.figures["linear"])
 
     def least(self, cells: Cells, weights: Interval) -> Array:
-        """On each cell, at most the least sum of the features under weights by feature and slot.
+        """Return a lower bound, on each cell [u, v], of the weighted sum of the features.
 
-        It is that of a quadratic in s under the sum, where P = u + s (v - u) and 0 <= s <= 1.
+        It is the minimum of a quadratic in s under that sum, where P = u + s (v - u), 0 <= s <= 1.
         """
 
         def own(name: str) -> Interval:
             return exact(self.figures[name][cells.segment])
 
-        unit_period, u, v = self.unit_period[cells.segment], exact(cells.lower), exact(cells.upper)
-        curve, on, power, square, award, emission = (
-            weights.take((k, unit_period)) for k in FEATURES
-        )
+        at, u, v = self.unit_period[cells.segment], exact(cells.lower), exact(cells.upper)
+        curve, on, power, square, award, emission = (weights.take((k, at)) for k in FEATURES)
         # Only cost points have a shift, and they have no quadratic term.
         slope = self.slope.take(cells.segment)
         a = curve * own("quadratic") + square
@@ -74,7 +72,7 @@ class Curves:
             size = exact(np.maximum((curve * own("amplitude")).low, 0))
             left, right = _under_the_sine(*((x - own("origin")) * own("frequency") for x in (u, v)))
             c0, c1 = c0 + size * left, c1 + size * (right - left)
-        if self.growing.any():
+        if self.has_exp.any():
             # Taylor's theorem at u, with the second derivative anywhere in the cell.
             size, rate = emission * own("emission_amplitude"), own("emission_rate")
             first, step = size * (rate * u).exp(), rate * width
@@ -84,7 +82,7 @@ class Curves:
 
 
 def _under_the_sine(start: Interval, end: Interval) -> tuple[Interval, Interval]:
-    """The ends of a line under |sin|: an arch that goes on along its tangents is concave."""
+    """Return the ends of a chord under |sin|. One arch, extended along its tangents, is concave."""
     arch = exact(np.floor((start.low + end.high) / (2 * np.pi))) * PI
 
     def height(phase: Interval) -> Interval:
@@ -95,7 +93,7 @@ def _under_the_sine(start: Interval, end: Interval) -> tuple[Interval, Interval]
 
 
 def _least_of_quadratic(c0: Array, c1: Array, c2: Array) -> Array:
-    """On [0, 1]. A convex one is nowhere below its vertex."""
+    """Bound c0 + c1 s + c2 s^2 from below on [0, 1]: at an end, or at a minimum inside."""
     ends = np.minimum(c0, (exact(c0) + exact(c1) + exact(c2)).low)
     turns = (c1 < 0) & (-c1 < 2 * c2)
     half = np.divide(-c1, 4 * c2, out=np.zeros(len(c1)), where=turns)

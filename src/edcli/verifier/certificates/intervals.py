@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
 
-# Twice the most that one operation rounds by, and more than any underflow loses.
+# EPSILON is twice the relative rounding error of one operation. TINY exceeds any underflow.
 EPSILON, TINY = 2.0**-52, 1e-290
-# Allowed to a library's sine and exponential, and to a figure made by a few products.
+# The error allowed for NumPy's sine and exponential, and for a product of a few figures.
 SLACK = 16 * EPSILON
 
 
@@ -37,7 +37,7 @@ class Interval(NamedTuple):
         return np.asarray(np.maximum(-self.low, self.high))
 
     def sums(self, group: Array, size: int) -> "Interval":
-        """By group. In any order, n terms round by less than n EPSILON times their magnitudes."""
+        """Sum by group. In any order, n terms round by under n EPSILON times their magnitudes."""
         error = np.bincount(group, minlength=size) * np.bincount(group, self.magnitude, size)
         low, high = (np.bincount(group, end, size) for end in self)
         return outward(low - EPSILON * error, high + EPSILON * error)
@@ -54,7 +54,7 @@ class Interval(NamedTuple):
         return outward(np.exp(self.low) * (1 - SLACK), np.exp(self.high) * (1 + SLACK))
 
     def sin(self) -> "Interval":
-        """Its slope is at most 1."""
+        """Enclose the sine around its value at the low end, using that its slope is at most 1."""
         value, error = np.sin(self.low), (self.high - self.low + SLACK) * (1 + SLACK)
         return outward(value - error, value + error)
 
@@ -68,7 +68,7 @@ def exact(value: ArrayLike) -> Interval:
 
 
 def about(value: ArrayLike) -> Interval:
-    """For a product or quotient of a few figures of the case."""
+    """Enclose a value that was computed as a product or quotient of a few figures of the case."""
     middle = np.asarray(value, dtype=float)
     error = np.abs(middle) * SLACK + TINY
     return outward(middle - error, middle + error)

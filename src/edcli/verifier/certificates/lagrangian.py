@@ -1,4 +1,4 @@
-"""The bound of one leaf: the cost less each row times its multiplier, at its least."""
+"""The Lagrangian bound of one leaf: the minimum of the cost less each row times its multiplier."""
 
 import math
 from collections.abc import Sequence
@@ -21,12 +21,12 @@ from edcli.verifier.certificates.programme import (
 )
 
 _MOST_ROUNDS = 20
-# Dividing a leaf's cells ends once it has looked at this many times those that it began with.
+# Subdividing stops once a leaf has bounded _MOST_GROWTH times (its first cells + _FEW_CELLS).
 _MOST_GROWTH, _FEW_CELLS = 30, 500
 
 
 class Side(NamedTuple):
-    """One side of a split. A step counts if its slot is on at its level or more."""
+    """One side of a split on a count: how many unit-periods are on at their level in MW or more."""
 
     unit_periods: Array
     levels: Array
@@ -42,34 +42,33 @@ class Lagrangian:
         least, most = np.transpose(programme.ranges)
         self.ranges = Interval(about(least).low, about(most).high)
         self.sizes = np.bincount(self.curves.unit_period, minlength=programme.unit_periods)
-        # Without its cost, a bound above 0 shows that a leaf holds no dispatch.
+        # With the cost left out, a bound above 0 shows that a leaf holds no dispatch.
         self.weight_of_cost = 0.0 if certificate.infeasible else 1.0
-        below, above = (
-            _padded(x, programme.units) for x in (certificate.loss_below, certificate.loss_above)
-        )
-        # The cells that dividing may still make, over all the leaves.
+        below = _padded(certificate.loss_below, programme.units)
+        above = _padded(certificate.loss_above, programme.units)
+        # How many more cells subdividing may make, over all the leaves.
         self.spare = limits.CERTIFIED_CELLS
         self.losses = [LossBound(programme, x, below, above) for x in programme.areas if x.units]
 
     def bound(self, leaf: Node, path: Sequence[Side], goal: float) -> float:
-        """No dispatch in the leaf costs less. Cells are divided until that reaches `goal`."""
+        """Return a lower bound on the leaf's cost, subdividing cells to try to reach `goal`."""
         constant, weights = self._priced(leaf)
         cells, counted = self._cells(leaf, path)
         unit_periods, curves, best = self.programme.unit_periods, self.curves, -math.inf
         if not np.bincount(curves.unit_period[cells.segment], minlength=unit_periods).all():
             return math.inf
         allowed = _MOST_GROWTH * (len(cells.segment) + _FEW_CELLS)
-        # By slot, the least bound of the cells that are set aside.
+        # By unit-period, the least bound of the cells that need no more subdividing.
         aside = np.full(unit_periods, np.inf)
         for _ in range(_MOST_ROUNDS):
             values, unit_period = curves.least(cells, weights), curves.unit_period[cells.segment]
             np.minimum.at(least := aside.copy(), unit_period, values)
             bound = float((constant + counted + exact(least).total()).low)
-            # This also ends at a bound that is not a number.
+            # Written with `not`, so that a bound of NaN also ends the loop.
             if not bound > -math.inf:
                 break
             best, allowed = max(best, bound), allowed - len(unit_period)
-            curved = (curves.rippled | curves.growing)[cells.segment] & (cells.lower < cells.upper)
+            curved = (curves.rippled | curves.has_exp)[cells.segment] & (cells.lower < cells.upper)
             doubtful = curved & (values < least[unit_period] + 2 * (goal - bound))
             if best >= goal or min(allowed, self.spare) < 4 * doubtful.sum() or not doubtful.any():
                 break
@@ -79,7 +78,7 @@ class Lagrangian:
         return best
 
     def _priced(self, leaf: Node) -> tuple[Interval, Interval]:
-        """The least of the terms in no slot, and the weights by feature and slot."""
+        """Return the minimum of the terms outside the unit-periods, and the features' weights."""
         programme, unit_periods = self.programme, self.programme.unit_periods
         multipliers = np.zeros(len(programme.rows))
         for name, value in (leaf.multipliers or {}).items():
@@ -101,50 +100,41 @@ class Lagrangian:
         return constant, weights
 
     def _cells(self, leaf: Node, path: Sequence[Side]) -> tuple[Cells, Interval]:
-        """The segments within the leaf, cut at the priced steps; and the counts' constant."""
+        """Return the leaf's segments, cut at the priced steps, and the constant of its splits."""
         unit_periods, figures = self.programme.unit_periods, self.curves.figures
         floor, ceiling = np.full(unit_periods, -np.inf), np.full(unit_periods, np.inf)
-        # Each slot's bands begin with one that no step has reached.
-        steps, limits = (
-            [(np.arange(unit_periods), floor.copy(), np.zeros(unit_periods))],
-            [(0.0, 0)],
-        )
+        # The steps cut each unit-period's output into bands. The first lies below every step.
+        steps = [(np.arange(unit_periods), floor.copy(), np.zeros(unit_periods))]
+        priced_limits = [(0.0, 0)]
         for depth, side in enumerate(path):
             if len(side.unit_periods) == 1 and side.at_most == 0:
                 ends, tighter = (floor, max) if side.is_above else (ceiling, min)
                 ends[side.unit_periods[0]] = tighter(ends[side.unit_periods[0]], side.levels[0])
             elif (price := (leaf.multipliers or {}).get(named("split", depth), 0)) > 0:
                 price = -price if side.is_above else price
-                steps.append(
-                    (side.unit_periods, side.levels, np.full(len(side.unit_periods), price))
-                )
-                limits.append((-price, side.at_most + side.is_above))
+                steps.append((side.unit_periods, side.levels, np.full(len(side.levels), price)))
+                priced_limits.append((-price, side.at_most + side.is_above))
         unit_period, level, added = map(np.concatenate, zip(*steps, strict=True))
         order = np.lexsort((level, unit_period))
-        unit_period, level, totals = (
-            unit_period[order],
-            level[order],
-            exact(added[order]).running_totals(),
-        )
+        unit_period, level = unit_period[order], level[order]
+        totals = exact(added[order]).running_totals()
         counted = (totals - totals.take(np.searchsorted(unit_period, unit_period))).low
         top = np.where(np.diff(unit_period, append=-1) == 0, np.roll(level, -1), np.inf)
         # A band holds its lower end but not its upper. Being off lies below every level.
         band, position = spread(self.sizes[unit_period])
         segment = (np.cumsum(self.sizes) - self.sizes)[unit_period[band]] + position
-        low, high = (
-            np.maximum(level, floor[unit_period])[band],
-            np.minimum(top, ceiling[unit_period])[band],
-        )
+        low = np.maximum(level, floor[unit_period])[band]
+        high = np.minimum(top, ceiling[unit_period])[band]
         lower, upper = figures["lower"][segment], figures["upper"][segment]
         runs = figures["on"][segment] > 0
         kept = np.where(runs, np.maximum(lower, low) < high, np.isneginf(low))
         kept &= ~runs | (low <= upper)
         lower, upper = np.maximum(lower, low), np.where(runs, np.minimum(upper, high), 0.0)
-        prices, numbers = map(exact, zip(*limits, strict=True))
+        prices, numbers = map(exact, zip(*priced_limits, strict=True))
         return Cells(segment, lower, upper, counted[band]).take(kept), (prices * numbers).total()
 
 
 def _padded(values: Sequence[float] | None, size: int) -> Array:
-    """Any figures give a valid bound, so those that are missing may as well be 0."""
+    """Cut or pad the values to `size`. Any values give a valid bound, so missing ones are 0."""
     stated = np.array((values or ())[:size], dtype=float)
     return np.pad(stated, (0, size - len(stated)))

@@ -1,4 +1,4 @@
-"""The rows of a network. Its angles and ties get finite ranges, which some optimum lies in."""
+"""The rows of a network. Angles and link flows get finite ranges that contain some optimum."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -7,18 +7,13 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
+from edcli.case.fields import replaced
 from edcli.case.network import Line, Network
 from edcli.case.schema import Case
-from edcli.verifier.certificates.programme import (
-    COST,
-    TERMS_PER_VARIABLE,
-    Programme,
-    Term,
-    named,
-    require_room,
-)
+from edcli.verifier.certificates.programme import COST, Programme, Term, named, require_room
 
 Lines = dict[int, Line]
+Limits = dict[int, tuple[float, float]]
 
 
 def add_lines(
@@ -29,15 +24,13 @@ def add_lines(
     graph = Graph(network)
     links = {k: x for k, x in enumerate(network.lines) if x.available and x.is_link}
     lines = {k: x for k, x in enumerate(network.lines) if x.available and not x.is_link}
-    each = 8 * len(lines) + TERMS_PER_VARIABLE * len(network.buses)
-    require_room(programme.periods * each * (1 + len(outages)))
+    copies = programme.periods * (1 + len(outages))
+    require_room(copies * 8 * len(lines), variables=copies * len(network.buses))
     limits = {k: line.limits for k, line in (links | lines).items()}
     most = largest_flow or graph.largest_flow(links | lines, limits, _supply(case))
     if most == math.inf:
-        # As ties they obey less, and need carry nothing round in circles.
-        free = {
-            k: x.model_copy(update={"reactance": None}) for k, x in lines.items() if x.limit is None
-        }
+        # Relax the unlimited lines to controllable links, which never need a circulating flow.
+        free = {k: replaced(x, reactance=None) for k, x in lines.items() if x.limit is None}
         links, lines, outages = links | free, {k: x for k, x in lines.items() if k not in free}, ()
         most = graph.largest_flow(links | lines, limits, _supply(case))
     programme.buses.update(graph.place)
@@ -49,7 +42,7 @@ def add_lines(
                 programme.add(programme.balance(t, link.from_), (-sign, flow))
                 programme.add(programme.balance(t, link.to), (sign, flow))
                 programme.add(COST, (case.period_weight * link.cost, flow))
-    inflows = _add_flows(programme, graph, lines, limits, most, ())
+    inflows = _add_flows(programme, graph, lines, limits, most)
     for (t, bus), terms in inflows.items():
         programme.add(named("balance", t, bus), *terms)
     for lost in set(outages) & set(lines) if network.secure else ():
@@ -57,22 +50,17 @@ def add_lines(
         limits = {k: line.emergency_limits for k, line in left.items()}
         after = graph.largest_flow(left, limits, 2 * most * len(lines))
         if graph.rank(left.values()) == graph.rank(lines.values()) and after < math.inf:
-            # Each bus takes from the lines what it took before.
-            for place, terms in _add_flows(programme, graph, left, limits, after, (lost,)).items():
+            # Each bus's net inflow from the lines is the same after the contingency as before.
+            for place, terms in _add_flows(programme, graph, left, limits, after, lost).items():
                 programme.add(named("outage", *place, lost), *terms)
             for place, terms in inflows.items():
                 programme.add(named("outage", *place, lost), *((-a, b) for a, b in terms))
 
 
 def _add_flows(
-    programme: Programme,
-    graph: "Graph",
-    lines: Lines,
-    limits: dict[int, tuple[float, float]],
-    most: float,
-    lost: tuple[int, ...],
+    programme: Programme, graph: "Graph", lines: Lines, limits: Limits, most: float, *lost: int
 ) -> dict[tuple[int, int], list[Term]]:
-    """Adds the angles and the limits, and gives by period and bus the terms of what flows in."""
+    """Add the angles and line limits. Return the terms of the net inflow, by period and bus."""
     spans = [
         abs(math.radians(line.shift))
         + min(max(map(abs, limits[k])), most) / abs(graph.susceptance(line))
@@ -97,7 +85,7 @@ def _add_flows(
 
 
 def _supply(case: Case) -> float:
-    """At least the sum of the sizes of all that enters or leaves the buses in a period."""
+    """Return an upper bound on the total size of all injections and withdrawals in any period."""
     network = case.network
     assert network
     output = sum(unit.count * max(-unit.p_min, unit.p_max) for unit in case.units)
@@ -130,14 +118,14 @@ class Graph:
         return coo_array((np.add(lengths or [1] * len(pairs), 1e-30), ends), [len(self.place)] * 2)
 
     def rank(self, lines: Iterable[Line]) -> int:
-        """The most of these lines that make no loop."""
+        """Return the size of a spanning forest: the most of these lines that form no loop."""
         return len(self.place) - int(connected_components(self._matrix(lines), directed=False)[0])
 
-    def largest_flow(
-        self, lines: Lines, limits: dict[int, tuple[float, float]], supply: float
-    ) -> float:
-        """Among lines without limits, power need not go round in circles unless a loop of them
-        has a negative reactance, or both a tie and a reactance."""
+    def largest_flow(self, lines: Lines, limits: Limits, supply: float) -> float:
+        """Return a flow that no line need exceed, or infinity if power may have to circulate.
+
+        It may if a loop of unlimited lines has a negative reactance, or both a link and an AC line.
+        """
         free = [line for k, line in lines.items() if limits[k][1] == math.inf]
         links = [line for line in free if line.is_link]
         positive = [line for line in free if self.susceptance(line) > 0]
@@ -149,7 +137,7 @@ class Graph:
         return 2 * (supply + limited + 2 * shifted)
 
     def widest_angles(self, lines: Iterable[Line], spans: Sequence[float]) -> list[float]:
-        """With the first bus of each island at 0: twice the length of a path from there."""
+        """Bound each bus's angle by twice the shortest path from its island's first bus, at 0."""
         matrix = self._matrix(lines, spans).tocsr()
         first = np.unique(connected_components(matrix, directed=False)[1], return_index=True)[1]
         return list(map(float, 2 * dijkstra(matrix, False, first, min_only=True)))

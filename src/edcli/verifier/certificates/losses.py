@@ -1,4 +1,4 @@
-"""A separable function under the priced quadratic part of the loss."""
+"""A separable lower bound on the quadratic part of the loss, times its balance's multiplier."""
 
 from collections.abc import Sequence
 
@@ -21,7 +21,7 @@ class LossBound:
         self.unit_periods = periods[:, None] * programme.units + np.array(area.units, dtype=np.intp)
 
     def priced(self, multipliers: Array, anchor: Array) -> tuple[Interval, Interval, Interval]:
-        """By period and unit: the constant, and the weights of P and of its square."""
+        """Return, by period and unit, the bound's constant and its weights of P and P squared."""
         price, z = exact(multipliers[self.rows, None]), exact(anchor[self.unit_periods])
         diagonal = exact(np.where(price.low >= 0, self.below, self.above))
         pull = price * (product(z.low, self.matrix) - diagonal * z)
@@ -29,16 +29,16 @@ class LossBound:
 
 
 def product(left: Array, right: Interval) -> Interval:
-    """The matrix product, whatever the order of its sums."""
-    doubt = (right.high - right.low) * 2 + (len(right.low) + 2) * EPSILON * right.magnitude
-    error = np.abs(left) @ doubt + TINY
+    """Enclose the matrix product, in whatever order its sums are taken."""
+    width = (right.high - right.low) * 2 + (len(right.low) + 2) * EPSILON * right.magnitude
+    error = np.abs(left) @ width + TINY
     return exact(left @ right.low) + Interval(-error, error)
 
 
 def proven_diagonal(matrix: Interval, stated: Sequence[float] | Array) -> Array:
-    """The stated diagonal, lowered until the matrix less it is surely positive semidefinite.
+    """Lower the stated diagonal until the matrix less it is provably positive semidefinite.
 
-    For any L, the rest is LL' plus a remainder that Gershgorin's circles bound.
+    For any L, that difference is LL' plus a remainder, which Gershgorin's circles bound.
     """
     rest = matrix - exact(np.diag(stated))
     values, vectors = np.linalg.eigh(rest.low)

@@ -7,21 +7,21 @@ from edcli import limits
 from edcli.case.losses import Losses
 from edcli.errors import InputError
 
-# A slot is a unit in a period. It has a column for each of these functions of what it does.
+# Each unit-period has a column for each of these functions of its status and output.
 FEATURES = CURVE, ON, POWER, SQUARE, AWARD, EMISSION = range(6)
-# The row that is minimised. Every other must be 0 if it is an equation, and else at least 0.
+# The objective row. Every other row must be 0 if it is an equation, and otherwise at least 0.
 COST = "cost"
 _EQUATIONS = "balance", "outage", "switch", "store"
 
-# A variable takes about as much to make as so many terms, and so does a segment.
-TERMS_PER_VARIABLE = 6
+# Building one variable or segment takes about as much work as building this many terms.
+_TERMS_PER_VARIABLE = 6
 
 # A coefficient and a column.
 Term = tuple[float, int]
 
 
 class Segment(NamedTuple):
-    """A range that a slot may run in. With `on` 0 it is off, and all its features are 0."""
+    """A range of output for a unit-period. If `on` is 0, the unit is off and all features are 0."""
 
     unit_period: int
     on: float = 0.0
@@ -35,7 +35,7 @@ class Segment(NamedTuple):
     amplitude: float = 0.0
     frequency: float = 0.0
     origin: float = 0.0
-    # The reserve offered is at most offer - offer_slope P.
+    # The reserve award is at most award - award_slope P.
     award: float = 0.0
     award_slope: float = 0.0
     emission_quadratic: float = 0.0
@@ -60,10 +60,10 @@ class Programme:
         self.areas: list[Area] = []
         self.rows = {COST: 0}
         self.row, self.column, self.coefficient = array("q"), array("q"), array("d")
-        # The variables that are not slots, whose columns follow the slots'.
+        # The bounds of the other variables, whose columns follow those of the unit-periods.
         self.ranges: list[tuple[float, float]] = []
         self.one = self.variable(1.0, 1.0)
-        # By bus of the case, the number in the name of its balance.
+        # By bus name, the index that names the bus's balance row.
         self.buses: dict[str | None, int] = {}
         # By period and bus, the column of its angle.
         self.angles: list[list[int]] = []
@@ -73,11 +73,11 @@ class Programme:
 
     def variable(self, least: float, most: float) -> int:
         self.ranges.append((least, most))
-        require_room(TERMS_PER_VARIABLE * len(self.ranges))
+        require_room(variables=len(self.ranges))
         return len(FEATURES) * self.unit_periods + len(self.ranges) - 1
 
     def add(self, name: str, *terms: Term) -> None:
-        """Terms of one column stay apart, since a sum that cancels would lose its digits."""
+        """Add terms to a row. Terms in one column stay apart, as their sum could lose digits."""
         row = self.rows.setdefault(name, len(self.rows))
         for coefficient, column in terms:
             if coefficient:
@@ -91,7 +91,7 @@ class Programme:
 
 
 def named(kind: str, *places: int) -> str:
-    """A row's name counts from 1."""
+    """Return a row's name, in which the places count from 1."""
     return " ".join([kind, *(str(place + 1) for place in places)])
 
 
@@ -99,8 +99,8 @@ def is_equation(name: str) -> bool:
     return name.partition(" ")[0] in _EQUATIONS
 
 
-def require_room(terms: float) -> None:
-    if terms > limits.CERTIFIED_TERMS:
+def require_room(terms: int = 0, variables: int = 0) -> None:
+    if terms + _TERMS_PER_VARIABLE * variables > limits.CERTIFIED_TERMS:
         raise InputError(
             "certificate: the case is too large to check; its rows pass the limit of "
             f"{limits.CERTIFIED_TERMS:,} terms"

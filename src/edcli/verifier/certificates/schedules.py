@@ -1,4 +1,4 @@
-"""The rows of one unit or store: ramps, starts and stops, minimum times and energy."""
+"""The rows of one unit or storage unit: ramps, starts and stops, minimum times and energy."""
 
 import math
 from collections.abc import Iterator
@@ -28,15 +28,16 @@ def add_schedule(programme: Programme, case: Case, unit: Unit, index: int) -> No
         ramp if ramp is not None and ramp < unit.p_max - unit.p_min else None
         for ramp in (unit.ramp_up, unit.ramp_down)
     )
-    is_tied = len(periods) > 1 and (up is not None or min(start_limit, stop_limit) < unit.p_max)
+    is_coupled = len(periods) > 1 and (up is not None or min(start_limit, stop_limit) < unit.p_max)
     for t in periods:
-        height: list[Term] = [(-1, power[t])]
+        # Minus the output, and minus the reserve award if that must fit within the ramp.
+        loading: list[Term] = [(-1, power[t])]
         if named("reserve", t) in programme.rows:
             awarded = award[t]
-            if case.reserve_within_ramp and is_tied:
+            if case.reserve_within_ramp and is_coupled:
                 awarded = programme.variable(0, unit.p_max - unit.p_min)
                 programme.add(named("offer", t, index), (1, award[t]), (-1, awarded))
-                height.append((-1, awarded))
+                loading.append((-1, awarded))
             programme.add(named("reserve", t), (1, awarded))
         for kind, limit, switch in (
             ("start_limit", start_limit, starts[t : t + 1] if t else []),
@@ -44,12 +45,12 @@ def add_schedule(programme: Programme, case: Case, unit: Unit, index: int) -> No
         ):
             if switch and limit < unit.p_max:
                 terms = (unit.p_max, on[t]), (-unit.p_max, switch[0]), (limit, switch[0])
-                programme.add(named(kind, t, index), *terms, *height)
+                programme.add(named(kind, t, index), *terms, *loading)
         if t == 0 or is_out(unit, t) or is_out(unit, t - 1):
             continue
         if up is not None:
             name = named("ramp_up", t, index)
-            programme.add(name, (up, on[t]), (1, power[t - 1]), *height)
+            programme.add(name, (up, on[t]), (1, power[t - 1]), *loading)
             if rules:
                 programme.add(name, (-up, starts[t]), (start_limit, starts[t]))
                 programme.add(name, (-unit.p_min, stops[t]))
@@ -67,12 +68,12 @@ def add_schedule(programme: Programme, case: Case, unit: Unit, index: int) -> No
 def _add_switches(
     programme: Programme, case: Case, unit: Unit, index: int, on: list[int]
 ) -> Switches:
-    """With the turn-on and turn-off rows of Rajan and Takriti for the minimum times."""
+    """Add the starts and stops, with Rajan and Takriti's turn-on and turn-off inequalities."""
     rules, one, hours = unit.commitment, programme.one, case.period_minutes / 60
     assert rules
     before, weight = hours_before(unit, True), case.period_weight / hours
     is_free = not rules.initial_hours and unit.p_previous is None
-    # The first period's start or stop follows from its own state.
+    # A start or stop in the first period needs no variable: it follows from the status then.
     first: dict[str, list[Term]] = {"start": [], "stop": []}
     if before < 0:
         first["start"] = [(1, on[0])]
@@ -83,20 +84,19 @@ def _add_switches(
     starts, stops = ([one, *(programme.variable(0, 1) for _ in on[1:])] for _ in range(2))
 
     def recent(kind: str, last: int, now: int, within: float, sign: int) -> Iterator[Term]:
-        """The starts or stops up to period `last` that lie less than so many hours before `now`."""
+        """Yield the starts or stops up to period `last` and under `within` hours before `now`."""
         columns = starts if kind == "start" else stops
         for t in range(max(now + 1 - math.ceil(within / hours), 0), last + 1):
             yield from [(sign, columns[t])] if t else ((sign * a, b) for a, b in first[kind])
 
+    up = max(rules.min_up_hours - SLIGHT_HOURS, hours / 2)
+    down = max(rules.min_down_hours - SLIGHT_HOURS, hours / 2)
     for t in range(1, len(on)):
         switch = (1, on[t]), (-1, on[t - 1]), (-1, starts[t]), (1, stops[t])
         programme.add(named("switch", t, index), *switch)
-        up, down = (
-            max(x - SLIGHT_HOURS, hours / 2) for x in (rules.min_up_hours, rules.min_down_hours)
-        )
         programme.add(named("min_up", t, index), (1, on[t]), *recent("start", t, t, up, -1))
-        rest = (1, one), (-1, on[t])
-        programme.add(named("min_down", t, index), *rest, *recent("stop", t, t, down, -1))
+        is_off = (1, one), (-1, on[t])
+        programme.add(named("min_down", t, index), *is_off, *recent("stop", t, t, down, -1))
         paid = rules.start_costs[0][1]
         programme.add(COST, (weight * paid, starts[t]), (weight * rules.stop_cost, stops[t]))
         for tier, (off, cost) in enumerate(rules.start_costs[1:], 1):
@@ -110,25 +110,21 @@ def _add_switches(
 
 
 def add_store(programme: Programme, case: Case, store: Store, index: int) -> None:
-    hours, held = case.period_minutes / 60, (store.energy_initial, programme.one)
-    reach = store.energy_initial
+    hours, before = case.period_minutes / 60, (store.energy_initial, programme.one)
+    reach, gain = store.energy_initial, hours * store.charge_efficiency
     for t in range(programme.periods):
-        # A range far wider than it can fill would only magnify the rounding.
+        # Bound the state of charge by what it can reach: a far wider range magnifies the rounding.
         reach += hours * (store.charge_max + store.inflow_in(t))
         least = store.least_final if t == programme.periods - 1 else store.energy_min
-        charge, discharge, inflow = (
-            programme.variable(0, most)
-            for most in (store.charge_max, store.discharge_max, store.inflow_in(t))
-        )
-        energy, gain = (
-            programme.variable(least, min(store.energy_max, max(2 * reach, least))),
-            hours * store.charge_efficiency,
-        )
+        charge = programme.variable(0, store.charge_max)
+        discharge = programme.variable(0, store.discharge_max)
+        inflow = programme.variable(0, store.inflow_in(t))
+        energy = programme.variable(least, min(store.energy_max, max(2 * reach, least)))
         changes = (gain, charge), (-hours / store.discharge_efficiency, discharge), (hours, inflow)
-        programme.add(named("store", t, index), held, *changes, (-1, energy))
-        # It cannot discharge to make room while it charges.
-        room = (store.energy_max, programme.one), (-held[0], held[1]), (-gain, charge)
-        programme.add(named("room", t, index), *room * (store.energy_max < 2 * reach))
+        programme.add(named("store", t, index), before, *changes, (-1, energy))
+        # The charge must fit without the room that discharging in the same period would make.
+        room = (store.energy_max, programme.one), (-before[0], before[1]), (-gain, charge)
+        programme.add(named("room", t, index), *(room if store.energy_max < 2 * reach else ()))
         programme.add(programme.balance(t, store.bus), (1, discharge), (-1, charge))
         programme.add(COST, (case.period_weight * store.cost, discharge))
-        held = 1.0, energy
+        before = 1.0, energy

@@ -1,4 +1,4 @@
-"""What a unit may do in one period, whatever it does in the others."""
+"""The ranges of output that a unit may take in one period, whatever it does in the others."""
 
 import math
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from edcli.verifier.certificates.intervals import SLACK
 from edcli.verifier.certificates.programme import Segment
 from edcli.verifier.units import hours_before, is_out, period_limits, prohibited_spans
 
-# A time that falls short by less is long enough, and a ramp that does so reaches its edge.
+# A minimum time or a ramp that is missed by less than these tolerances counts as met.
 SLIGHT_HOURS, REACH = 2e-9, 1e-9
 
 
@@ -19,14 +19,14 @@ def segments(
 ) -> Iterator[Segment]:
     rules, before = unit.commitment, hours_before(unit, True)
     may_run = unit.available and not is_out(unit, period)
-    may_rest = not may_run
+    may_be_off = not may_run
     if rules and unit.available:
         lasted = abs(before) + period * case.period_minutes / 60 + SLIGHT_HOURS
         may_run = may_run and (before > 0 or lasted >= rules.min_down_hours)
-        may_rest = (before < 0 or lasted >= rules.min_up_hours) and not rules.must_run_in(period)
+        may_be_off = (before < 0 or lasted >= rules.min_up_hours) and not rules.must_run_in(period)
         if period == 0 and before > 0 and None not in (unit.p_previous, rules.stop_limit):
-            may_rest = may_rest and (unit.p_previous or 0) <= (rules.stop_limit or 0) + REACH
-    if may_rest:
+            may_be_off = may_be_off and (unit.p_previous or 0) <= (rules.stop_limit or 0) + REACH
+    if may_be_off:
         yield Segment(unit_period)
     if may_run:
         yield from _running(case, unit, period, unit_period, reserve)
@@ -61,7 +61,7 @@ def _running(
 
 
 def _window(unit: Unit) -> tuple[float, float]:
-    """The first period's limits, given the one before."""
+    """Return the first period's ramp window, or the start limit of a unit that was off."""
     rules, previous = unit.commitment, unit.p_previous
     if rules and hours_before(unit, True) < 0:
         return -math.inf, math.inf if rules.start_limit is None else rules.start_limit

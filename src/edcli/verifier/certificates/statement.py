@@ -1,4 +1,4 @@
-"""The case as a separable programme, which every feasible dispatch meets at no more cost."""
+"""Build a separable relaxation of the case: every feasible dispatch meets it at no more cost."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,6 @@ from edcli.verifier.certificates.programme import (
     CURVE,
     EMISSION,
     POWER,
-    TERMS_PER_VARIABLE,
     Area,
     Programme,
     named,
@@ -20,10 +19,13 @@ from edcli.verifier.units import tariff
 
 
 def state(case: Case, outages: Sequence[int] = (), largest_flow: float | None = None) -> Programme:
-    """`outages` are lines, from 0. A `largest_flow` is assumed, so no proof may rest on one."""
+    """Build the programme, with rows for the contingencies in `outages` (line indices from 0).
+
+    A `largest_flow` is taken on trust, so no proof may use a programme that was built with one.
+    """
     units, weight = [unit for _, unit in case.fleet()], case.period_weight
     programme = Programme(len(case.demands), len(units))
-    require_room(2 * TERMS_PER_VARIABLE * programme.unit_periods)
+    require_room(variables=2 * programme.unit_periods)
     if case.network:
         from edcli.verifier.certificates.lines import add_lines
 
@@ -32,13 +34,12 @@ def state(case: Case, outages: Sequence[int] = (), largest_flow: float | None = 
     _add_losses(programme, case)
     if case.emission_cap is not None:
         programme.add("emission", (case.emission_cap, programme.one))
-    reserves = case.reserves
-    for period, reserve in enumerate(reserves):
+    for period, reserve in enumerate(case.reserves):
         if reserve:
             programme.add(named("reserve", period), (-reserve, programme.one))
         for index, unit in enumerate(units):
             programme.segments += segments(case, unit, period, period * len(units) + index, reserve)
-            require_room(TERMS_PER_VARIABLE * len(programme.segments) + len(programme.row))
+            require_room(len(programme.row), variables=len(programme.segments))
             curve, power, emission = (
                 programme.feature(kind, period, index) for kind in (CURVE, POWER, EMISSION)
             )
@@ -65,9 +66,9 @@ def _add_demand(programme: Programme, case: Case) -> None:
         for bus, demand in demands.items():
             programme.add(programme.balance(period, bus), (-demand, programme.one))
             if case.unserved_cost is not None and demand > 0:
-                unserved = programme.variable(0, demand)
-                programme.add(programme.balance(period, bus), (1, unserved))
-                programme.add(COST, (case.period_weight * case.unserved_cost, unserved))
+                shed = programme.variable(0, demand)
+                programme.add(programme.balance(period, bus), (1, shed))
+                programme.add(COST, (case.period_weight * case.unserved_cost, shed))
 
 
 def _add_losses(programme: Programme, case: Case) -> None:

@@ -1,4 +1,4 @@
-"""Walk a certificate's tree. Each split has two sides that leave nothing out."""
+"""Check a certificate's tree: that its leaves cover every dispatch, and each leaf's bound."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -15,7 +15,7 @@ from edcli.verifier.certificates.lagrangian import Lagrangian, Side
 from edcli.verifier.certificates.programme import Programme
 from edcli.verifier.certificates.statement import state
 
-# A leaf and a loss formula take about as long as so many cells, and a cell as so many terms.
+# Rough checking times: of a leaf and of a loss formula in cells, and of a cell in terms.
 _CELLS_PER_LEAF, _CELLS_PER_AREA, _TERMS_PER_CELL = 1000, 200, 10
 
 
@@ -27,7 +27,7 @@ class Proof(NamedTuple):
 
 
 def check(case: Case, certificate: Certificate, programme: Programme | None = None) -> Proof:
-    """What it proves of the case. Raises `InputError` if it is malformed or too large."""
+    """Return what the certificate proves. Raise `InputError` if it is malformed or too large."""
     _require_form(certificate)
     if flaw := _gap_in_cover(certificate.tree):
         return Proof(-math.inf, flaw)
@@ -40,7 +40,8 @@ def check(case: Case, certificate: Certificate, programme: Programme | None = No
             return Proof(-math.inf, "it splits on a unit or a period that the case does not have")
         counts.append((((period - 1) * programme.units + unit - 1).astype(np.intp), levels))
     lagrangian = Lagrangian(programme, certificate)
-    _require_little_work(certificate, lagrangian, [unit_periods for unit_periods, _ in counts])
+    cells = [int((lagrangian.sizes[unit_periods] + 1).sum()) for unit_periods, _ in counts]
+    _require_little_work(certificate.tree, programme, cells)
     claim = TINY if certificate.bound is None else certificate.bound
     bound, weakest = claim, 0
     for number, (leaf, splits) in enumerate(_leaves(certificate.tree), 1):
@@ -56,7 +57,7 @@ def check(case: Case, certificate: Certificate, programme: Programme | None = No
 
 
 def _leaves(tree: Sequence[Node]) -> Iterator[tuple[Node, list[tuple[Node, bool]]]]:
-    """Each leaf with the splits over it and their sides. The lower side of a split comes first."""
+    """Yield each leaf with its path of (split, is upper side) pairs. Lower sides come first."""
     path: list[tuple[Node, bool]] = []
     for node in tree:
         if node.multipliers is None:
@@ -73,7 +74,7 @@ def _gap_in_cover(tree: Sequence[Node]) -> str | None:
     waiting = 1
     for number, node in enumerate(tree, 1):
         if not waiting:
-            return f"its tree is whole before node {number}"
+            return f"its tree is already complete before node {number}"
         waiting += 1 if node.multipliers is None else -1
     return "its leaves do not cover every dispatch" if waiting else None
 
@@ -92,19 +93,17 @@ def _require_form(certificate: Certificate) -> None:
 
 
 def work_per_leaf(programme: Programme) -> float:
-    """In cells, without those that its splits add."""
+    """Estimate the work of checking one leaf, in cells, without those that its splits add."""
     terms = len(programme.row) + programme.periods * sum(len(x.units) ** 2 for x in programme.areas)
     terms += len(programme.ranges) + len(programme.rows)
     fixed = _CELLS_PER_LEAF + _CELLS_PER_AREA * len(programme.areas)
     return fixed + len(programme.segments) + terms / _TERMS_PER_CELL
 
 
-def _require_little_work(
-    certificate: Certificate, lagrangian: Lagrangian, counts: Sequence[np.ndarray]
-) -> None:
-    cells = [int((lagrangian.sizes[unit_periods] + 1).sum()) for unit_periods in counts]
-    work, each = 0.0, work_per_leaf(lagrangian.programme)
-    for _, path in _leaves(certificate.tree):
+def _require_little_work(tree: Sequence[Node], programme: Programme, cells: Sequence[int]) -> None:
+    """Refuse a tree that is too deep or large. `cells` has the cells that each count adds."""
+    work, each = 0.0, work_per_leaf(programme)
+    for _, path in _leaves(tree):
         if len(path) > limits.CERTIFIED_DEPTH:
             raise InputError(f"certificate: is deeper than {limits.CERTIFIED_DEPTH} splits")
         added = sum(cells[(split.count or 1) - 1] + 10 for split, _ in path)
