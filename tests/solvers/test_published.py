@@ -65,7 +65,7 @@ def test_the_papers_systems(name, change, cost, solver, formulation):
 @pytest.mark.parametrize(
     ("name", "change", "cause"),
     [
-        ("orero15", {"reserve": 391}, "390 MW is the most on offer"),
+        ("orero15", {"reserve": 391}, "390 MW is the most available"),
         ("gaing6", {"demand": 700}, "715.13 to 1418.49 MW net of losses"),
         ("gaing6", {"demand": 1420}, "715.13 to 1418.49 MW net of losses"),
     ],

@@ -1,1 +1,1 @@
-"""Why a case has no feasible dispatch, in MW, and what would mend it."""
+"""Explain why a case has no feasible dispatch, in MW, and what would make it feasible."""

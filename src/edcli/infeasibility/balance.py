@@ -1,4 +1,4 @@
-"""Why a demand cannot be met, and the nearest that can."""
+"""Explain why a demand cannot be met, and find the nearest demand that can."""
 
 import numpy as np
 
@@ -15,7 +15,8 @@ def balance_cause(period: Period, ramped: bool, budget: Budget) -> str:
     wanted = period.demand * period.scale.power
     demand = f"demand of {figure(wanted)} MW"
     least, greatest = _deliverable(period, budget.share(0.5))
-    terms = " net of losses" * bool(period.loss) + " within its ramp limits" * ramped
+    terms = " net of losses" if period.loss else ""
+    terms += " within its ramp limits" if ramped else ""
     if greatest is not None and wanted > greatest:
         reach = f"at most {megawatts(greatest)}" if least is None else span(least, greatest, 2)
         return (
@@ -40,7 +41,7 @@ def balance_cause(period: Period, ramped: bool, budget: Budget) -> str:
 
 
 def _deliverable(period: Period, budget: Budget) -> tuple[float | None, float | None]:
-    """The least and the most that the fleet can deliver net of losses, in the case's MW."""
+    """Return the least and the most that the fleet can deliver net of losses, in the case's MW."""
     floor, ceiling = period.functions.floor, period.functions.ceiling
     if period.output_always_helps(floor, ceiling):
         least, most = (period.demand - period.shortfall(end) for end in (floor, ceiling))
@@ -51,14 +52,13 @@ def _deliverable(period: Period, budget: Budget) -> tuple[float | None, float | 
 
 
 def _nearest(period: Period, demand: float, side: int, budget: Budget) -> float | None:
-    """The nearest demand on one side that can be met: a last unit pays for what the fleet can't."""
+    """Return the nearest feasible demand below (`side` -1) or above (1), using a slack unit."""
     functions = period.functions
     table = np.pad(functions.table, ((0, 0), (0, 1)))
     table[QUADRATIC : ORIGIN + 1] = 0
     table[UPPER if side < 0 else LOWER, -1] = -side * (beyond_reach(period) + abs(demand))
     table[LINEAR, -1] = -side
-    loss = period.loss
-    if loss:
+    if loss := period.loss:
         loss = Loss(np.pad(loss.matrix, (0, 1)), np.pad(loss.linear, (0, 1)), loss.constant)
     padded = SubFunctions(np.append(functions.unit, functions.size), table, functions.size + 1)
     p_max, cap = np.pad(period.p_max, (0, 1)), np.pad(period.reserve_cap, (0, 1))

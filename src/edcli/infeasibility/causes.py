@@ -1,10 +1,11 @@
-"""Why a case is infeasible, in MW, and what would mend it."""
+"""Explain an infeasible period or day, and find the causes that need no solve."""
 
 import time
 from dataclasses import replace
 
 from edcli.case.schema import Case
 from edcli.infeasibility.balance import balance_cause
+from edcli.infeasibility.periods import first_unmet, in_period
 from edcli.infeasibility.reserve import reserve_cause
 from edcli.infeasibility.units import stuck_units
 from edcli.problem.build import build_problem
@@ -16,7 +17,7 @@ from edcli.solvers.native.period.search import solve_period
 
 
 def plain_cause(case: Case) -> str | None:
-    """The cause, if limits alone show the case to be infeasible."""
+    """Return the cause if the limits alone show the case to be infeasible, or else None."""
     if cause := stuck_units(case):
         return cause
     if case.storage or case.unserved_cost is not None:
@@ -43,12 +44,12 @@ def plain_cause(case: Case) -> str | None:
         lacks_reserve = period.awards(floor).sum() < period.reserve - period.tolerance
         if lacks_reserve or period.out_of_reach(floor, ceiling):
             cause = period_cause(period, ramped, Budget(0, time.monotonic() + 1))
-            return f"Period {index + 1}: {cause}" if case.is_series else cause
+            return in_period(case, index, cause)
     return None
 
 
 def period_cause(period: Period, ramped: bool, budget: Budget) -> str:
-    """For a period known to be infeasible. A figure not proven in time is left out."""
+    """Explain a period that is known to be infeasible, with only the figures proven in time."""
     if not period.functions.complete:
         return "A unit cannot reach any allowed output. Check its ramp limits and zones."
     budget = replace(budget, gap=1e-9)
@@ -66,30 +67,18 @@ def dead_end_cause(problem: Problem, dead_end: DeadEnd, budget: Budget) -> str:
 
 
 def day_cause(case: Case, problem: Problem, budget: Budget) -> str:
-    """For a day known to be infeasible."""
+    """Explain a series of periods that is known to be infeasible."""
     from edcli.infeasibility.ramps import ramp_cause
     from edcli.solvers.native.milp.search import any_schedule
 
-    first_alone = _first_infeasible_alone(problem, budget.share(0.4))
-    # The first `met` periods can be met together, and the first `unmet` cannot.
-    met, unmet = 0, problem.length if first_alone is None else first_alone + 1
-    while unmet - met > 1:
-        length = unmet - 1 if unmet - 1 == first_alone else (met + unmet) // 2
-        outcome = any_schedule(problem.during(0, length), budget.share(0.5))
-        if outcome.infeasible:
-            unmet = length
-        elif outcome.power is not None:
-            met = length
-        else:
-            break
-    index = unmet - 1
-    lead = f"Period {unmet} is the first that cannot be met."
-    if unmet - met > 1:
-        lead = f"The periods up to {unmet} cannot all be met."
-    if index == first_alone:
+    known = _first_infeasible_alone(problem, budget.share(0.4))
+    unmet, lead = first_unmet(
+        case, lambda n: any_schedule(problem.during(0, n), budget.share(0.5)), known
+    )
+    if unmet - 1 == known:
         ramped = problem.ramps.limit_the_first_period
-        return f"{lead} {period_cause(problem.period(index), ramped, budget)}"
-    return f"{lead} {ramp_cause(case, unmet, budget)}"
+        return lead + period_cause(problem.period(unmet - 1), ramped, budget)
+    return lead + ramp_cause(case, unmet, budget)
 
 
 def _first_infeasible_alone(problem: Problem, budget: Budget) -> int | None:

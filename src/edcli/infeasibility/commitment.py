@@ -1,6 +1,5 @@
-"""Why no schedule exists where units may be off or their limits change: the period and the rule."""
+"""Explain an infeasible case with unit commitment or profiles: name the period and the rule."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from edcli.case.overrides import during
 from edcli.case.schema import Case
 from edcli.case.units import Unit
+from edcli.infeasibility.periods import first_unmet, in_period
 from edcli.infeasibility.wording import megawatts
 from edcli.problem.build import build_problem
 from edcli.problem.presolve import presolve
@@ -15,7 +15,7 @@ from edcli.problem.statement import Problem
 from edcli.solvers.interface import Budget, Outcome
 from edcli.text import figure, listing, shorten
 
-# Each rule by its name in a message: the keys that lift it, and whose keys they are.
+# For each rule: its name in messages, the part of the case that has it, and values that lift it.
 _RULES: tuple[tuple[str, str, dict[str, Any]], ...] = (
     ("reserve_within_ramp", "case", {"reserve_within_ramp": False}),
     ("the reserve", "case", {"reserve": None}),
@@ -32,38 +32,24 @@ _MOST_UNITS_TRIED = 20
 
 
 def evident_cause(case: Case) -> str | None:
-    """The cause, if the limits of single periods show it."""
+    """Return the cause if the limits of a single period show it, or else None."""
     found = _first_evident(case, build_problem(case))
-    return found and _in_period(case, *found)
+    return found and in_period(case, *found)
 
 
 def commitment_cause(case: Case, budget: Budget) -> str:
-    """For a case known to be infeasible."""
+    """Explain a case that is known to be infeasible."""
     evident = _first_evident(case, build_problem(case))
-    # The first `met` periods can be met together, and the first `unmet` cannot.
-    met, unmet = 0, evident[0] + 1 if evident else len(case.demands)
-    if evident and not build_problem(during(case, 0, unmet)).has_room:
-        return _in_period(case, *evident)
-    while unmet - met > 1:
-        length = unmet - 1 if evident and unmet - 1 == evident[0] else (met + unmet) // 2
-        outcome = _any_schedule(during(case, 0, length), budget.share(0.4))
-        if outcome.infeasible:
-            unmet = length
-        elif outcome.power is not None:
-            met = length
-        else:
-            break
-    if evident and evident[0] == unmet - 1:
-        return _in_period(case, *evident)
-    lead = f"Period {unmet} is the first that cannot be met. " * case.is_series
-    if unmet - met > 1:
-        lead = f"The periods up to {unmet} cannot all be met. "
+    known = evident[0] if evident else None
+    if evident and not build_problem(during(case, 0, evident[0] + 1)).has_room:
+        return in_period(case, *evident)
+    unmet, lead = first_unmet(
+        case, lambda n: _any_schedule(during(case, 0, n), budget.share(0.4)), known
+    )
+    if evident and known == unmet - 1:
+        return in_period(case, *evident)
     demand = f"demand of {figure(case.demands[unmet - 1])} MW"
     return lead + _by_lifting(during(case, 0, unmet), demand, budget)
-
-
-def _in_period(case: Case, period: int, cause: str) -> str:
-    return f"Period {period + 1}: {cause}" if case.is_series else cause
 
 
 def _first_evident(case: Case, problem: Problem) -> tuple[int, str] | None:
@@ -77,15 +63,12 @@ def _first_evident(case: Case, problem: Problem) -> tuple[int, str] | None:
         if stuck[index].any():
             name, unit = fleet[int(stuck[index].argmax())]
             return index, f"{shorten(name)} {_why_stuck(unit, index)}"
-        # Only the figures of the balance are used, which the commitment leaves alone.
+        # Only the period's demand and losses are used, and they do not depend on the commitment.
         period = problem.period(index)
         if not period.output_always_helps(floors[index], ceilings[index]):
             continue
-        resting, running = (
-            [fleet[i][0] for i in held[index].nonzero()[0]]
-            for held in ((rules.must_rest, rules.must_run) if rules else (stuck, stuck))
-        )
-        kept_off = f" min_down_hours keeps {listing(resting)} off." * bool(resting)
+        resting = [fleet[i][0] for i in rules.must_rest[index].nonzero()[0]] if rules else []
+        kept_off = f" min_down_hours keeps {listing(resting)} off." if resting else ""
         wanted = f"The demand of {figure(demand)} MW is"
         if (short := period.shortfall(ceilings[index])) > slack:
             return index, (
@@ -93,12 +76,11 @@ def _first_evident(case: Case, problem: Problem) -> tuple[int, str] | None:
                 f"{megawatts(demand - short)}.{kept_off} Lower the demand or add capacity."
             )
         if (over := -period.shortfall(floors[index])) > slack:
-            units = dict(fleet)
-            keys = " or ".join(dict.fromkeys(_keeps_on(units[name], index) for name in running))
-            kept_on = f" {keys} keeps {listing(running)} on." if running else ""
-            remedy = (
-                "" if all(u.commitment for u in case.units) else ", or let units stop with --commit"
-            )
+            running = [fleet[i] for i in rules.must_run[index].nonzero()[0]] if rules else []
+            keys = " or ".join(dict.fromkeys(_keeps_on(unit, index) for _, unit in running))
+            kept_on = f" {keys} keeps {listing([x for x, _ in running])} on." if running else ""
+            all_commit = all(unit.commitment for unit in case.units)
+            remedy = "" if all_commit else ", or let units stop with --commit"
             return index, (
                 f"{wanted} {megawatts(over)} too low: the units that must run deliver at least "
                 f"{megawatts(demand + over)}.{kept_on} Raise the demand{remedy}."
@@ -125,13 +107,13 @@ def _why_stuck(unit: Unit, period: int) -> str:
 
 
 def _keeps_on(unit: Unit, period: int) -> str:
-    """The keys that may forbid a unit to be off in this period."""
+    """Name the keys that may forbid a unit to be off in this period."""
     must_run = unit.commitment and unit.commitment.must_run_in(period)
     return "must_run" if must_run else "min_up_hours or stop_limit"
 
 
 def _by_lifting(case: Case, demand: str, budget: Budget) -> str:
-    """Name a rule without which there is a schedule, and the unit if one's rule is enough."""
+    """Name a rule whose removal gives a schedule, and the unit if lifting one unit's is enough."""
 
     def helps(eased: Case) -> bool:
         return eased != case and _any_schedule(eased, budget.share(0.4)).power is not None
@@ -143,22 +125,14 @@ def _by_lifting(case: Case, demand: str, budget: Budget) -> str:
             if any(case.reserves) and helps(case.model_copy(update=keys)):
                 return f"The {demand} could be met without {name}. Lower the reserve."
         elif helps(_lifted(case, owner, keys, None)):
-            whose = next(
-                (f" of {shorten(n)}" for n, c in _one_by_one(case, owner, keys) if helps(c)), ""
-            )
-            return (
-                f"The {demand} could be met without {name}{whose}. Ease that, or change the demand."
-            )
+            tried = case.entries() if len(case.units) <= _MOST_UNITS_TRIED else []
+            units = (n for i, (n, _) in enumerate(tried) if helps(_lifted(case, owner, keys, i)))
+            rule = next((f"{name} of {shorten(unit)}" for unit in units), name)
+            return f"The {demand} could be met without {rule}. Ease that, or change the demand."
     return (
         f"No set of units that may run meets the {demand}, even with any one kind of rule lifted. "
         "Change the demand, or widen the units' limits."
     )
-
-
-def _one_by_one(case: Case, owner: str, keys: dict[str, Any]) -> Iterator[tuple[str, Case]]:
-    if len(case.units) <= _MOST_UNITS_TRIED:
-        for index, (name, _) in enumerate(case.entries()):
-            yield name, _lifted(case, owner, keys, index)
 
 
 def _lifted(case: Case, owner: str, keys: dict[str, Any], only: int | None) -> Case:

@@ -1,10 +1,11 @@
-"""Why a cap, an energy limit or a store leaves no schedule."""
+"""Explain why an emission cap, an energy limit or a storage unit makes a case infeasible."""
 
 from collections.abc import Callable
 
 from edcli.case.minimum_emission import with_emission_as_cost
 from edcli.case.overrides import during, with_endless_stores, with_energy_limits
 from edcli.case.schema import Case
+from edcli.infeasibility.periods import first_unmet
 from edcli.problem.auxiliaries import as_units
 from edcli.problem.build import build_problem
 from edcli.problem.presolve import presolve
@@ -12,11 +13,11 @@ from edcli.solvers.interface import Budget, Outcome
 from edcli.solvers.routing import any_dispatch, solve_natively
 from edcli.text import figure, listing, shorten
 
-_MOST_TRIED = 20
+_MOST_UNITS_TRIED = 20
 
 
 def energy_cause(case: Case, budget: Budget, simpler: Callable[[Case, Budget], str]) -> str:
-    """For a case known to be infeasible. One thing after another is lifted until it is not."""
+    """Explain an infeasible case by lifting these limits in turn. `simpler` explains the rest."""
     if case.emission_cap is not None:
         if cause := _cap_cause(case, budget.share(0.6)):
             return cause
@@ -25,23 +26,22 @@ def energy_cause(case: Case, budget: Budget, simpler: Callable[[Case, Budget], s
         limits = {name: unit.energy_max for name, unit in case.fleet()}
         limited = [name for name, most in limits.items() if most is not None]
         lifted = with_energy_limits(case, dict.fromkeys(limited))
-        if not _any(lifted, budget).infeasible:
+        if not _solve(lifted, budget).infeasible:
             return _energy_cause(case, limited, budget)
         case = lifted
-    if case.storage and not _any(with_endless_stores(case), budget).infeasible:
+    if case.storage and not _solve(with_endless_stores(case), budget).infeasible:
         return _storage_cause(case, budget)
     return simpler(as_units(case), budget)
 
 
-def _any(case: Case, budget: Budget) -> Outcome:
+def _solve(case: Case, budget: Budget) -> Outcome:
     return any_dispatch(presolve(build_problem(case)).problem, budget.share(0.4))
 
 
 def _cap_cause(case: Case, budget: Budget) -> str | None:
     shedding = {"unserved_cost": None if case.unserved_cost is None else 0.0}
-    problem = presolve(
-        build_problem(with_emission_as_cost(case).model_copy(update=shedding))
-    ).problem
+    minimising = with_emission_as_cost(case).model_copy(update=shedding)
+    problem = presolve(build_problem(minimising)).problem
     least = solve_natively(problem, budget) if problem.has_room else None
     if least is None or least.infeasible:
         return None
@@ -49,53 +49,44 @@ def _cap_cause(case: Case, budget: Budget) -> str | None:
     lead = f"The emission cap of {case.emission_cap:.10g} {unit} cannot be met"
     if least.power is None:
         return f"{lead} together with the other rules. Raise it, or solve without it."
-    if least.settled(1e-6):
-        reach = f"the least emission that can be reached is {least.cost * weight:.8g} {unit}"
-    else:
-        reach = f"the least emission that was found is {least.cost * weight:.8g} {unit}"
-    return f"{lead}: {reach}. Raise the cap."
+    which = "can be reached" if least.settled(1e-6) else "was found"
+    amount = f"{least.cost * weight:.8g} {unit}"
+    return f"{lead}: the least emission that {which} is {amount}. Raise the cap."
 
 
 def _energy_cause(case: Case, limited: list[str], budget: Budget) -> str:
-    for name in limited[:_MOST_TRIED]:
-        if _any(with_energy_limits(case, {name: None}), budget).power is not None:
+    for name in limited[:_MOST_UNITS_TRIED]:
+        if _solve(with_energy_limits(case, {name: None}), budget).power is not None:
             most = figure(dict(case.fleet())[name].energy_max or 0)
             return (
                 f"The demand could be met without the energy_max of {shorten(name)}, {most} MWh. "
                 "Raise it, or lower the demand."
             )
-    return (
-        f"The energy_max of {listing(limited)} leave too little. Raise them, or lower the demand."
-    )
+    return f"The energy_max of {listing(limited)} are too low. Raise them, or lower the demand."
 
 
 def _storage_cause(case: Case, budget: Budget) -> str:
-    def unbound(only: int | None) -> Case:
+    def without_final(only: int | None) -> Case:
         stores = (
             store.model_copy(update={"energy_final": 0.0}) if only in (None, index) else store
             for index, store in enumerate(case.storage)
         )
         return case.model_copy(update={"storage": tuple(stores)})
 
-    stores, free = case.stores(), unbound(None)
-    if not _any(free, budget).infeasible:
-        tried = enumerate(stores[:_MOST_TRIED])
-        short = next(([x] for i, x in tried if _any(unbound(i), budget).power is not None), stores)
+    stores, free = case.stores(), without_final(None)
+    if not _solve(free, budget).infeasible:
+        tried = enumerate(stores[:_MOST_UNITS_TRIED])
+        culprits = ([x] for i, x in tried if _solve(without_final(i), budget).power is not None)
+        short = next(culprits, stores)
         ends = listing([f"{figure(x.least_final)} MWh in {shorten(name)}" for name, x in short])
         return (
             f"No schedule leaves {ends} at the end. Lower energy_final, which is energy_initial "
             "unless it is given."
         )
-    # The first `met` periods can be met together, and the first `unmet` cannot.
-    met, unmet = 0, len(case.demands)
-    while unmet - met > 1:
-        outcome = _any(during(free, 0, length := (met + unmet) // 2), budget)
-        if not outcome.infeasible and outcome.power is None:
-            break
-        met, unmet = (met, length) if outcome.infeasible else (length, unmet)
+    unmet, _ = first_unmet(case, lambda n: _solve(during(free, 0, n), budget))
+    lead = f"By period {unmet}, the" if case.is_series else "The"
     return (
-        f"{f'By period {unmet}, t' if case.is_series else 'T'}he demand of "
-        f"{figure(case.demands[unmet - 1])} MW needs more energy, or more room for it, than "
-        f"{listing([name for name, _ in stores])} can have. Widen the limits of the stored energy, "
-        "or change the demand."
+        f"{lead} demand of {figure(case.demands[unmet - 1])} MW needs more energy, or more room "
+        f"for it, than {listing([name for name, _ in stores])} can have. Widen the limits of the "
+        "state of charge, or change the demand."
     )

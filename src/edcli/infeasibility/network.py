@@ -1,4 +1,4 @@
-"""Why a network has no dispatch: the island or the lines at fault, in MW."""
+"""Explain an infeasible network: name the island or the lines at fault, in MW."""
 
 from collections.abc import Callable, Iterator
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from edcli.case.overrides import at_one_bus, during
 from edcli.case.schema import Case
+from edcli.infeasibility.periods import first_unmet, in_period
 from edcli.infeasibility.wording import megawatts
 from edcli.problem.arrays import Floats
 from edcli.problem.auxiliaries import links
@@ -20,58 +21,48 @@ from edcli.solvers.routing import any_dispatch
 from edcli.text import figure, listing, shorten
 
 _MOST_NAMED = 5
-_SLIGHT = 1e-7
-_EASE = "Raise those limits, or move demand or capacity across them."
+_TOLERANCE = 1e-7
+_REMEDY = "Raise those limits, or move demand or capacity across them."
 
 
 def network_cause(case: Case, budget: Budget, at_a_bus: Callable[[Case, Budget], str]) -> str:
-    """For a case known to be infeasible. `at_a_bus` explains one that has no network."""
+    """Explain a case that is known to be infeasible. `at_a_bus` explains one without a network."""
     problem, single = normalised(build_problem(case)), at_one_bus(case)
-    is_whole = bool(problem.network and problem.network.grid.islands == 1)
-    if not is_whole and (cause := evident_cause(case, problem, budget.share(0.3))):
+    is_connected = bool(problem.network and problem.network.grid.islands == 1)
+    if not is_connected and (cause := evident_cause(case, problem, budget.share(0.3))):
         return cause
-    if _any(single, budget.share(0.3)).infeasible:
+    if _solve(single, budget.share(0.3)).infeasible:
         return at_a_bus(single, budget)
-    if is_whole and (cause := evident_cause(case, problem, budget.share(0.7))):
+    if is_connected and (cause := evident_cause(case, problem, budget.share(0.7))):
         return cause
-    # The first `met` periods can be met together, and the first `unmet` cannot.
-    met, unmet = 0, problem.length
-    while unmet - met > 1:
-        outcome = _any(during(case, 0, length := (met + unmet) // 2), budget.share(0.3))
-        if not outcome.infeasible and outcome.power is None:
-            break
-        met, unmet = (met, length) if outcome.infeasible else (length, unmet)
-    lead = f"Period {unmet} is the first that cannot be met. " * case.is_series
-    if unmet - met > 1:
-        lead = f"The periods up to {unmet} cannot all be met. "
+    unmet, lead = first_unmet(case, lambda n: _solve(during(case, 0, n), budget.share(0.3)))
     return lead + _with_other_rules(during(case, 0, unmet), budget)
 
 
 def evident_cause(case: Case, problem: Problem, budget: Budget) -> str | None:
-    """The cause, if some period has no dispatch even with every unit free within its range."""
+    """Return the cause if some period is infeasible even with every unit free within its range."""
     if not problem.unit_periods.complete:
         return None
     for index, (network, period) in enumerate(convex_periods(problem)):
         least = PowerFlow(network, period, elastic=True).least_overload(budget)
         if least is None:
             break
-        if least.is_proven:
-            cause = _islands(case, problem, network, least.power[None])
-            if problem.balance.loss:
-                # These periods have no losses, which could take up a surplus or unload a line.
-                is_short = cause and network.imbalances(least.power[None]).min() < -_SLIGHT
-                if not (is_short and _never_gains(case)):
-                    continue
-            if not cause and (lines := _overloads(case, problem, network, least.power[None])):
-                cause = (
-                    f"No dispatch keeps the lines within their limits. At best, {lines}. {_EASE}"
-                )
-            return cause and f"Period {index + 1}: " * case.is_series + cause
+        if not least.is_proven:
+            continue
+        schedule = least.power[None]
+        cause = _island_cause(case, problem, network, schedule)
+        if problem.balance.loss:
+            # This relaxation omits the losses, which could absorb a surplus or relieve a line.
+            is_short = cause and network.imbalances(schedule).min() < -_TOLERANCE
+            if not (is_short and _losses_never_negative(case)):
+                continue
+        if not cause and (lines := _overloads(case, problem, network, schedule)):
+            cause = f"No dispatch keeps the lines within their limits. At best, {lines}. {_REMEDY}"
+        return cause and in_period(case, index, cause)
     return None
 
 
-def _never_gains(case: Case) -> bool:
-    """Whether no loss formula can be negative."""
+def _losses_never_negative(case: Case) -> bool:
     assert case.network
     for own in (bus.losses for bus in case.network.buses if bus.losses):
         size = len(own.B)
@@ -82,24 +73,23 @@ def _never_gains(case: Case) -> bool:
     return True
 
 
-def _any(case: Case, budget: Budget) -> Outcome:
+def _solve(case: Case, budget: Budget) -> Outcome:
     return any_dispatch(presolve(build_problem(case)).problem, budget)
 
 
-def _islands(case: Case, problem: Problem, network: Network, power: Floats) -> str | None:
+def _island_cause(case: Case, problem: Problem, network: Network, power: Floats) -> str | None:
     assert case.network
-    surplus, measure = network.imbalances(power)[0], problem.scale.power
-    if abs(surplus[island := np.abs(surplus).argmax()]) <= _SLIGHT:
+    surplus, scale = network.imbalances(power)[0], problem.scale.power
+    if abs(surplus[island := np.abs(surplus).argmax()]) <= _TOLERANCE:
         return None
     names = [case.network.buses[i].name for i in np.flatnonzero(network.grid.island == island)]
     crossing = network.island_injection[[island]].toarray()[0, problem.fleet_size :]
-    joined = [
-        case.network.line_names[i] for i, sign in zip(links(case), crossing, strict=False) if sign
-    ]
-    demand = figure(network.island_demands[0, island] * measure)
+    link_names = [case.network.line_names[i] for i in links(case)]
+    joined = [name for name, sign in zip(link_names, crossing, strict=False) if sign]
+    demand = figure(network.island_demands[0, island] * scale)
     where = f"Bus {shorten(names[0])}" if len(names) == 1 else f"The island of {listing(names, 3)}"
-    despite = f", even with what {listing(joined)} can carry" * bool(joined)
-    size = megawatts(abs(surplus[island]) * measure)
+    despite = f", even with what {listing(joined)} can carry" if joined else ""
+    size = megawatts(abs(surplus[island]) * scale)
     if surplus[island] < 0:
         return (
             f"{where} is {size} short of its demand of {demand} MW{despite}. Lower the demand, or "
@@ -114,36 +104,34 @@ def _islands(case: Case, problem: Problem, network: Network, power: Floats) -> s
 def _overloads(case: Case, problem: Problem, network: Network, schedule: Floats) -> str:
     assert case.network
     names = [shorten(case.network.line_names[index]) for index in network.grid.numbers]
-    limits, sizes = network.overloads(schedule, _SLIGHT)
+    limits, sizes = network.overloads(schedule, _TOLERANCE)
     worst: dict[int, str] = {}
     for (_, line, lost), size in zip(limits.tolist(), sizes * problem.scale.power, strict=True):
         after = "" if lost < 0 else f" after the loss of {names[lost]}"
         worst.setdefault(line, f"{names[line]} is {megawatts(size)} over{after}")
     rest = len(worst) - _MOST_NAMED
-    return "; ".join([*worst.values()][:_MOST_NAMED]) + f"; and so are {rest:,} more" * (rest > 0)
+    more = f"; and so are {rest:,} more" if rest > 0 else ""
+    return "; ".join([*worst.values()][:_MOST_NAMED]) + more
 
 
 def _with_other_rules(case: Case, budget: Budget) -> str:
-    """Name the limits that a dispatch without them breaks."""
-    network = case.network
-    assert network
+    """Solve without the line limits, and name those that the dispatch then exceeds."""
+    network, problem = case.network, normalised(build_problem(case))
+    assert network and problem.network
     lead = "The units' zones, ramps, losses or other rules leave no dispatch within the limits of"
-    for lifted in (False, True):
+    unlimited = {"limit": None, "emergency_limit": None}
+    for links_too in (False, True):
         lines = (
-            line.model_copy(update={"limit": None, "emergency_limit": None})
-            if lifted or not line.is_link
-            else line
+            line.model_copy(update=unlimited) if links_too or not line.is_link else line
             for line in network.lines
         )
         eased = case.model_copy(update={"network": network.changed(lines=tuple(lines))})
-        problem = normalised(build_problem(case))
         found = any_dispatch(build_problem(eased).scaled(problem.scale), budget.share(0.5))
-        if found.power is not None and problem.network:
-            passed = [_overloads(case, problem, problem.network, found.power)]
-            passed += _link_overloads(case, problem, found.power)
-            if listed := "; ".join(filter(None, passed[: _MOST_NAMED + 1])):
-                return f"{lead} the lines. In one dispatch without those, {listed}. {_EASE}"
-    assert problem.network
+        if found.power is not None:
+            overloads = [_overloads(case, problem, problem.network, found.power)]
+            overloads += _link_overloads(case, problem, found.power)
+            if listed := "; ".join(filter(None, overloads[: _MOST_NAMED + 1])):
+                return f"{lead} the lines. In one dispatch without those, {listed}. {_REMEDY}"
     return (
         f"No dispatch lets each of the {problem.network.grid.islands:,} islands balance by itself, "
         "even without limits on the lines. Check the units, demand and losses of each."
@@ -155,5 +143,5 @@ def _link_overloads(case: Case, problem: Problem, schedule: Floats) -> Iterator[
     for unit, index in enumerate(links(case), problem.fleet_size):
         flows = schedule[:, unit] * problem.scale.power
         size = float(np.abs(flows - np.clip(flows, *case.network.lines[index].limits)).max())
-        if size > _SLIGHT:
+        if size > _TOLERANCE:
             yield f"{shorten(case.network.line_names[index])} is {megawatts(size)} over"

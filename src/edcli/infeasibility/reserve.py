@@ -1,4 +1,4 @@
-"""Why a reserve cannot be held, and the most that can."""
+"""Explain why a reserve cannot be held, and find the most that can."""
 
 from dataclasses import replace
 
@@ -11,17 +11,17 @@ from edcli.text import figure
 
 
 def reserve_cause(period: Period, budget: Budget) -> str | None:
-    """None if the demand cannot be met even without the reserve."""
-    most, measure = _most_reserve(period, budget), period.scale.power
-    demand = f"demand of {figure(period.demand * measure)} MW"
+    """Explain the reserve's shortfall, or return None if the demand alone cannot be met."""
+    most, scale = _most_reserve(period, budget), period.scale.power
+    demand = f"demand of {figure(period.demand * scale)} MW"
     if most.infeasible:
         return None
     if most.power is None:
         return f"No dispatch meets both the {demand} and the reserve."
-    most_on_hand = f": {figure(-most.cost * measure)} MW is the most on offer"
+    available = f": {figure(-most.cost * scale)} MW is the most available"
     return (
-        f"The reserve of {figure(period.reserve * measure)} MW cannot be held at a {demand}"
-        f"{most_on_hand if most.settled(1e-6) else ''}. "
+        f"The reserve of {figure(period.reserve * scale)} MW cannot be held at a {demand}"
+        f"{available if most.settled(1e-6) else ''}. "
         "Lower the reserve or the demand, or raise a unit's reserve_max."
     )
 

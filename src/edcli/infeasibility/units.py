@@ -1,4 +1,4 @@
-"""Units that have nowhere to run."""
+"""Explain why a unit has no allowed output."""
 
 from edcli.case.ranges import allowed_ranges, operating_zones, ramp_window
 from edcli.case.schema import Case
@@ -8,7 +8,7 @@ from edcli.text import figure, shorten
 
 
 def stuck_units(case: Case) -> str | None:
-    """The units that have nowhere to run in the first period, and no way to be off."""
+    """Describe the units that have no allowed output in the first period and cannot be off."""
     reasons = [
         f"{shorten(name)} {_why_stuck(unit)}"
         for name, unit in case.entries()
@@ -18,7 +18,7 @@ def stuck_units(case: Case) -> str | None:
     ]
     if not reasons:
         return None
-    more = f" So it is for {len(reasons) - 5:,} more units." if len(reasons) > 5 else ""
+    more = f" The same goes for {len(reasons) - 5:,} more units." if len(reasons) > 5 else ""
     return " ".join(reasons[:5]) + more
 
 
@@ -29,14 +29,11 @@ def _why_stuck(unit: Unit) -> str:
     floor, ceiling = ramp_window(unit, unit.p_previous)
     start = f"from its previous {figure(unit.p_previous or 0)} MW"
     remedy = "Check p_previous and the ramp limits, or take it out with --outage."
+    ending = f"its limits of {limits}. {remedy}"
     if ceiling < unit.p_min:
-        return (
-            f"can rise only to {figure(ceiling)} MW {start}, below its limits of {limits}. {remedy}"
-        )
+        return f"can rise only to {figure(ceiling)} MW {start}, below {ending}"
     if floor > unit.p_max:
-        return (
-            f"can fall only to {figure(floor)} MW {start}, above its limits of {limits}. {remedy}"
-        )
+        return f"can fall only to {figure(floor)} MW {start}, above {ending}"
     floor, ceiling = max(floor, unit.p_min), min(ceiling, unit.p_max)
     zones = [z for z in unit.prohibited_zones or () if z[0] < ceiling and z[1] > floor]
     zone = span(min(low for low, _ in zones), max(high for _, high in zones))

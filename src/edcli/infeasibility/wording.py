@@ -1,4 +1,4 @@
-"""Powers as the causes print them."""
+"""Format powers for the messages about infeasibility."""
 
 from edcli.text import figure
 

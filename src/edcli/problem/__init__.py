@@ -1,1 +1,1 @@
-"""What a solver sees: sub-functions, and the constraints that couple them."""
+"""The problem that solvers see: the units' sub-functions, and the constraints that couple them."""

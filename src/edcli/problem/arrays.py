@@ -1,4 +1,4 @@
-"""The array types, and the one way of laying groups end to end."""
+"""The array types, and a helper that indexes groups laid end to end."""
 
 from typing import Any
 
@@ -11,6 +11,6 @@ Mask = NDArray[np.bool_]
 
 
 def spread(sizes: Indices) -> tuple[Indices, Indices]:
-    """For groups of these sizes laid end to end: each item's group and its position in it."""
+    """Return each item's group and position in it, for groups of these sizes laid end to end."""
     group = np.arange(len(sizes)).repeat(sizes)
     return group, np.arange(len(group)) - (sizes.cumsum() - sizes)[group]

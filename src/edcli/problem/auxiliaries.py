@@ -1,6 +1,6 @@
-"""What is chosen beside the units' outputs. Each choice is one more unit, after the fleet.
+"""Auxiliary units, which model every decision on power other than the fleet's outputs.
 
-First come the ties, then the unserved demand, and then the stores.
+They follow the fleet: first the controllable links, then load shedding, then the storage units.
 """
 
 import math
@@ -11,7 +11,7 @@ from edcli.case.schema import Case
 from edcli.case.storage import Store
 from edcli.case.units import Cost, Unit
 
-# Beside lines with a reactance, an unlimited tie may drive so many times all the power in a loop.
+# In a meshed network, an unlimited link may drive a loop flow of this many times all the power.
 _LOOP_FLOW = 100
 
 
@@ -21,7 +21,7 @@ def links(case: Case) -> list[int]:
 
 
 def sheddable(case: Case) -> dict[int, list[float]]:
-    """By bus, or at 0 without a network, the demand in each period that may go unserved."""
+    """Return the load that may be shed, by bus and period. Without a network, the bus is 0."""
     if case.unserved_cost is None:
         return {}
     demands = [list(case.demands)]
@@ -32,39 +32,41 @@ def sheddable(case: Case) -> dict[int, list[float]]:
 
 
 def auxiliary_names(case: Case) -> list[str]:
-    names, network = ["unserved"] * len(sheddable(case)), case.network
-    if network:
+    names = ["unserved"] * len(sheddable(case))
+    if network := case.network:
         names = [network.line_names[index] for index in links(case)]
         names += [f"unserved at {network.buses[bus].name}" for bus in sheddable(case)]
     return names + [name for name, _ in case.stores()]
 
 
 def with_auxiliaries(case: Case) -> Case:
-    at_buses = _at_buses(case)
-    return _joined(case, [*_links(case, [*case.units, *at_buses]), *at_buses])
+    at_buses = _bus_units(case)
+    return with_units(case, [*_link_units(case, [*case.units, *at_buses]), *at_buses])
 
 
 def as_units(case: Case) -> Case:
-    """A relaxation, with plain units in place of the stores and the unserved demand."""
+    """Return a relaxation with plain units in place of the storage units and load shedding."""
     names = auxiliary_names(case)[len(links(case)) :]
-    own = zip(names, _at_buses(case), strict=True)
-    joined = _joined(case, [unit.model_copy(update={"name": name}) for name, unit in own])
+    own = zip(names, _bus_units(case), strict=True)
+    joined = with_units(case, [unit.model_copy(update={"name": name}) for name, unit in own])
     return joined.model_copy(update={"storage": (), "unserved_cost": None})
 
 
-def _joined(case: Case, added: list[Unit]) -> Case:
+def with_units(case: Case, added: list[Unit]) -> Case:
+    """Append units that cause no losses."""
     if losses := case.losses:
-        more = (0.0,) * len(added)
-        rows = (*(row + more for row in losses.B), *((0.0,) * len(losses.B) + more for _ in added))
-        losses = losses.model_copy(update={"B": rows, "B0": losses.B0 and losses.B0 + more})
+        pad = (0.0,) * len(added)
+        rows = (*(row + pad for row in losses.B), *((0.0,) * len(losses.B) + pad for _ in added))
+        losses = losses.model_copy(update={"B": rows, "B0": losses.B0 and losses.B0 + pad})
     return case.model_copy(update={"units": (*case.units, *added), "losses": losses})
 
 
-def _at_buses(case: Case) -> list[Unit]:
-    return [*(_unserved(case, *own) for own in sheddable(case).items()), *map(_store, case.storage)]
+def _bus_units(case: Case) -> list[Unit]:
+    shedding = [_shedding_unit(case, bus, demands) for bus, demands in sheddable(case).items()]
+    return [*shedding, *map(_storage_unit, case.storage)]
 
 
-def _unserved(case: Case, bus: int, demands: list[float]) -> Unit:
+def _shedding_unit(case: Case, bus: int, demands: list[float]) -> Unit:
     return Unit.model_construct(
         bus=case.network and case.network.buses[bus].name,
         p_min=0.0,
@@ -75,32 +77,32 @@ def _unserved(case: Case, bus: int, demands: list[float]) -> Unit:
     )
 
 
-def _store(store: Store) -> Unit:
+def _storage_unit(store: Store) -> Unit:
     least, most = -store.charge_max, store.discharge_max
-    cost = Cost.model_construct(linear=store.cost * (most > 0))
+    cost = Cost.model_construct(linear=store.cost if most > 0 else 0.0)
     if store.cost and least < 0 < most:
         cost = Cost.model_construct(points=((least, 0.0), (0.0, 0.0), (most, store.cost * most)))
     return Unit.model_construct(bus=store.bus, p_min=least, p_max=most, cost=cost, reserve_max=0.0)
 
 
-def _links(case: Case, units: list[Unit]) -> list[Unit]:
+def _link_units(case: Case, units: list[Unit]) -> list[Unit]:
     if not (case.network and (chosen := links(case))):
         return []
-    lines = case.network.lines
+    network, lines = case.network, case.network.lines
     demand = max(
-        abs(case.network.scaling(t, total)) * sum(abs(b.demand_in(t)) for b in case.network.buses)
+        abs(network.scaling(t, total)) * sum(abs(bus.demand_in(t)) for bus in network.buses)
         for t, total in enumerate(case.demands)
     )
-    # Without a loop, no flow is more than all that is taken out. Losses may take any amount.
-    is_lossy = any(bus.losses for bus in case.network.buses)
+    # Without a loop, no flow exceeds the total withdrawal. Losses may absorb any amount.
+    is_lossy = any(bus.losses for bus in network.buses)
     most = 1 + demand + 2 * sum(x.count * max(-x.p_min, x.p_max * is_lossy, 0) for x in units)
-    # A tie that must carry some power may send it round through the others.
+    # A link with a minimum flow may circulate that power through the other links.
     most += sum(max(lines[i].limits[0], -lines[i].limits[1], 0) for i in chosen)
     is_meshed = any(not line.is_link for line in lines)
-    return [_link(lines[index], most, is_meshed) for index in chosen]
+    return [_link_unit(lines[index], most, is_meshed) for index in chosen]
 
 
-def _link(line: Line, enough: float, is_meshed: bool) -> Unit:
+def _link_unit(line: Line, enough: float, is_meshed: bool) -> Unit:
     def narrowed(limit: float) -> float:
         if is_meshed and abs(limit) < limits.MEGAWATTS:
             return limit

@@ -8,7 +8,7 @@ import numpy as np
 from edcli.case.schema import Case
 from edcli.problem.arrays import Floats
 from edcli.problem.constraint import Constraint, Model, Ranges
-from edcli.problem.losses import Loss, cut_losses
+from edcli.problem.losses import Loss, build_loss
 from edcli.problem.scaling import Scale
 
 
@@ -21,7 +21,7 @@ class Balance(Constraint):
 
     @classmethod
     def of(cls, case: Case) -> Self:
-        return cls(np.array(case.demands), cut_losses(case))
+        return cls(np.array(case.demands), build_loss(case))
 
     def state(self, model: Model) -> None:
         delivered = model.power.sum(axis=1)
@@ -34,16 +34,16 @@ class Balance(Constraint):
 
     @property
     def peak(self) -> float:
-        """The most that is taken out, or put in, in any period."""
+        """The largest demand of any period, in absolute value."""
         return float(np.abs(self.demands).max())
 
     @property
     def supplies(self) -> Floats | float:
-        """By unit, what one of its MW adds to the balance of the whole system."""
+        """What one MW of each unit adds to the balance of the whole system."""
         return 1.0
 
     def implied(self, reach: Ranges, in_one_period: bool = False) -> Ranges:
-        """With `in_one_period`, the ranges need hold only in the period that is asked about."""
+        """Tighten the ranges. With `in_one_period`, they need hold only in the period at hand."""
         gain, constant = np.ones(len(reach.floor)) * self.supplies, 0.0
         below: Floats = np.zeros(len(gain))
         above = below
@@ -60,12 +60,12 @@ class Balance(Constraint):
 
 
 def _delivering(reach: Ranges, gain: Floats, bend: Floats, needed: float) -> Ranges:
-    """The outputs P with which the sum of gain P - bend P^2 can still reach what is `needed`."""
+    """Cut the ranges to the outputs P at which sum(gain P - bend P^2) can still reach `needed`."""
     apex = np.clip(gain / np.where(bend > 0, 2 * bend, np.inf), *reach)
     best = np.max([(gain - bend * power) * power for power in (*reach, apex)], axis=0)
-    # What each unit must give with all the others at their best, less the sum's rounding.
+    # What each unit must deliver when all the others deliver their most, less a rounding margin.
     least = np.minimum(needed - (best.sum() - best) - 1e-14 * best.sum(), 0)
-    # The roots of a concave parabola, in the form that does not cancel. A line has one far away.
+    # The parabola's roots, in the form that avoids cancellation. Without a bend, `far` is infinite.
     pivot = (np.abs(gain) + np.sqrt(gain**2 - 4 * np.maximum(bend, 0) * least)) / 2
     near = np.where((bend >= 0) & (pivot > 0), least / np.maximum(pivot, 1e-100), -np.inf)
     far = np.where(bend > 0, pivot / np.maximum(bend, 1e-100), np.inf)

@@ -6,19 +6,19 @@ from importlib import import_module
 from edcli.case.schema import Case
 from edcli.problem.constraint import Constraint
 from edcli.problem.statement import Problem
-from edcli.problem.units import cut_units
+from edcli.problem.units import build_functions
 
 
 def _when(
     applies: Callable[[Case], object], module: str, kind: str
 ) -> Callable[[Case], Constraint | None]:
-    """A constraint's module is imported only for a case that has one of its kind."""
+    """Return a constraint's builder, which imports its module only for a case that needs it."""
     return lambda case: (
         getattr(import_module(f"edcli.problem.{module}"), kind).of(case) if applies(case) else None
     )
 
 
-# Each gives its constraint, or None if the case has none of its kind.
+# Each builder returns its constraint, or None if the case has none of that kind.
 CONSTRAINTS = [
     _when(lambda case: not case.network, "balance", "Balance"),
     _when(lambda case: case.network, "network.constraint", "Network"),
@@ -33,12 +33,12 @@ CONSTRAINTS = [
 
 
 def build_problem(case: Case) -> Problem:
-    """The case as a problem, still in its own measures."""
-    whole = case
+    """Return the case as an unscaled problem, in the case's own MW and money."""
+    extended = case
     if case.network or case.storage or case.unserved_cost is not None:
         from edcli.problem.auxiliaries import with_auxiliaries
 
-        whole = with_auxiliaries(case)
-    constraints = tuple(filter(None, (of(whole) for of in CONSTRAINTS)))
-    added = len(whole.units) - len(case.units)
-    return Problem(cut_units(whole), len(case.demands), constraints, auxiliaries=added)
+        extended = with_auxiliaries(case)
+    constraints = tuple(filter(None, (of(extended) for of in CONSTRAINTS)))
+    added = len(extended.units) - len(case.units)
+    return Problem(build_functions(extended), len(case.demands), constraints, auxiliaries=added)

@@ -1,6 +1,6 @@
-"""Equal units merged into one, of which a share may be on.
+"""Identical units merged into clusters, each a single unit of which a fraction may be on.
 
-The mean of equal units' schedules meets every row of one of them, so the merged problem is a
+The mean of identical units' schedules meets every row of one such unit, so the merged problem is a
 relaxation. Without ramps and with convex costs little or nothing is lost: see Knueven, Ostrowski
 and Watson, "Exploiting identical generators in unit commitment".
 """
@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from edcli.problem.arrays import Floats, Indices, Mask
+from edcli.problem.arrays import Floats, Indices, Mask, spread
 from edcli.problem.commitment import SLIGHT, Commitment
 from edcli.problem.constraint import Model, Terms
 from edcli.problem.counts import Counts
@@ -21,7 +21,7 @@ from edcli.problem.reserve import Reserve, ReserveWithinRamp
 from edcli.problem.statement import Problem
 from edcli.problem.units import CONSTANT, LOWER, QUADRATIC, UPPER, SubFunctions
 
-# The fields that add up over units, and those that a merged unit takes from any of its members.
+# By constraint: the fields that add up over a cluster, and those copied from any of its members.
 _RESERVE = ("p_max", "cap"), ()
 _FIELDS: dict[type, tuple[tuple[str, ...], tuple[str, ...]]] = {
     Ramps: (("up", "down", "first_floor", "first_ceiling"), ()),
@@ -36,15 +36,15 @@ _FIELDS: dict[type, tuple[tuple[str, ...], tuple[str, ...]]] = {
 
 
 class MatchedCommitment(Commitment):
-    """Each warm start is matched with a stop, which two members could otherwise both claim."""
+    """Matches each warm start with a stop, so that two members cannot both claim the same stop."""
 
     def _state_warm_starts(
         self, model: Model, start: Terms, stopped: Counts, possible: Mask
     ) -> None:
         length, size = possible.shape
         period = np.arange(length)[:, None]
-        rested = np.where(self.initial < 0, period - self.initial, np.inf)
-        saving = (self.start_costs[-1] - self.start_cost_after(rested)) * possible
+        time_off = np.where(self.initial < 0, period - self.initial, np.inf)
+        saving = (self.start_costs[-1] - self.start_cost_after(time_off)) * possible
         starts, stops = model.variables("first_start", 1.0 * (saving > 0)), stopped.events * -1.0
         model.require("one_first_start", starts.sum(axis=0), at_most=np.ones(size))
         model.pay(starts * -saving)
@@ -62,23 +62,20 @@ class MatchedCommitment(Commitment):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Clusters:
-    """For a problem with convex costs, no losses, and no constraints but those named above."""
+    """Clusters a problem with convex costs, no losses, and no constraints beyond those above."""
 
     whole: Problem
 
     @cached_property
     def group(self) -> Indices:
         functions = self.whole.functions
-        figures = np.vstack(
-            [
-                getattr(each, name)
-                for each in self.whole.constraints
-                for names in _FIELDS.get(type(each), ())
-                for name in names
-            ]
-        )
+        rows: list[Floats] = []
+        for each in self.whole.constraints:
+            added, shared = _FIELDS.get(type(each), ((), ()))
+            rows += [getattr(each, name) for name in added + shared]
+        figures = np.vstack(rows).T
         curves = np.split(functions.table, functions.starts[1:], axis=1)
-        keys = zip(map(np.ndarray.tobytes, curves), map(np.ndarray.tobytes, figures.T), strict=True)
+        keys = zip(map(np.ndarray.tobytes, curves), map(np.ndarray.tobytes, figures), strict=True)
         numbers: dict[tuple[bytes, bytes], int] = {}
         return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
 
@@ -88,7 +85,7 @@ class Clusters:
 
     @cached_property
     def first(self) -> Indices:
-        """A member of each group."""
+        """The first member of each group."""
         return np.unique(self.group, return_index=True)[1]
 
     @cached_property
@@ -109,24 +106,26 @@ class Clusters:
         return replace(self.whole, functions=functions, constraints=tuple(constraints))
 
     def totals(self, figures: Floats | Mask) -> Floats:
-        """By period and group."""
+        """Sum the figures over each group's members, by period."""
         totals = np.zeros((len(figures), len(self.counts)))
         np.add.at(totals.T, self.group, figures.T)
         return totals
 
     def members_on(self, numbers: Indices) -> Mask:
-        """So many of each group: the longest on stops first, and the cheapest to start starts."""
+        """Commit `numbers` of each group, stopping the longest on and starting the cheapest."""
         rules = self.whole.commitment
         assert rules
         on, pattern = rules.initial > 0, np.zeros(self.whole.shape, dtype=bool)
-        held = np.where(rules.initial == 0, np.inf, np.abs(rules.initial))
+        duration = np.where(rules.initial == 0, np.inf, np.abs(rules.initial))
         switched = np.zeros(len(on), dtype=bool)
-        place = np.arange(len(on)) - np.repeat(self.counts.cumsum() - self.counts, self.counts)
+        place = spread(self.counts)[1]
         for index, wanted in enumerate(numbers):
-            resting = switched & (held < rules.min_down - SLIGHT)
-            later = np.where(resting, np.inf, rules.start_cost_after(held))
-            order = np.lexsort((np.where(on, held, -held), np.where(on, 0, later), ~on, self.group))
+            resting = switched & (duration < rules.min_down - SLIGHT)
+            start_cost = np.where(resting, np.inf, rules.start_cost_after(duration))
+            age = np.where(on, duration, -duration)
+            order = np.lexsort((age, np.where(on, 0, start_cost), ~on, self.group))
             pattern[index, order] = place < wanted[self.group[order]]
-            turns = (pattern[index] != on) & ((rules.initial != 0) | (index > 0))
-            on, held, switched = pattern[index], np.where(turns, 1, held + 1), switched | turns
+            changes = (pattern[index] != on) & ((rules.initial != 0) | (index > 0))
+            on, duration = pattern[index], np.where(changes, 1, duration + 1)
+            switched |= changes
         return pattern

@@ -1,4 +1,4 @@
-"""What couples units or periods. Each is stated once, for Pyomo and for HiGHS alike."""
+"""The interface of constraints that couple units or periods. Each serves both Pyomo and HiGHS."""
 
 import math
 from abc import ABC, abstractmethod
@@ -21,7 +21,7 @@ Terms = Any
 
 
 class Ranges(NamedTuple):
-    """By unit, limits on its output in every period. They always include 0."""
+    """Bounds on each unit's output that hold in every period. They always include 0."""
 
     floor: Floats
     ceiling: Floats
@@ -39,7 +39,7 @@ class Ranges(NamedTuple):
 
 
 class Window(NamedTuple):
-    """Some periods of a whole schedule, with its outputs and its commitment."""
+    """A slice of periods, with the outputs and the commitment of the whole schedule."""
 
     periods: slice
     schedule: Floats
@@ -47,14 +47,14 @@ class Window(NamedTuple):
 
     @property
     def others(self) -> Mask:
-        """The periods outside it."""
+        """A mask of the periods outside the window."""
         others = np.ones(len(self.on), dtype=bool)
         others[self.periods] = False
         return others
 
 
 class Model(Protocol):
-    """What a constraint is stated in."""
+    """The solver's model, to which a constraint adds its variables and rows."""
 
     @property
     def power(self) -> Terms:
@@ -62,7 +62,7 @@ class Model(Protocol):
 
     @property
     def status(self) -> "Status | None":
-        """None if every unit runs, within the same limits, in every period."""
+        """The commitment terms, or None if every unit runs within the same limits throughout."""
 
     def variables(
         self,
@@ -74,22 +74,25 @@ class Model(Protocol):
         """Add variables from 0 to `upper`, in its shape. Where that is 0 the term is a constant.
 
         The first axis is the period, unless `periods` gives the period of each of its entries.
-        `best` gives their cheapest values for a schedule; only the commitment's need none.
+        `best` returns their cheapest values for a schedule. Only commitment variables may omit it.
         """
 
     def constant(self, values: Floats) -> Terms: ...
 
     def pay(self, terms: Terms) -> None:
-        """Add these terms, which hold no output, to the cost. `Constraint.cost` must agree."""
+        """Add these terms, which contain no output, to the cost. `Constraint.cost` must agree."""
 
     def loss(self, formula: Loss) -> Terms:
-        """The loss, by period and area."""
+        """Return the loss, by period and area."""
 
     def award(self, limit: Floats, cap: Floats, periods: Mask) -> Terms:
-        """min(limit - power, cap) when on, in these periods. More must never break a row."""
+        """Return the reserve awards in these periods: min(limit - power, cap) when on.
+
+        A larger award must never violate a row.
+        """
 
     def discharge(self, units: Indices, needed: Mask) -> Terms:
-        """By period, exactly max(power, 0) of each of these units for which it is `needed`."""
+        """Return exactly max(power, 0) by period, for those of `units` where it is `needed`."""
 
     def total(self, name: str, curves: SubFunctions, most: float) -> None:
         """Cap the sum of the units' curves, over the periods in which they are on."""
@@ -101,13 +104,13 @@ class Model(Protocol):
         at_least: Floats | float = -math.inf,
         at_most: Floats | float = math.inf,
     ) -> None:
-        """A row for each of the terms that has a finite limit."""
+        """Add a row for each of the terms that has a finite limit."""
 
 
 class Constraint(ABC):
-    # What a message calls it.
+    # The constraint's name in messages.
     name: ClassVar[str]
-    # By which the problem finds one whose module it has not loaded.
+    # Lets `Problem` find the constraint without importing its module.
     key: ClassVar[str] = ""
 
     @abstractmethod
@@ -121,17 +124,17 @@ class Constraint(ABC):
         return 0.0
 
     def implied(self, reach: Ranges) -> Ranges:
-        """For the presolve: tighter ranges that still hold an optimal schedule."""
+        """Return tighter ranges that still contain an optimal schedule, for the presolve."""
         return reach
 
     def narrowed(self, ranges: Ranges, functions: SubFunctions) -> Self:
-        """For the presolve: the same rule for units cut to these ranges, without vast figures."""
+        """Return the constraint for units cut to these ranges, with its huge figures reduced."""
         return self
 
     def during(self, periods: slice, previous: Floats | None) -> Self:
-        """In these periods alone, after the outputs `previous` or else any that can be reached."""
-        raise InputError(f"the periods cannot be taken apart under {self.name}")
+        """Restrict it to these periods, after the outputs `previous` or any reachable ones."""
+        raise InputError(f"the periods cannot be solved separately with {self.name}")
 
     def between(self, window: Window) -> Self:
-        """In the window's periods, with the rest of its schedule staying as it is."""
+        """Restrict it to the window's periods, with the rest of the schedule fixed."""
         return self.during(window.periods, None)

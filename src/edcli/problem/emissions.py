@@ -1,4 +1,4 @@
-"""The emissions of all the periods stay under a cap. Their price is part of each unit's cost."""
+"""The cap on emissions over all periods. An emission price is instead part of each unit's cost."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -6,24 +6,25 @@ from typing import Self
 import numpy as np
 
 from edcli.case.schema import Case
+from edcli.case.units import Unit
 from edcli.problem.arrays import Mask
 from edcli.problem.constraint import Constraint, Model, Ranges, Window
 from edcli.problem.scaling import Scale
-from edcli.problem.units import EXPONENTIAL, FUEL, LOWER, QUADRATIC, RATE, SubFunctions, per_unit
+from edcli.problem.units import EXPONENTIAL, FUEL, QUADRATIC, RATE, SubFunctions, per_unit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class EmissionCap(Constraint):
-    """Emission is counted in what a typical MW adds, so that tolerances in MW suit it."""
+    """Measures emission in multiples of what a typical MW emits, so that MW tolerances suit it."""
 
     name = "an emission cap"
     key = "emissions"
 
     # A column for each unit, with its emission in place of a cost.
     curves: SubFunctions
-    # On the sum over the periods.
+    # The cap on the sum over all periods.
     limit: float
-    # The case's emission in one of these.
+    # The unit of measurement of `curves` and `limit`, in the case's emission unit.
     measure: float
     length: int
 
@@ -31,9 +32,9 @@ class EmissionCap(Constraint):
     def of(cls, case: Case) -> Self:
         assert case.emission_cap is not None
         limit = case.emission_cap / case.period_weight
-        return cls(emission_curves(case), limit, 1.0, len(case.demands))._remeasured()
+        return cls(emission_curves(case), limit, 1.0, len(case.demands))._normalised()
 
-    def _remeasured(self) -> Self:
+    def _normalised(self) -> Self:
         curves = self.curves
         middle = (curves.lower + curves.upper) / 2
         slopes = curves.steepness(middle) + np.abs(curves.cost(middle)) / (curves.magnitude + 1e-9)
@@ -50,7 +51,7 @@ class EmissionCap(Constraint):
         curves.lower[:], curves.upper[:] = functions.floor, functions.ceiling
         sizes = SubFunctions(curves.unit, np.abs(curves.table), curves.size)
         most = self.length * float(sizes.cost(curves.magnitude).sum())
-        return replace(self, curves=curves, limit=min(self.limit, 2 * most + 1))._remeasured()
+        return replace(self, curves=curves, limit=min(self.limit, 2 * most + 1))._normalised()
 
     def between(self, window: Window) -> Self:
         emitted = float((self.curves.cost(window.schedule) * window.on)[window.others].sum())
@@ -68,13 +69,10 @@ class EmissionCap(Constraint):
 
 
 def emission_curves(case: Case) -> SubFunctions:
-    figures = per_unit(
-        case,
-        lambda unit: (
-            *(unit.p_min, unit.p_max),
-            *(unit.emission.terms if unit.emission and unit.available else (0.0,) * 5),
-        ),
-    )
-    table = np.zeros((FUEL + 1, figures.shape[1]))
-    table[LOWER : RATE + 1] = figures
+    def figures(unit: Unit) -> tuple[float, ...]:
+        terms = unit.emission.terms if unit.emission and unit.available else (0.0,) * 5
+        return unit.p_min, unit.p_max, *terms
+
+    # The rows after RATE, for valve points, zones and fuels, stay 0.
+    table = np.pad(per_unit(case, figures), ((0, FUEL - RATE), (0, 0)))
     return SubFunctions(np.arange(table.shape[1]), table, table.shape[1])

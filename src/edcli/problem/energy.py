@@ -1,4 +1,4 @@
-"""A unit gives no more than so much energy over all the periods."""
+"""Energy limits: a cap on a unit's total output over all periods."""
 
 import math
 from dataclasses import dataclass, replace
@@ -19,7 +19,7 @@ class EnergyLimits(Constraint):
     name = "energy limits"
     key = "energy"
 
-    # By unit, on the sum of its outputs.
+    # The limit on each unit's sum of outputs.
     most: Floats
     length: int
 
@@ -35,8 +35,8 @@ class EnergyLimits(Constraint):
         return reach.cut(reach.floor, self.most - (self.length - 1) * reach.floor)
 
     def narrowed(self, ranges: Ranges, functions: SubFunctions) -> Self:
-        is_idle = self.most > 2 * self.length * functions.magnitude
-        return replace(self, most=np.where(is_idle, np.inf, self.most))
+        never_binds = self.most > 2 * self.length * functions.magnitude
+        return replace(self, most=np.where(never_binds, np.inf, self.most))
 
     def between(self, window: Window) -> Self:
         most = self.most - window.schedule[window.others].sum(axis=0)

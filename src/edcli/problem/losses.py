@@ -13,13 +13,13 @@ from edcli.problem.units import per_unit
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Loss:
-    """Kron's formula per MW, with a symmetric matrix."""
+    """Kron's loss formula in MW rather than per unit, with a symmetric matrix."""
 
     matrix: Floats
     linear: Floats
     constant: float
-    # Where areas have a formula each, the matrix is theirs in blocks: each unit's area, and the
-    # areas' constants.
+    # With a formula for each area, the matrix is block diagonal. These two then give each unit's
+    # area and each area's constant.
     area: Indices | None = None
     constants: Floats | None = None
 
@@ -32,13 +32,13 @@ class Loss:
         return np.zeros(len(self.linear), dtype=np.intp) if self.area is None else self.area
 
     def gather(self, by_unit: Floats) -> Floats:
-        """By period, the sums over each area's units."""
+        """Sum the figures over each area's units, by period."""
         if self.area is None:
             return np.asarray(by_unit.sum(axis=1, keepdims=True))
         return np.asarray(by_unit @ (self.area[:, None] == np.arange(self.areas)))
 
     def by_area(self, schedule: Floats) -> Floats:
-        """The loss by period and area."""
+        """Return the loss by period and area."""
         constants = self.constant if self.constants is None else self.constants
         return self.gather((schedule @ self.matrix + self.linear) * schedule) + constants
 
@@ -46,7 +46,7 @@ class Loss:
         return float((self.matrix @ power + self.linear) @ power + self.constant)
 
     def delivery(self, power: Floats) -> Floats:
-        """The share of each unit's next MW that reaches the load, per period if many."""
+        """Return the share of each unit's next MW that reaches the load, for each period given."""
         return 1 - self.linear - 2 * (power @ self.matrix)
 
     def scaled(self, scale: Scale) -> "Loss":
@@ -56,11 +56,10 @@ class Loss:
 
     @property
     def magnitudes(self) -> "Loss":
-        """A formula that bounds this one's size, given the outputs' sizes."""
+        """A formula that, given absolute outputs, bounds the absolute value of this one."""
         constants = None if self.constants is None else np.abs(self.constants)
-        return Loss(
-            np.abs(self.matrix), np.abs(self.linear), abs(self.constant), self.area, constants
-        )
+        matrix, linear = np.abs(self.matrix), np.abs(self.linear)
+        return Loss(matrix, linear, abs(self.constant), self.area, constants)
 
     @cached_property
     def diagonal_bounds(self) -> tuple[Floats, Floats]:
@@ -76,8 +75,8 @@ class Loss:
         return (values[0] - margin) * scale, (values[-1] + margin) * scale
 
 
-def cut_losses(case: Case, keep: bool = False) -> Loss | None:
-    """A formula of zeros is none, unless it is to be kept."""
+def build_loss(case: Case, keep: bool = False) -> Loss | None:
+    """Return the case's loss formula, or None if it has none or, unless `keep`, it is all zero."""
     if case.losses is None:
         return None
     base = case.losses.base_mva

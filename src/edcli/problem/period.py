@@ -1,4 +1,4 @@
-"""One period by itself, with its balance and reserve: the specialised searches' view."""
+"""A single period with its balance and reserve, as the specialised searches see it."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -24,7 +24,7 @@ class Period:
     reserve_cap: Floats
     loss: Loss | None
     scale: Scale = field(default_factory=Scale)
-    # Only where this is the only period.
+    # Set only if the problem has no other period.
     cap: "EmissionCap | None" = None
 
     @cached_property
@@ -42,13 +42,13 @@ class Period:
         return self.demand - float(power.sum()) + (self.loss.at(power) if self.loss else 0.0)
 
     def output_always_helps(self, floor: Floats, ceiling: Floats) -> bool:
-        """Whether, between these outputs, no unit's next MW is all lost on the way."""
+        """Whether, between these outputs, raising any unit never lowers the power delivered."""
         if not self.loss:
             return True
-        wobble = np.abs(self.loss.matrix) @ (ceiling - floor)
-        return bool((self.loss.delivery((floor + ceiling) / 2) >= wobble).all())
+        variation = np.abs(self.loss.matrix) @ (ceiling - floor)
+        return bool((self.loss.delivery((floor + ceiling) / 2) >= variation).all())
 
     def out_of_reach(self, floor: Floats, ceiling: Floats) -> bool:
-        """A quick test that can prove the demand impossible between these outputs."""
+        """Whether a quick test proves that no outputs between these can meet the demand."""
         missed = max(self.shortfall(ceiling), -self.shortfall(floor))
         return missed > self.tolerance and self.output_always_helps(floor, ceiling)

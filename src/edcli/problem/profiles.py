@@ -13,14 +13,14 @@ from edcli.problem.scaling import Scale
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Profiles(Constraint):
-    """By period and unit. They cut the sub-functions, and need no row."""
+    """Arrays by period and unit. They narrow the sub-functions, and so need no rows."""
 
     name = "limits that change with time"
     key = "profiles"
 
     floor: Floats
     ceiling: Floats
-    # What the output and the reserve together may reach.
+    # The limit on output plus reserve.
     limit: Floats
     out: Mask
     # Added to the cost of each MW.
@@ -28,9 +28,8 @@ class Profiles(Constraint):
 
     @classmethod
     def of(cls, case: Case) -> Self:
-        floor, ceiling = np.full((2, len(case.demands), len(case.units)), np.inf)
-        floor *= -1
-        prices = np.zeros(floor.shape)
+        shape = len(case.demands), len(case.units)
+        floor, ceiling, prices = np.full(shape, -np.inf), np.full(shape, np.inf), np.zeros(shape)
         for index, unit in enumerate(case.units):
             if unit.available:
                 floor[:, index] = unit.p_min_profile or -np.inf
@@ -43,7 +42,7 @@ class Profiles(Constraint):
 
     @classmethod
     def none(cls, shape: tuple[int, int]) -> Self:
-        """Profiles that change nothing."""
+        """Return profiles that change nothing."""
         unlimited = np.full(shape, np.inf)
         return cls(-unlimited, unlimited, unlimited, np.zeros(shape, dtype=bool), np.zeros(shape))
 

@@ -1,4 +1,4 @@
-"""A unit moves only so far from one period to the next: equation 24."""
+"""Ramp limits on each unit's change of output from one period to the next: equation 24."""
 
 import math
 from dataclasses import dataclass, replace
@@ -16,13 +16,13 @@ from edcli.problem.units import per_unit
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ramps(Constraint):
-    """An unlimited ramp is infinite."""
+    """The ramp limits by unit, which are infinite where a unit has none."""
 
     name = "ramp limits"
 
     up: Floats
     down: Floats
-    # What the units can reach in the first period. It cuts their sub-functions, and needs no row.
+    # The outputs reachable in the first period. These narrow the sub-functions, and need no rows.
     first_floor: Floats
     first_ceiling: Floats
 
@@ -43,11 +43,8 @@ class Ramps(Constraint):
             return self
         floor, ceiling = self.window(0, window.schedule[before])
         on = window.on[before]
-        return replace(
-            self,
-            first_floor=np.where(on, floor, -np.inf),
-            first_ceiling=np.where(on, ceiling, np.inf),
-        )
+        floor, ceiling = np.where(on, floor, -np.inf), np.where(on, ceiling, np.inf)
+        return replace(self, first_floor=floor, first_ceiling=ceiling)
 
     def scaled(self, scale: Scale) -> Self:
         limits = self.up, self.down, self.first_floor, self.first_ceiling
@@ -62,7 +59,7 @@ class Ramps(Constraint):
         return bool(np.isfinite([self.first_floor, self.first_ceiling]).any())
 
     def window(self, index: int, previous: Floats | None = None) -> tuple[Floats, Floats]:
-        """What the units can reach in a period, from `previous` or else from the start."""
+        """Return the outputs reachable in a period, from `previous` or else from the start."""
         if previous is not None:
             return previous - self.down, previous + self.up
         if index == 0:
@@ -70,8 +67,7 @@ class Ramps(Constraint):
         return self.first_floor - index * self.down, self.first_ceiling + index * self.up
 
     def excess(self, change: Floats) -> Floats:
-        excess: Floats = np.maximum(change - self.up, -change - self.down)
-        return excess
+        return np.maximum(change - self.up, -change - self.down)
 
 
 def _limits(unit: Unit) -> tuple[float, ...]:

@@ -1,6 +1,7 @@
-"""The units offer enough spinning reserve in every period: equations 25 and 28."""
+"""The units hold enough spinning reserve in every period: equations 25 and 28."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -31,16 +32,15 @@ class Reserve(Constraint):
         return kind(np.array(case.reserves), *per_unit(case, _limits))
 
     def state(self, model: Model) -> None:
-        held = self.required > 0
-        if held.any():
-            model.require("reserve", self._awarded(model, held), at_least=self.required[held])
+        if (needed := self.required > 0).any():
+            model.require("reserve", self._awarded(model, needed), at_least=self.required[needed])
 
     def _awarded(self, model: Model, periods: Mask) -> Terms:
         limit, cap = self.by_period(model.status.limits) if model.status else (self.p_max, self.cap)
         return model.award(limit, cap, periods).sum(axis=1)
 
     def by_period(self, limits: "Limits") -> tuple[Floats, Floats]:
-        """Each unit's upper limit and its greatest offer."""
+        """Return each unit's limit on output plus reserve, and its largest award, by period."""
         return limits.limit, np.minimum(self.cap, limits.limit - limits.floor)
 
     def awards_within(self, limits: "Limits", schedule: Floats) -> Floats:
@@ -48,10 +48,10 @@ class Reserve(Constraint):
         return np.minimum(limit - schedule, cap)
 
     def narrowed(self, ranges: Ranges, functions: SubFunctions) -> Self:
-        """No unit need offer more than the whole requirement, so a wide one's offer is capped."""
+        """Cap huge reserve contributions, since no unit need hold more than the requirement."""
         span, enough = functions.ceiling - functions.floor, 2 * float(self.required.max())
-        is_vast = self.cap > 4 * np.maximum(span, enough)
-        cap = np.where(is_vast, enough, self.cap)
+        is_huge = self.cap > 4 * np.maximum(span, enough)
+        cap = np.where(is_huge, enough, self.cap)
         return replace(self, p_max=np.minimum(self.p_max, functions.ceiling + cap), cap=cap)
 
     def scaled(self, scale: Scale) -> Self:
@@ -62,7 +62,7 @@ class Reserve(Constraint):
 
     @property
     def knee(self) -> Floats:
-        """The output above which a unit's offer falls."""
+        """The output above which a unit's reserve contribution falls."""
         return self.p_max - self.cap
 
     def awards(self, power: Floats) -> Floats:
@@ -74,7 +74,7 @@ class Reserve(Constraint):
 
 
 class ReserveWithinRamp(Reserve):
-    """An offer is a variable of its own wherever a ramp, a start or a stop may limit it."""
+    """Gives an award its own variable wherever a ramp, a start or a stop may limit it."""
 
     name = "a reserve within the ramps"
     within_ramp = True
@@ -84,16 +84,16 @@ class ReserveWithinRamp(Reserve):
         assert status
         limits = status.limits
         top, cap = limits.reach, self.by_period(limits)[1]
-        tied = status.limited(top)
-        tied[1:] |= limits.may_be_tied & (limits.up < top[1:] - limits.floor[:-1])
-        tied &= periods[:, None] & (cap > 0)
-        own = model.variables("ramped_offer", cap * tied, lambda p: self.awards_within(limits, p))
-        capped = tied & (cap < top - limits.floor)
-        model.require("offer_cap", own - status.on * cap, at_most=np.where(capped, 0.0, np.inf))
-        status.bound("ramped_headroom", model.power + own, top, tied)
-        status.rise("offer_ramp", model.power + own, top, tied[1:])
-        others = model.award(np.where(tied, np.inf, top), cap * ~tied, periods)
-        return (others + own[periods]).sum(axis=1)
+        ramped = status.limited(top)
+        ramped[1:] |= limits.may_be_tied & (limits.up < top[1:] - limits.floor[:-1])
+        ramped &= periods[:, None] & (cap > 0)
+        award = model.variables("ramped_offer", cap * ramped, partial(self.awards_within, limits))
+        capped = ramped & (cap < top - limits.floor)
+        model.require("offer_cap", award - status.on * cap, at_most=np.where(capped, 0.0, np.inf))
+        status.bound("ramped_headroom", model.power + award, top, ramped)
+        status.rise("offer_ramp", model.power + award, top, ramped[1:])
+        others = model.award(np.where(ramped, np.inf, top), cap * ~ramped, periods)
+        return (others + award[periods]).sum(axis=1)
 
     def awards_within(self, limits: "Limits", schedule: Floats) -> Floats:
         return np.minimum(limits.headroom(schedule), self.by_period(limits)[1])

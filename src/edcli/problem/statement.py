@@ -25,8 +25,8 @@ if TYPE_CHECKING:
     from edcli.problem.status import Limits
     from edcli.problem.storage import Storage
 
-
 _Kind = TypeVar("_Kind", bound=Constraint)
+_BASIC = Balance, Ramps, Reserve
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,7 +37,7 @@ class Problem:
     length: int
     constraints: tuple[Constraint, ...]
     scale: Scale = field(default_factory=Scale)
-    # The last so many units are not the case's: they stand for ties, unserved demand, stores.
+    # How many of the last units stand for controllable links, load shedding and storage units.
     auxiliaries: int = 0
 
     @property
@@ -46,7 +46,7 @@ class Problem:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """That of a schedule: periods by units."""
+        """The shape of a schedule: periods by units."""
         return self.length, self.functions.size
 
     @cached_property
@@ -63,7 +63,7 @@ class Problem:
 
     @cached_property
     def profiles(self) -> "Profiles | None":
-        """Every problem that is not plain has them, if only unlimited ones."""
+        """None only for a plain case. Any other has profiles, even if they limit nothing."""
         return cast("Profiles | None", self._named("profiles"))
 
     @cached_property
@@ -83,7 +83,7 @@ class Problem:
         return cast("EmissionCap | None", self._named("emissions"))
 
     def costless(self) -> "Problem":
-        """Every schedule of it is optimal."""
+        """Return the problem without its costs, so that any feasible schedule is optimal."""
         free = replace(self, functions=self.functions.ranges)
         if rules := self.commitment:
             rules = replace(rules, start_costs=0 * rules.start_costs, stop_cost=0 * rules.stop_cost)
@@ -93,7 +93,7 @@ class Problem:
         return free
 
     def monitoring(self, limits: Indices) -> "Problem":
-        """The relaxation that has only these line limits."""
+        """Return the relaxation that monitors only these line limits."""
         assert self.network
         return self.with_constraint(replace(self.network, monitored=limits))
 
@@ -105,41 +105,33 @@ class Problem:
     def _by_unit_period(self) -> "tuple[SubFunctions, Limits]":
         from edcli.problem.unit_periods import by_unit_period
 
-        assert self.profiles
-        return by_unit_period(
-            self.functions,
-            self.profiles,
-            self.commitment,
-            self.ramps,
-            self.reserve.p_max,
-            self._reach,
-        )
+        return by_unit_period(self, self._reach)
 
     @property
     def has_room(self) -> bool:
-        """False if some unit plainly has nothing that it may do."""
+        """False if some unit can plainly neither run nor be off."""
         return (self.unit_periods if self.profiles else self.period(0).functions).complete
 
     @property
     def has_plain_sums(self) -> bool:
-        """Whether only the balance and the reserve tie the units, and without losses."""
-        kinds = Balance, Ramps, Reserve
-        return not (self.balance.loss or self.network) and all(
-            isinstance(each, kinds) or each.key in ("profiles", "commitment")
-            for each in self.constraints
-        )
+        """Whether only a lossless balance and the reserve couple the units."""
+        return self.has_only("profiles", "commitment") and not (self.balance.loss or self.network)
 
     @property
     def periods_part(self) -> bool:
-        """Whether a settled commitment leaves plain periods that nothing ties to each other."""
+        """Whether fixing the commitment leaves lossless periods that can be solved one by one."""
         limits, ramps = self.limits, self.ramps
         assert limits
         top, bottom = limits.limit.max(axis=0), limits.floor.min(axis=0)
-        # An offer within the ramps reaches from the floor to the limit too.
+        # `top` includes the reserve, since the ramps may limit that as well as the output.
         ramped = np.minimum(ramps.up, ramps.down) < top - bottom
         capped = np.minimum(limits.start_limit, limits.stop_limit) < top
         first = self.reserve.within_ramp and ramps.limit_the_first_period
         return self.has_plain_sums and not (first or (ramped | capped).any())
+
+    def has_only(self, *keys: str) -> bool:
+        """Whether every constraint is a balance, ramps or a reserve, or has one of these keys."""
+        return all(isinstance(each, _BASIC) or each.key in keys for each in self.constraints)
 
     def _named(self, key: str) -> Constraint | None:
         return next((found for found in self.constraints if found.key == key), None)
@@ -150,7 +142,7 @@ class Problem:
     @cached_property
     def extensions(self) -> list[str]:
         """The names of the constraints beyond the paper's: the balance, ramps and reserve."""
-        return [x.name for x in self.constraints if type(x) not in (Balance, Ramps, Reserve)]
+        return [x.name for x in self.constraints if type(x) not in _BASIC]
 
     @cached_property
     def tolerance(self) -> float:
@@ -160,12 +152,12 @@ class Problem:
 
     @property
     def _reach(self) -> float:
-        # Never more than the case's own allowance, which the verifier's tolerance covers.
+        # At most REACH in the case's own MW, which the verifier's tolerance covers.
         return REACH / max(self.scale.power, 1.0)
 
     @cached_property
     def unit_periods(self) -> SubFunctions:
-        """All the periods side by side, with unit i of period t as unit t n + i."""
+        """The sub-functions of all periods. With n units, unit i of period t is unit t n + i."""
         if self.profiles:
             return self._by_unit_period[0]
         if self.length == 1:
@@ -175,7 +167,7 @@ class Problem:
         return every.within(np.concatenate(floors), np.concatenate(ceilings), self._reach)
 
     def snap(self, schedule: Floats, near: float = 0.0) -> tuple[Floats, Floats]:
-        """The nearest allowed outputs, and their costs."""
+        """Return the nearest allowed outputs, and their costs."""
         _, power, costs = self.unit_periods.locate(schedule.ravel(), near)
         return power.reshape(self.shape), costs.reshape(self.shape)
 
@@ -195,50 +187,41 @@ class Problem:
         emissions = self.emission_cap if self.length == 1 else None
         if self.limits:
             assert previous is None
-            unit_periods, size = self.unit_periods, self.functions.size
-            own = slice(*unit_periods.unit.searchsorted([index * size, (index + 1) * size]))
-            functions = SubFunctions(
-                unit_periods.unit[own] - index * size, unit_periods.table[:, own], size
-            )
+            every, size = self.unit_periods, self.functions.size
+            own = slice(*every.unit.searchsorted([index * size, (index + 1) * size]))
+            functions = SubFunctions(every.unit[own] - index * size, every.table[:, own], size)
             p_max = self.limits.limit[index]
             emissions = emissions and emissions.only(self.limits.may_run[index])
             cap = np.minimum(cap, p_max - self.limits.floor[index])
         else:
             functions = self.functions.within(*self.ramps.window(index, previous), self._reach)
-        return Period(
-            functions,
-            float(self.balance.demands[index]),
-            float(self.reserve.required[index]),
-            p_max,
-            cap,
-            self.balance.loss,
-            self.scale,
-            emissions,
-        )
+        demand, reserve = float(self.balance.demands[index]), float(self.reserve.required[index])
+        loss = self.balance.loss
+        return Period(functions, demand, reserve, p_max, cap, loss, self.scale, emissions)
 
     def during(self, start: int, stop: int, previous: Floats | None = None) -> "Problem":
-        """These periods alone, after the outputs `previous` or else any that can be reached."""
+        """Return these periods alone, after the outputs `previous` or any reachable ones."""
         constraints = tuple(each.during(slice(start, stop), previous) for each in self.constraints)
         return replace(self, length=stop - start, constraints=constraints)
 
     def with_fixed_commitment(self, on: Mask | None) -> "Problem":
-        """With this commitment settled, and without the cost of its starts and stops."""
+        """Return the problem with this commitment fixed, and without start and stop costs."""
         commitment, profiles = self.commitment, self.profiles
         if not (commitment and profiles):
             return self
         assert on is not None
         ceiling = commitment.ceilings(on)
-        settled = replace(
+        fixed = replace(
             profiles,
             ceiling=np.minimum(profiles.ceiling, ceiling),
             limit=np.minimum(profiles.limit, ceiling if self.reserve.within_ramp else np.inf),
             out=profiles.out | (commitment.committed & ~on),
         )
         others = (each for each in self.constraints if each.key not in ("profiles", "commitment"))
-        return replace(self, constraints=(*others, settled))
+        return replace(self, constraints=(*others, fixed))
 
     def with_constraint(self, new: Constraint) -> "Problem":
-        """In place of the one with its key."""
+        """Return the problem with `new` in place of the constraint that has the same key."""
         constraints = (new if each.key == new.key else each for each in self.constraints)
         return replace(self, constraints=tuple(constraints))
 
@@ -254,26 +237,17 @@ class Problem:
 
     @property
     def least_cost(self) -> float:
-        """Roughly that of every unit at its cheapest output, whatever the demand."""
-        unit_periods = self.unit_periods
-        if not unit_periods.complete:
+        """A rough lower bound on the cost: the sum of the unit-periods' least costs below 0."""
+        functions = self.unit_periods
+        if not functions.complete:
             return -math.inf
-        return float(
-            np.minimum(
-                unit_periods.least(
-                    np.minimum(
-                        unit_periods.cost(unit_periods.lower), unit_periods.cost(unit_periods.upper)
-                    )
-                ),
-                0,
-            ).sum()
-        )
+        at_ends = np.minimum(functions.cost(functions.lower), functions.cost(functions.upper))
+        return float(np.minimum(functions.least(at_ends), 0).sum())
 
     def scaled(self, by: Scale) -> "Problem":
         if by == Scale():
             return self
         constraints = tuple(each.scaled(by) for each in self.constraints)
         scale = Scale(self.scale.power * by.power, self.scale.money * by.money)
-        return replace(
-            self, functions=self.functions.scaled(by), constraints=constraints, scale=scale
-        )
+        functions = self.functions.scaled(by)
+        return replace(self, functions=functions, constraints=constraints, scale=scale)

@@ -8,43 +8,35 @@ more expensive. So in some optimal schedule they are never both far from 0.
 import numpy as np
 
 from edcli.problem.arrays import Floats, Indices, Mask
-from edcli.problem.balance import Balance
 from edcli.problem.constraint import Ranges
 from edcli.problem.energy import EnergyLimits
-from edcli.problem.ramps import Ramps
-from edcli.problem.reserve import Reserve
 from edcli.problem.statement import Problem
 from edcli.problem.units import AMPLITUDE, EXPONENTIAL, FREQUENCY, QUADRATIC, SubFunctions
 
-# The constraints for which that argument is made below.
-_KINDS, _KEYS = (
-    (Balance, Ramps, Reserve),
-    {"profiles", "commitment", "storage", "energy", "emissions"},
-)
+# That argument holds with these constraints, besides the balance, ramps and reserve.
+_KEYS = "profiles", "commitment", "storage", "energy", "emissions"
 _MOST_TRADERS = 24
 # The traders are the units whose range is at least this share of the widest.
 _TRADER_SHARE = 0.01
 
 
 def without_futile_trades(problem: Problem, reach: Ranges) -> Ranges:
-    """Ranges within `reach` that still hold an optimal schedule. The widest units go first."""
-    if not all(isinstance(each, _KINDS) or each.key in _KEYS for each in problem.constraints):
+    """Tighten `reach`, widest units first, so that it still contains an optimal schedule."""
+    if not problem.has_only(*_KEYS):
         return reach
     sizes = reach.size[: problem.fleet_size] * _is_lossless(problem)[: problem.fleet_size]
-    least = float(sizes.max())
-    while least > 0 and (sizes >= least * _TRADER_SHARE).sum() <= _MOST_TRADERS:
-        traders = np.flatnonzero(sizes >= least * _TRADER_SHARE)
+    functions, widest = problem.functions, float(sizes.max())
+    while widest > 0 and (sizes >= widest * _TRADER_SHARE).sum() <= _MOST_TRADERS:
+        traders = np.flatnonzero(sizes >= widest * _TRADER_SHARE)
         tighter, level = reach, _level(problem, traders)
         # A rising cost may make a trade futile only beyond some size.
-        is_curved = problem.functions.table[
-            QUADRATIC, np.isin(problem.functions.unit, traders)
-        ].any()
-        for size in (0.0, *(least / 8.0 ** np.arange(1, 13) if is_curved else ())):
+        is_curved = functions.table[QUADRATIC, np.isin(functions.unit, traders)].any()
+        for size in (0.0, *(widest / 8.0 ** np.arange(1, 13) if is_curved else ())):
             tighter = _cut_back(problem, tighter, traders, level + size)
         if _leaves_ramps_and_energy_alone(problem, tighter, traders):
             reach = tighter
         # Limits of 999999 and of 1e9 may stand side by side.
-        least = float(sizes.max(where=sizes < least * _TRADER_SHARE, initial=0))
+        widest = float(sizes.max(where=sizes < widest * _TRADER_SHARE, initial=0))
     return reach
 
 
@@ -59,33 +51,31 @@ def _cut_back(problem: Problem, reach: Ranges, traders: Indices, level: float) -
     futile = _never_pays(problem, traders, level)
     floor, ceiling = reach.floor.copy(), reach.ceiling.copy()
     for position, unit in enumerate(traders):
-        # While this unit is beyond the level, its futile partners are within it.
+        # While this unit is beyond the level, the partners it cannot profit from stay within it.
         others = Ranges(reach.floor.copy(), reach.ceiling.copy())
         buyers, sellers = traders[futile[position]], traders[futile[:, position]]
         others.floor[buyers] = np.maximum(reach.floor[buyers], -level)
         others.ceiling[sellers] = np.minimum(reach.ceiling[sellers], level)
         implied = problem.balance.implied(others, in_one_period=True)
-        floor[unit], ceiling[unit] = (
-            min(implied.floor[unit], -level),
-            max(implied.ceiling[unit], level),
-        )
+        floor[unit] = min(implied.floor[unit], -level)
+        ceiling[unit] = max(implied.ceiling[unit], level)
     return reach.cut(floor, ceiling)
 
 
 def _level(problem: Problem, traders: Indices) -> float:
-    """The MW to which a trader can always be cut back, on its own curve and with its reserve."""
+    """Return the MW to which any trader can be cut back, within its limits and with its reserve."""
     functions = problem.functions
     own = np.isin(functions.unit, traders)
-    marks = [functions.lower[own], -functions.upper[own]]
+    bounds = [functions.lower[own], -functions.upper[own]]
     if profiles := problem.profiles:
-        marks += [profiles.floor[:, traders], -profiles.ceiling[:, traders]]
+        bounds += [profiles.floor[:, traders], -profiles.ceiling[:, traders]]
     if rules := problem.commitment:
-        marks += [-rules.start_limit[traders], -rules.stop_limit[traders]]
-    return max(float(mark.max(initial=0)) for mark in marks) + float(problem.reserve.required.max())
+        bounds += [-rules.start_limit[traders], -rules.stop_limit[traders]]
+    return max(float(mw.max(initial=0)) for mw in bounds) + float(problem.reserve.required.max())
 
 
 def _never_pays(problem: Problem, traders: Indices, level: float) -> Mask:
-    """By seller and buyer: whether, beyond the level, more trade never saves cost or emission."""
+    """Return by seller and buyer whether trade beyond the level never saves cost or emission."""
     least, most = _slopes(problem.functions, traders, level)
     tariffs = problem.profiles.prices[:, traders] if problem.profiles else np.zeros((1, 1))
     futile = np.asarray(((least + tariffs)[:, :, None] >= (most + tariffs)[:, None]).all(axis=0))
@@ -99,18 +89,18 @@ def _never_pays(problem: Problem, traders: Indices, level: float) -> Mask:
 
 
 def _slopes(curves: SubFunctions, traders: Indices, level: float) -> tuple[Floats, Floats]:
-    """Each trader's least slope above the level, and its greatest below minus the level."""
+    """Return each trader's least slope above `level`, and its greatest slope below -`level`."""
     table, levels = curves.table, np.full(len(curves), level)
-    doubt = np.where(table[EXPONENTIAL] != 0, np.inf, table[AMPLITUDE] * table[FREQUENCY])
-    rising = np.minimum(curves.smooth_slope(levels), curves.smooth_slope(curves.upper)) - doubt
-    falling = np.maximum(curves.smooth_slope(-levels), curves.smooth_slope(curves.lower)) + doubt
+    margin = np.where(table[EXPONENTIAL] != 0, np.inf, table[AMPLITUDE] * table[FREQUENCY])
+    rising = np.minimum(curves.smooth_slope(levels), curves.smooth_slope(curves.upper)) - margin
+    falling = np.maximum(curves.smooth_slope(-levels), curves.smooth_slope(curves.lower)) + margin
     least = curves.least(np.where(curves.upper > level, rising, np.inf))
     most = -curves.least(np.where(curves.lower < -level, -falling, np.inf))
     return least[traders], most[traders]
 
 
 def _leaves_ramps_and_energy_alone(problem: Problem, reach: Ranges, traders: Indices) -> bool:
-    """Whether any outputs within `reach` keep the traders' ramps and energy limits."""
+    """Whether all outputs within `reach` keep the traders' ramps and energy limits."""
     ramps, reserve = problem.ramps, float(problem.reserve.required.max())
     is_free = np.minimum(ramps.up - reserve, ramps.down) >= reach.ceiling - reach.floor
     is_free &= (ramps.first_floor <= reach.floor) & (ramps.first_ceiling >= reach.ceiling + reserve)

@@ -1,8 +1,8 @@
-"""Units cut by their zones, fuels and cost points into sub-functions."""
+"""Sub-functions: each unit's cost curve, split at its zones, fuels and cost points."""
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Self
 
 import numpy as np
@@ -18,7 +18,7 @@ from edcli.problem.scaling import Scale
 LOWER, UPPER, QUADRATIC, LINEAR, CONSTANT, EXPONENTIAL, RATE = range(7)
 AMPLITUDE, FREQUENCY, ORIGIN, ZONE, FUEL = range(7, 12)
 
-# The zone of the sub-function that a unit chooses by being off.
+# The zone number of the sub-function that stands for being off.
 OFF = -1
 
 # A unit this close to an edge or a valve point, in normalised MW, is on it.
@@ -54,7 +54,7 @@ class SubFunctions:
 
     @cached_property
     def complete(self) -> bool:
-        """Whether every unit has somewhere to run."""
+        """Whether every unit has at least one sub-function."""
         return bool(np.count_nonzero(self.counts) == self.size)
 
     @cached_property
@@ -66,7 +66,7 @@ class SubFunctions:
         return bool(np.count_nonzero(self.table[EXPONENTIAL]))
 
     def growth(self, power: Floats) -> Floats:
-        """The exponential term. Far outside a unit's range, its value is of no account."""
+        """Return the exponential term, capped far outside a unit's range to avoid overflow."""
         exponent = np.minimum(self.table[RATE] * power, 2 * EXPONENT)
         growth: Floats = self.table[EXPONENTIAL] * np.exp(exponent)
         return growth
@@ -85,8 +85,8 @@ class SubFunctions:
 
     @cached_property
     def ranges(self) -> "SubFunctions":
-        """Each unit's separate ranges of output, rising, and free of cost."""
-        # Sweep over the ends in order, openings first, and see where no sub-function is open.
+        """Each unit's disjoint ranges of output, in rising order, as sub-functions with no cost."""
+        # Sweep over the sorted ends, lower ends first. A range closes where none is left open.
         unit, ends = np.tile(self.unit, 2), np.concatenate([self.lower, self.upper])
         order = np.lexsort((ends, unit))
         closes = np.where(order < len(self), 1, -1).cumsum() == 0
@@ -103,9 +103,8 @@ class SubFunctions:
         broken = (ends[0, 1:] != ends[1, :-1]) | (slopes[0, 1:] < slopes[1, :-1] - 1e-9)
         broken |= ~np.isclose(costs[0, 1:], costs[1, :-1], rtol=1e-11, atol=1e-11)
         broken &= self.unit[1:] == self.unit[:-1]
-        return not (
-            self.rippled or self.exponential or (table[QUADRATIC] < 0).any() or broken.any()
-        )
+        is_concave = (table[QUADRATIC] < 0).any()
+        return not (self.rippled or self.exponential or is_concave or broken.any())
 
     @cached_property
     def is_linear(self) -> bool:
@@ -113,7 +112,7 @@ class SubFunctions:
         return len(self) == self.size and not self.table[[QUADRATIC, EXPONENTIAL, AMPLITUDE]].any()
 
     def join(self, other: Self) -> Self:
-        """The columns of both, each unit's together."""
+        """Return the columns of both, sorted by unit."""
         if not len(other):
             return self
         unit = np.concatenate([self.unit, other.unit])
@@ -124,7 +123,7 @@ class SubFunctions:
         return type(self)(self.unit[columns], self.table.take(columns, axis=1), self.size)
 
     def repeated(self, times: int) -> Self:
-        """Copies side by side, with unit i of copy t as unit t n + i."""
+        """Return copies side by side. With n units, unit i of copy t is unit t n + i."""
         unit = (self.unit + self.size * np.arange(times)[:, None]).ravel()
         return type(self)(unit, np.tile(self.table, times), self.size * times)
 
@@ -137,7 +136,7 @@ class SubFunctions:
         return type(self)(self.unit, self.table * factors, self.size)
 
     def within(self, floor: Floats, ceiling: Floats, reach: float = REACH) -> Self:
-        """Cut to a window per unit, dropping what lies outside."""
+        """Cut each unit's sub-functions to its floor and ceiling, dropping those outside."""
         low, high = floor[self.unit], ceiling[self.unit]
         kept = ((self.lower <= high + reach) & (self.upper >= low - reach)).nonzero()[0]
         cut = self.take(kept)
@@ -146,7 +145,7 @@ class SubFunctions:
         return cut
 
     def cost(self, power: Floats) -> Floats:
-        """Each sub-function's cost at its own entry of `power`."""
+        """Return each sub-function's cost at its own entry of `power`."""
         table = self.table
         cost: Floats = (table[QUADRATIC] * power + table[LINEAR]) * power + table[CONSTANT]
         if self.rippled:
@@ -154,7 +153,7 @@ class SubFunctions:
         return cost + self.growth(power) if self.exponential else cost
 
     def steepness(self, power: Floats) -> Floats:
-        """Each sub-function's cost per MW at most, in size, at its own entry of `power`."""
+        """Return a bound on each sub-function's absolute slope at its own entry of `power`."""
         table = self.table
         smooth: Floats = np.abs(2 * table[QUADRATIC] * power) + np.abs(table[LINEAR])
         if self.exponential:
@@ -162,7 +161,7 @@ class SubFunctions:
         return smooth + table[AMPLITUDE] * table[FREQUENCY] if self.rippled else smooth
 
     def smooth_slope(self, power: Floats) -> Floats:
-        """That of the cost without its ripple."""
+        """Return the slope of the cost without its valve-point ripple."""
         slope: Floats = 2 * self.table[QUADRATIC] * power + self.table[LINEAR]
         return slope + self.table[RATE] * self.growth(power) if self.exponential else slope
 
@@ -170,16 +169,16 @@ class SubFunctions:
         return np.minimum.reduceat(values, self.starts)
 
     def choose(self, values: Floats) -> Indices:
-        """Each unit's first column with the least value."""
+        """Return each unit's first column with the least value."""
         if len(self.unit) == self.size:
             return self.starts
         best: Indices = (values == self.least(values)[self.unit]).nonzero()[0]
         return best if len(best) == self.size else best[best.searchsorted(self.starts)]
 
     def locate(self, power: Floats, near: float = 0.0) -> tuple[Indices, Floats, Floats]:
-        """Per unit: the cheapest of the nearest columns, the nearest allowed power, its cost.
+        """Return by unit the cheapest nearest column, the nearest allowed power, and its cost.
 
-        A column no more than `near` further away counts as being as near.
+        A column at most `near` further away than the nearest also counts as nearest.
         """
         wanted = power[self.unit]
         nearest = np.minimum(np.maximum(wanted, self.lower), self.upper)
@@ -190,7 +189,7 @@ class SubFunctions:
         return columns, nearest[columns], cost[columns]
 
     def directions(self, power: Floats) -> list[tuple[Indices, Floats]]:
-        """Up, then down: the sub-function that each unit would move along, and the cost per MW.
+        """Return for a move up, then down, each unit's sub-function and its cost per MW.
 
         A move that would leave the unit's zone costs infinity.
         """
@@ -213,13 +212,9 @@ class SubFunctions:
         return [(columns := self.choose(slopes), slopes[columns]) for slopes in (up, down)]
 
 
-def cut_units(case: Case) -> SubFunctions:
-    columns: list[tuple[float, ...]] = []
-    sizes = []
-    for unit in case.units:
-        before = len(columns)
-        columns.extend(_sub_functions(unit, case.emission_price))
-        sizes.append(len(columns) - before)
+def build_functions(case: Case) -> SubFunctions:
+    by_unit = [list(_sub_functions(unit, case.emission_price)) for unit in case.units]
+    columns, sizes = list(chain.from_iterable(by_unit)), list(map(len, by_unit))
     counts = np.array([unit.count for unit in case.units])
     owned = np.array(sizes).repeat(counts)
     owner, position = spread(owned)
@@ -229,14 +224,14 @@ def cut_units(case: Case) -> SubFunctions:
 
 
 def idle(units: Mask, zone: int = 0) -> SubFunctions:
-    """No output at no cost, for each of these units."""
+    """Return a sub-function with no output and no cost for each of these units."""
     table = np.zeros((FUEL + 1, np.count_nonzero(units)))
     table[ZONE] = zone
     return SubFunctions(units.nonzero()[0], table, len(units))
 
 
 def per_unit(case: Case, figures: Callable[[Unit], tuple[float, ...]]) -> Floats:
-    """A row for each of the figures, with `count` expanded."""
+    """Return a row for each of the figures and a column for each unit, with `count` expanded."""
     counts = [unit.count for unit in case.units]
     return np.array(list(map(figures, case.units)), dtype=float).repeat(counts, axis=0).T.copy()
 
@@ -253,10 +248,8 @@ def _sub_functions(unit: Unit, emission_price: float | None) -> Iterator[tuple[f
             terms += 0.0, 0.0
             if emission_price and unit.emission:
                 *amounts, rate = unit.emission.terms
-                terms = [
-                    *(a + emission_price * b for a, b in zip(terms, amounts, strict=False)),
-                    rate,
-                ]
+                terms = [a + emission_price * b for a, b in zip(terms, amounts, strict=False)]
+                terms.append(rate)
             for zone, (low, high) in enumerate(zones, 1):
                 if start <= high and end >= low:
                     yield max(low, start), min(high, end), *terms, *ripple, curve.p_min, zone, fuel

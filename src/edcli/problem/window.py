@@ -1,4 +1,4 @@
-"""Some periods of a problem, between neighbours that stay as a given schedule has them."""
+"""Cut a window of periods out of a problem, with a given schedule fixed in the other periods."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,9 +13,10 @@ from edcli.problem.statement import Problem
 def windowed(
     problem: Problem, window: Window, ending: tuple[Floats, Floats] | None = None
 ) -> Problem:
-    """For a problem with profiles. Any of its schedules can replace those periods.
+    """Return the window's subproblem. Any schedule of it can replace those periods.
 
-    Given an `ending`, its last outputs lie within those limits instead of leading on to the next.
+    The problem must have profiles. An `ending` gives limits on the last period's outputs, in place
+    of those that the ramps to the next period imply.
     """
     periods, schedule, on = window
     if (periods.start, periods.stop) == (0, problem.length):
@@ -24,16 +25,11 @@ def windowed(
     part = replace(problem, length=periods.stop - periods.start, constraints=constraints)
     if periods.stop == problem.length:
         return part
-    # The last period must lead on to the next: within the ramps, or under the stop limit.
-    rules, profiles, ramps, last = (
-        problem.commitment,
-        part.profiles,
-        problem.ramps,
-        periods.stop - 1,
-    )
+    # The last period must connect to the next: within the ramps, or under the stop limit.
+    profiles, ramps, last = part.profiles, problem.ramps, periods.stop - 1
     assert profiles
-    stop_limit = rules.stop_limit if rules else np.inf
-    goes_on, stops = on[last] & on[last + 1], on[last] & ~on[last + 1]
+    stop_limit = problem.commitment.stop_limit if problem.commitment else np.inf
+    stays_on, stops = on[last] & on[last + 1], on[last] & ~on[last + 1]
     floor, ceiling, limit = profiles.floor.copy(), profiles.ceiling.copy(), profiles.limit.copy()
     least, most = schedule[last + 1] - ramps.up, schedule[last + 1] + ramps.down
     if problem.reserve.within_ramp:
@@ -41,14 +37,14 @@ def windowed(
         least = np.maximum(least, np.minimum(schedule[last], problem.reserve.p_max - ramps.up))
         limit[-1] = np.minimum(limit[-1], np.where(stops, stop_limit, np.inf))
     least, most = ending or (least, most)
-    floor[-1] = np.maximum(floor[-1], np.where(goes_on, least, -np.inf))
-    most = np.where(goes_on, most, np.where(stops, stop_limit, np.inf))
+    floor[-1] = np.maximum(floor[-1], np.where(stays_on, least, -np.inf))
+    most = np.where(stays_on, most, np.where(stops, stop_limit, np.inf))
     ceiling[-1] = np.minimum(ceiling[-1], most)
     return part.with_constraint(replace(profiles, floor=floor, ceiling=ceiling, limit=limit))
 
 
 def spans(length: int, size: int, turn: int) -> Iterator[slice]:
-    """Overlapping windows of `size` periods that cover the horizon. Each turn shifts them."""
+    """Yield overlapping windows of `size` periods that cover the horizon, shifted by `turn`."""
     if length <= 1.25 * size:
         yield slice(0, length)
         return

@@ -1,4 +1,4 @@
-"""Each island balances, and each line stays within its limits, also after the loss of another."""
+"""The network constraint: each island balances, and lines keep their normal and N-1 limits."""
 
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
@@ -13,17 +13,17 @@ from edcli.problem.arrays import Floats, Indices, spread
 from edcli.problem.auxiliaries import links
 from edcli.problem.balance import Balance
 from edcli.problem.constraint import Model, Ranges, Terms
-from edcli.problem.losses import cut_losses
+from edcli.problem.losses import build_loss
 from edcli.problem.network.grid import Grid
 from edcli.problem.scaling import Scale
 
-# A line limit is three numbers: its period, its line in the grid, and the outage or -1.
+# A line limit is three indices: its period, its line in the grid, and its contingency or -1.
 PERIOD, LINE, OUTAGE = range(3)
 NO_LIMITS: Indices = np.zeros((0, 3), dtype=np.intp)
 
 _MOST_FACTORS = 20_000_000
 _ROUNDING = 1e-12
-# Turns sizes into pairs of least and most.
+# Multiplying by this turns magnitudes into pairs of lower and upper bounds.
 _SIDES = np.array([[-1.0], [1.0]])
 
 
@@ -38,34 +38,35 @@ class LineRows(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network(Balance):
-    """`demands` and `loss` are those of all the buses together."""
+    """The balance with a DC power flow. `demands` and `loss` are totals over all the buses."""
 
     name = "a network"
     key = "network"
 
     grid: Grid
-    # By bus and unit, what a MW puts in. A tie takes it from one bus and gives it to another.
+    # The injection per MW, by bus and unit. A controllable link has -1 and 1 at its two ends.
     injection: Any
     bus_demands: Floats
     # The bus of each area of the loss formula.
     loss_buses: Indices
-    driven: Floats
-    # By normal or emergency, least or most, and line.
+    # The grid's `shifter_flows`, at this problem's scale.
+    shifter_flows: Floats
+    # Indexed by rating (normal, emergency), side (lower, upper) and line.
     limits: Floats
-    # By least or most, and tie.
+    # Indexed by side (lower, upper) and controllable link.
     link_limits: Floats
-    # The only line limits that are stated, in a relaxation. None is all of them.
+    # The monitored line limits, which are the only ones that get rows. None monitors all.
     monitored: Indices | None = None
 
     @classmethod
     def of(cls, case: Case) -> Self:
-        """The case has its auxiliaries, of which the ties have no bus."""
+        """Build it from a case with its auxiliary units, of which only the links have no bus."""
         network = case.network
         assert network
         grid, chosen = Grid(network), [network.lines[index] for index in links(case)]
-        homes = [unit.bus for unit in case.units for _ in range(unit.count)]
-        own = [(grid.buses[bus], unit, 1) for unit, bus in enumerate(homes) if bus is not None]
-        first_link = homes.index(None) if chosen else 0
+        unit_buses = [unit.bus for unit in case.units for _ in range(unit.count)]
+        own = [(grid.buses[bus], i, 1) for i, bus in enumerate(unit_buses) if bus is not None]
+        first_link = unit_buses.index(None) if chosen else 0
         for unit, link in enumerate(chosen, first_link):
             own += [(grid.buses[link.from_], unit, -1), (grid.buses[link.to], unit, 1)]
         bus, column, sign = np.array(own).T
@@ -75,10 +76,10 @@ class Network(Balance):
         demands *= [[network.scaling(*period)] for period in enumerate(case.demands)]
         lossy = [(index, b.losses) for index, b in enumerate(network.buses) if b.losses]
         constants = np.array([losses.B00 * losses.base_mva for _, losses in lossy])
-        loss = cut_losses(at_one_bus(case), keep=bool(constants.any())) if lossy else None
+        loss = build_loss(at_one_bus(case), keep=bool(constants.any())) if lossy else None
         if loss:
             areas = {network.buses[index].name: area for area, (index, _) in enumerate(lossy)}
-            area = np.array([areas.get(home or "", 0) for home in homes])
+            area = np.array([areas.get(name or "", 0) for name in unit_buses])
             loss = replace(loss, area=area, constants=constants)
         lines = [network.lines[index] for index in grid.numbers.tolist()]
         limits = np.array([line.limits for line in lines]).reshape(-1, 2).T
@@ -87,10 +88,10 @@ class Network(Balance):
             emergency = np.array([line.emergency_limits for line in lines]).reshape(-1, 2).T
         return cls(
             *(np.array(case.demands), loss, grid),
-            sparse.csr_array((1.0 * sign, (bus, column)), (len(grid.buses), len(homes))),
+            sparse.csr_array((1.0 * sign, (bus, column)), (len(grid.buses), len(unit_buses))),
             demands,
             np.array([index for index, _ in lossy if loss], dtype=np.intp),
-            *(grid.driven, np.array([limits, emergency])),
+            *(grid.shifter_flows, np.array([limits, emergency])),
             np.array([link.limits for link in chosen]).reshape(-1, 2).T,
         )
 
@@ -109,7 +110,7 @@ class Network(Balance):
         model.require("line", flows, at_least=rows.least, at_most=rows.most)
 
     def scaled(self, scale: Scale) -> Self:
-        powers = "demands", "bus_demands", "driven", "limits", "link_limits"
+        powers = "demands", "bus_demands", "shifter_flows", "limits", "link_limits"
         changes = {key: getattr(self, key) / scale.power for key in powers}
         return replace(self, loss=self.loss and self.loss.scaled(scale), **changes)
 
@@ -122,7 +123,7 @@ class Network(Balance):
         return np.asarray(self.injection.sum(axis=0))
 
     def implied(self, reach: Ranges, in_one_period: bool = False) -> Ranges:
-        """By the whole balance, and by what the lines can carry to and from each bus and island."""
+        """Tighten the ranges by the system balance, and by what can reach each bus and island."""
         reach = super().implied(reach)
         demands = np.array([self.bus_demands.min(axis=0), self.bus_demands.max(axis=0)])
         if self.loss:
@@ -136,20 +137,17 @@ class Network(Balance):
         return self._without_loops(reach, float(np.maximum(demands[1], 0).sum()))
 
     def _without_loops(self, reach: Ranges, demand: float) -> Ranges:
-        """Unless it goes round a loop, no flow is more than all that is taken out."""
+        """Bound the links' flows by the total withdrawal, if loop flows are of no use."""
         is_link, (least, most) = self.supplies == 0, self.link_limits
-        # A tie that must carry some power may send it round through the others.
-        enough = demand - float(
-            reach.floor[~is_link].sum() - np.maximum(least, -most).clip(0).sum()
-        )
+        # A link with a minimum flow may circulate that power through the other links.
+        forced = np.maximum(least, -most).clip(0).sum()
+        enough = demand - float(reach.floor[~is_link].sum() - forced)
         # A loop flow is of use only to relieve a line with a reactance.
-        flow = (1 + len(most)) * enough + float(np.abs(self.driven).sum())
-        is_roomy = (self.limits * _SIDES >= 2 * flow).all() and (self.grid.susceptance > 0).all()
-        if not is_roomy:
+        flow = (1 + len(most)) * enough + float(np.abs(self.shifter_flows).sum())
+        if not ((self.limits * _SIDES >= 2 * flow).all() and (self.grid.susceptance > 0).all()):
             return reach
-        floor, ceiling = reach.floor.copy(), reach.ceiling.copy()
-        floor[is_link], ceiling[is_link] = -enough, enough
-        return reach.cut(floor, ceiling)
+        limit = np.where(is_link, enough, np.inf)
+        return reach.cut(-limit, limit)
 
     def during(self, periods: slice, previous: Floats | None) -> Self:
         assert self.monitored is None
@@ -166,28 +164,28 @@ class Network(Balance):
 
     @property
     def island_demands(self) -> Floats:
-        """By period and island."""
+        """The demand by period and island."""
         demands: Floats = (self._by_island @ self.bus_demands.T).T
         return demands
 
     def injections(self, schedule: Floats) -> Floats:
-        """By period and bus."""
+        """Return the net injections by period and bus."""
         net: Floats = (self.injection @ schedule.T).T - self.bus_demands
         if self.loss:
             net[:, self.loss_buses] -= self.loss.by_area(schedule)
         return net
 
     def imbalances(self, schedule: Floats) -> Floats:
-        """By period and island."""
+        """Return the surplus by period and island."""
         surplus: Floats = (self._by_island @ self.injections(schedule).T).T
         return surplus
 
     def flows(self, schedule: Floats) -> Floats:
-        return self.grid.flows(self.injections(schedule), self.driven)
+        return self.grid.flows(self.injections(schedule), self.shifter_flows)
 
     @property
     def factor_count(self) -> int:
-        """About how many factors all the line limits have."""
+        """Roughly how many coefficients the rows of all the line limits would have."""
         normal, emergency = np.isfinite(self.limits).any(axis=1).sum(axis=1)
         rows = int(normal + emergency * len(self.grid.outages))
         return rows * len(self.demands) * int(self.injection.shape[1])
@@ -211,46 +209,42 @@ class Network(Balance):
         factors = np.zeros((len(pairs), self.injection.shape[1] + len(self.loss_buses)))
         step = max(2_000_000 // len(self.grid.buses), 1)
         for first in range(0, len(pairs), step):
-            shifts = self.grid.sensitivities(weights[first : first + step])
-            factors[first : first + step] = np.hstack(
-                [shifts @ self.injection, -shifts[:, self.loss_buses]]
-            )
+            block = slice(first, first + step)
+            ptdf = self.grid.sensitivities(weights[block])
+            factors[block] = np.hstack([ptdf @ self.injection, -ptdf[:, self.loss_buses]])
         factors[np.abs(factors) < _ROUNDING] = 0
-        idle = weights @ self.grid.flows(-self.bus_demands, self.driven).T
+        base_flows = weights @ self.grid.flows(-self.bus_demands, self.shifter_flows).T
         limits = self.limits[1 * (monitored[:, OUTAGE] >= 0), :, monitored[:, LINE]].T
-        least, most = limits - idle[pair, monitored[:, PERIOD]]
+        least, most = limits - base_flows[pair, monitored[:, PERIOD]]
         outputs, losses = np.hsplit(factors[pair], [self.injection.shape[1]])
         return LineRows(outputs, losses, least, most)
 
     def overloads(
         self, schedule: Floats, beyond: float, every: bool = False
     ) -> tuple[Indices, Floats]:
-        """The limits that are passed by more than `beyond`, and by how much, the worst first.
+        """Return the limits that are exceeded by more than `beyond`, and by how much, worst first.
 
-        Of a line's outages in a period only the worst is given, unless `every` is.
+        Only the worst contingency of each line and period is listed, unless `every` is set.
         """
         flows, (normal, emergency) = self.flows(schedule), self.limits
         excess = np.maximum(flows - normal[1], normal[0] - flows)
         found = [_listed(excess, np.full(excess.shape, -1), beyond)]
         worst, cause = np.full(excess.shape, -np.inf), np.zeros(excess.shape, dtype=np.intp)
-        for lost, shares in self.grid.outage_factors():
+        for lost, lodf in self.grid.lodf_blocks():
             for period, before in enumerate(flows):
-                after = before[:, None] + shares * before[lost]
+                after = before[:, None] + lodf * before[lost]
                 excess = np.maximum(after - emergency[1, :, None], emergency[0, :, None] - after)
                 excess[lost, np.arange(len(lost))] = -np.inf
                 if every:
-                    # An outage that leaves a line's flow alone is its normal limit over again.
-                    repeats = (np.abs(shares) < _ROUNDING) & (emergency == normal).all(axis=0)[
-                        :, None
-                    ]
+                    # Skip contingencies that change neither a line's flow nor its limit.
+                    same_limit = (emergency == normal).all(axis=0)
+                    repeats = (np.abs(lodf) < _ROUNDING) & same_limit[:, None]
                     line, outage = ((excess > beyond) & ~repeats).nonzero()
                     limits = np.column_stack([np.full(len(line), period), line, lost[outage]])
                     found.append((limits, excess[line, outage]))
                     continue
-                most = excess.max(axis=1)
-                cause[period] = np.where(
-                    most > worst[period], lost[excess.argmax(1)], cause[period]
-                )
+                most, outage = excess.max(axis=1), lost[excess.argmax(axis=1)]
+                cause[period] = np.where(most > worst[period], outage, cause[period])
                 worst[period] = np.maximum(worst[period], most)
         limits, sizes = map(np.concatenate, zip(*found, _listed(worst, cause, beyond), strict=True))
         order = np.argsort(-sizes, kind="stable")
@@ -258,7 +252,7 @@ class Network(Balance):
 
 
 def _balancing(reach: Ranges, matrix: Any, limits: Floats) -> Ranges:
-    """The outputs with which each row of a matrix of 1 and -1 can stay within its two limits."""
+    """Cut the ranges so that each row of a matrix of 1 and -1 can stay within its two limits."""
     matrix = sparse.coo_array(matrix)
     row, unit, sign = (x[matrix.data != 0] for x in (matrix.row, matrix.col, matrix.data))
     ends = np.sort(np.array(reach)[:, unit] * sign, axis=0)
@@ -272,12 +266,12 @@ def _balancing(reach: Ranges, matrix: Any, limits: Floats) -> Ranges:
 
 
 def _listed(excess: Floats, outages: Indices, beyond: float) -> tuple[Indices, Floats]:
-    passed = excess > beyond
-    return np.column_stack([*passed.nonzero(), outages[passed]]), excess[passed]
+    exceeded = excess > beyond
+    return np.column_stack([*exceeded.nonzero(), outages[exceeded]]), excess[exceeded]
 
 
 def _sums(terms: Terms, matrix: Any) -> Terms:
-    """By period and row of a sparse matrix: its product with that period's terms."""
+    """Multiply each period's terms by a sparse matrix. The result is by period and row."""
     matrix = sparse.csr_array(matrix)
     counts = np.diff(matrix.indptr)
     columns = np.zeros((len(counts), max(int(counts.max()), 1)), dtype=np.intp)

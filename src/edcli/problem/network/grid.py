@@ -1,4 +1,4 @@
-"""The DC power flow: shift factors and line outage distribution factors, from one sparse LU."""
+"""The DC power flow, with its PTDFs and LODFs, from one sparse LU factorisation."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -14,48 +14,48 @@ from edcli.case.network import Network
 from edcli.case.topology import bridges
 from edcli.problem.arrays import Floats, Indices
 
-# The figures in one dense block of factors, and in all the blocks that are kept.
-_BLOCK, _KEPT = 2_000_000, 30_000_000
+# The most entries in one dense block of LODFs, and in all the blocks that are cached.
+_BLOCK, _CACHED = 2_000_000, 30_000_000
 
 
 class Grid:
-    """The lines with a reactance that are in service. Each island's first bus is its reference."""
+    """The lines in service that have a reactance. Each island's first bus is its reference."""
 
     def __init__(self, network: Network) -> None:
         self._network = network
         self.buses = {bus.name: index for index, bus in enumerate(network.buses)}
-        live = [
+        in_service = [
             (index, self.buses[line.from_], self.buses[line.to], line.reactance, line.shift)
             for index, line in enumerate(network.lines)
             if line.available and line.reactance is not None
         ]
-        table = np.array(live, dtype=float).reshape(-1, 5).T
-        # `numbers` are the lines' places in the case.
+        table = np.array(in_service, dtype=float).reshape(-1, 5).T
+        # `numbers` are the lines' indices in the case.
         self.numbers, self.start, self.end = table[:3].astype(np.intp)
         self.susceptance: Floats = 1 / table[3]
         # In MW, what each line's phase shift alone would drive through it.
-        self.driven: Floats = -network.base_mva * self.susceptance * np.radians(table[4])
-        size, count = len(self.buses), len(live)
+        self.shifter_flows: Floats = -network.base_mva * self.susceptance * np.radians(table[4])
+        size, count = len(self.buses), len(in_service)
         places = np.tile(np.arange(count), 2), np.append(self.start, self.end)
         self.incidence = sparse.csr_array((np.repeat([1.0, -1.0], count), places), (count, size))
         joined = sparse.csr_array((np.ones(count), (self.start, self.end)), (size, size))
         self.islands, self.island = connected_components(joined, directed=False)
         self._free = np.delete(np.arange(size), np.unique(self.island, return_index=True)[1])
-        # The lines whose loss is guarded against.
+        # The N-1 contingencies: every line whose outage does not split an island.
         self.outages: Indices = np.zeros(0, dtype=np.intp)
         if network.secure:
             self.outages = np.flatnonzero(~np.isin(self.numbers, list(bridges(network))))
         if (negative := self.susceptance < 0).any():
-            # Unequal transfers across them, lest two effects hide each other.
+            # Test for reactances that cancel. The transfers differ, so that no two effects offset.
             transfers = self.incidence.T @ (np.cos(np.arange(count)) * negative)
             if not np.abs(self._carried(transfers[:, None])).max() <= MOST_LOOP_FLOW:
                 raise cancelling_error(network)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if k not in ("_factors", "_kept_outages")}
+        return {k: v for k, v in vars(self).items() if k not in ("_lu", "_cached_blocks")}
 
     @cached_property
-    def _factors(self) -> Any:
+    def _lu(self) -> Any:
         ends = self.incidence[:, self._free]
         try:
             return splu(
@@ -68,59 +68,59 @@ class Grid:
             raise cancelling_error(self._network) from None
 
     def _angles(self, injections: Floats) -> Floats:
-        """By bus and column."""
+        """Return the voltage angles by bus, for each column of injections."""
         angles = np.zeros(injections.shape)
         if len(self._free):
-            angles[self._free] = self._factors.solve(injections[self._free])
+            angles[self._free] = self._lu.solve(injections[self._free])
         return angles
 
     def _carried(self, injections: Floats) -> Floats:
         flows: Floats = self.susceptance[:, None] * (self.incidence @ self._angles(injections))
         return flows
 
-    def flows(self, injections: Floats, driven: Floats) -> Floats:
-        """By period and line, for injections by period and bus."""
-        flows = np.tile(driven[:, None], len(injections))
-        # The second pass mends the rounding of the first.
+    def flows(self, injections: Floats, shifter_flows: Floats) -> Floats:
+        """Return the flows by period and line, for injections by period and bus."""
+        flows = np.tile(shifter_flows[:, None], len(injections))
+        # The second pass corrects the rounding error of the first.
         for _ in range(2):
             flows += self._carried(injections.T - self.incidence.T @ flows)
         return flows.T
 
     def sensitivities(self, weights: Any) -> Floats:
-        """For each sparse row of weights, what a MW into each bus adds to the weighted flows."""
+        """Return the PTDFs, by bus, of the sum of flows that each sparse row of weights gives."""
         pushed = weights.multiply(self.susceptance[None, :]) @ self.incidence
         return self._angles(pushed.T.toarray()).T
 
-    def outage_factors(self) -> Iterator[tuple[Indices, Floats]]:
-        """In blocks: outages, and by line and outage, the share of the lost flow that it takes."""
-        if len(self.outages) * len(self.numbers) <= _KEPT:
-            return iter(self._kept_outages)
+    def lodf_blocks(self) -> Iterator[tuple[Indices, Floats]]:
+        """Yield blocks of contingencies, each with its LODFs by line and contingency."""
+        if len(self.outages) * len(self.numbers) <= _CACHED:
+            return iter(self._cached_blocks)
         return self._blocks(self.outages)
 
     @cached_property
-    def _kept_outages(self) -> list[tuple[Indices, Floats]]:
+    def _cached_blocks(self) -> list[tuple[Indices, Floats]]:
         return list(self._blocks(self.outages))
 
     def _blocks(self, outages: Indices) -> Iterator[tuple[Indices, Floats]]:
         width = max(_BLOCK // (len(self.numbers) + len(self.buses)), 1)
         for first in range(0, len(outages), width):
             lost = outages[first : first + width]
-            shares = self._carried(self.incidence[lost].T.toarray())
+            lodf = self._carried(self.incidence[lost].T.toarray())
             own = lost, np.arange(len(lost))
-            around, shares[own] = 1 - shares[own], 0
-            for column in np.flatnonzero(np.abs(around) < 1e-3):
-                if np.abs(shares[:, column]).max() >= MOST_LOOP_FLOW * abs(around[column]):
+            rerouted, lodf[own] = 1 - lodf[own], 0
+            for column in np.flatnonzero(np.abs(rerouted) < 1e-3):
+                if np.abs(lodf[:, column]).max() >= MOST_LOOP_FLOW * abs(rerouted[column]):
                     raise cancelling_error(self._network, self.numbers[lost[column]])
-            shares /= around
-            shares[own] = -1
-            yield lost, shares
+            lodf /= rerouted
+            lodf[own] = -1
+            yield lost, lodf
 
     def weights(self, lines: Indices, outages: Indices) -> Any:
-        """Sparse rows that turn the flows into each line's flow after its outage; -1 is none."""
-        after, shares = np.flatnonzero(outages >= 0), np.zeros(len(lines))
+        """Return sparse rows that map the flows to each line's flow after its outage (-1: none)."""
+        after, lodf = np.flatnonzero(outages >= 0), np.zeros(len(lines))
         for lost, factors in self._blocks(np.unique(outages[after])):
             own = after[np.isin(outages[after], lost)]
-            shares[own] = factors[lines[own], lost.searchsorted(outages[own])]
+            lodf[own] = factors[lines[own], lost.searchsorted(outages[own])]
         places = np.append(np.arange(len(lines)), after), np.append(lines, outages[after])
-        values = np.append(np.ones(len(lines)), shares[after])
+        values = np.append(np.ones(len(lines)), lodf[after])
         return sparse.csr_array((values, places), (len(lines), len(self.numbers)))
