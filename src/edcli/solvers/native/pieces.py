@@ -1,4 +1,4 @@
-"""Sub-functions cut so finely that a quadratic lies under each and meets it at both ends."""
+"""Cost curves cut into pieces, each with a quadratic that lies under it and meets both ends."""
 
 from functools import cached_property
 
@@ -7,17 +7,7 @@ import numpy as np
 from edcli.limits import EXPONENT
 from edcli.problem.arrays import Floats, Indices, spread
 from edcli.problem.period import Period
-from edcli.problem.units import (
-    AMPLITUDE,
-    FREQUENCY,
-    LINEAR,
-    LOWER,
-    ORIGIN,
-    QUADRATIC,
-    RATE,
-    UPPER,
-    SubFunctions,
-)
+from edcli.problem.units import AMPLITUDE, FREQUENCY, LINEAR, ORIGIN, QUADRATIC, RATE, SubFunctions
 
 
 class Pieces(SubFunctions):
@@ -33,7 +23,7 @@ class Pieces(SubFunctions):
 
     @cached_property
     def fit(self) -> tuple[Floats, Floats, Floats]:
-        """The value, slope and curvature of the tightest such quadratic."""
+        """The value, slope and curvature of the tightest quadratic under each piece."""
         table, width = self.table, self.width
         curvature = table[QUADRATIC]
         slope = 2 * curvature * self.lower + table[LINEAR]
@@ -47,7 +37,7 @@ class Pieces(SubFunctions):
             curvature = curvature + bend
         if self.rippled:
             amplitude, frequency = table[AMPLITUDE], table[FREQUENCY]
-            phases = frequency * (table[LOWER : UPPER + 1] - table[ORIGIN])
+            phases = frequency * (np.array([self.lower, self.upper]) - table[ORIGIN])
             sines = amplitude * np.abs(np.sin(phases))
             tangents = amplitude * frequency * np.cos(phases)
             span = np.maximum(width, 1e-100)
@@ -60,7 +50,7 @@ class Pieces(SubFunctions):
         return self.cost(self.lower), slope, curvature
 
     def derivatives(self, power: Floats) -> tuple[Floats, Floats]:
-        """The first and second derivatives of the true cost."""
+        """Return the first and second derivatives of the true cost."""
         table = self.table
         second = 2 * table[QUADRATIC]
         first = self.smooth_slope(power)
@@ -74,7 +64,7 @@ class Pieces(SubFunctions):
         return first, second
 
     def on(self, curves: SubFunctions) -> "Pieces":
-        """The same ranges on other curves, of which each unit has one."""
+        """Return pieces with the same ranges on other curves, of which each unit has one."""
         pieces = Pieces(self.unit, curves.table.take(self.unit, axis=1), self.size)
         pieces.lower[:], pieces.upper[:] = self.lower, self.upper
         return pieces
@@ -100,7 +90,7 @@ class Pieces(SubFunctions):
         return self.reshape(columns, lower, upper)
 
     def divide(self, parts: Indices) -> "Pieces":
-        """Cut each piece into so many of equal width."""
+        """Cut each piece into its number of `parts`, all of equal width."""
         columns, position = spread(parts)
         lower, step = self.lower[columns], (self.width / parts)[columns]
         upper = self.upper[columns]
@@ -108,39 +98,38 @@ class Pieces(SubFunctions):
         return self.reshape(columns, lower + position * step, end)
 
     def reserve_terms(self, period: Period) -> tuple[Floats, Floats]:
-        """The reserve offered at each lower end, and the MW of it lost per MW of output."""
+        """Return each piece's reserve award at its lower end, and its fall per MW of output."""
         headroom, cap = period.p_max[self.unit] - self.lower, period.reserve_cap[self.unit]
         return np.minimum(headroom, cap), (headroom - self.width / 2 < cap).astype(float)
 
 
 def _second_difference(z: Floats) -> Floats:
-    """(exp(z) - 1 - z) / z^2."""
+    """Return (exp(z) - 1 - z) / z^2, by its series where the terms would cancel."""
     is_small = np.abs(z) < 1e-2
     series = 1 / 2 + z * (1 / 6 + z * (1 / 24 + z * (1 / 120 + z * (1 / 720 + z / 5040))))
     return np.where(is_small, series, (np.expm1(z) - z) / np.where(is_small, 1, z * z))
 
 
 def cut_pieces(period: Period) -> Pieces:
-    functions = period.functions
-    pieces = Pieces(functions.unit, functions.table, functions.size)
-    if pieces.rippled:
-        pieces = cut_at_valve_points(pieces)
+    pieces = cut_at_valve_points(period.functions)
     if period.reserve > 0:
         pieces = pieces.split((period.p_max - period.reserve_cap)[pieces.unit])
     return cut_for_growth(pieces, period.cap.curves if period.cap else None)
 
 
 def cut_for_growth(pieces: Pieces, curves: SubFunctions | None) -> Pieces:
-    """Under an exponential that grows manyfold, the quadratic would sag far too low."""
+    """Divide pieces on which an exponential grows manyfold, or the quadratic would be too low."""
     if not (pieces.exponential or (curves and curves.exponential)):
         return pieces
     rate = curves.table[RATE, pieces.unit] if curves else pieces.table[RATE]
-    return pieces.divide(
-        np.clip(np.ceil(np.abs(rate) * pieces.width), 1, 2 * EXPONENT).astype(np.intp)
-    )
+    parts = np.clip(np.ceil(np.abs(rate) * pieces.width), 1, 2 * EXPONENT)
+    return pieces.divide(parts.astype(np.intp))
 
 
-def cut_at_valve_points(whole: Pieces) -> Pieces:
+def cut_at_valve_points(functions: SubFunctions) -> Pieces:
+    whole = Pieces(functions.unit, functions.table, functions.size)
+    if not whole.rippled:
+        return whole
     origin, rate = whole.table[ORIGIN], whole.table[FREQUENCY] / np.pi
     first = np.floor((whole.lower - origin) * rate)
     arcs = np.maximum(np.ceil((whole.upper - origin) * rate) - first, 1).astype(np.intp)
@@ -159,11 +148,11 @@ def cut_at_valve_points(whole: Pieces) -> Pieces:
 
 
 def keep_below(pieces: Pieces, excess: Floats, slope: Floats, curvature: Floats) -> Pieces:
-    """The parts of the pieces where `excess + slope t + curvature t^2` is not positive."""
+    """Return the parts of the pieces where `excess + slope t + curvature t^2` is not positive."""
     width = pieces.width
     discriminant = slope * slope - 4 * curvature * excess
     convex = curvature >= 0
-    # The two roots in the form that does not cancel. A straight line has one far away.
+    # This form of the roots avoids cancellation. A straight line gets a second root far away.
     pivot = -(slope + np.copysign(np.sqrt(np.abs(discriminant)), slope + 0.0)) / 2
     flat = (slope == 0) & (curvature == 0)
     one = pivot / np.where(curvature == 0, 1e-200, curvature)
@@ -171,7 +160,7 @@ def keep_below(pieces: Pieces, excess: Floats, slope: Floats, curvature: Floats)
     near, far = np.minimum(one, other), np.maximum(one, other)
     whole = np.where(flat, excess <= 0, ~convex & (discriminant <= 0))
     crossed = ~flat & ~whole & (discriminant >= 0)
-    # A convex curve is low between its roots, a concave one outside them: two parts at most.
+    # A convex curve is negative between its roots and a concave one outside: two parts at most.
     starts, ends = np.empty((2, len(width), 2))
     starts[:, 0] = np.where(convex & crossed, near, 0)
     ends[:, 0] = np.where(whole, width, np.where(crossed, np.where(convex, far, near), -1))

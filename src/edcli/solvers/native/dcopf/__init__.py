@@ -1,1 +1,1 @@
-"""Networks: one period with convex costs, by a programme that gains its rows lazily."""
+"""DC optimal power flow for one period with convex costs. Line limits are added lazily."""

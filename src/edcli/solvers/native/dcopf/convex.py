@@ -1,7 +1,6 @@
-"""One period's DC optimal power flow, with line limits added as they are broken."""
+"""One period's DC optimal power flow, with line limits added once they are violated."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,27 +16,27 @@ from edcli.solvers.native.dcopf.active_set import Quadratic
 from edcli.solvers.native.dcopf.interior_point import interior_point
 from edcli.solvers.native.pieces import Pieces
 
-_LINES_PER_ROUND, _MOST_ROUNDS, _MOST_MENDINGS = 100, 200, 4
-# What missing a balance counts for, against the same overload of a line.
+_LINES_PER_ROUND, _MOST_ROUNDS, _MOST_TIGHTENINGS = 100, 200, 4
+# The penalty on a MW of imbalance or reserve shortfall, where a MW of line overload costs 1.
 _IMBALANCE = 1000.0
-# Only rows missed by more than this prove a period infeasible.
-_LOOSENESS = 1e-6
-# A row that is missed by less is so by rounding.
+# Only a violation of more than this proves a period infeasible.
+_INFEASIBLE = 1e-6
+# A smaller violation than this is put down to rounding.
 _ROUNDING = 1e-4
 
 
 class Overload(NamedTuple):
-    """The dispatch that misses the rows by least, and whether they are surely missed."""
+    """The dispatch with the least violation, and whether the period is proven infeasible."""
 
     power: Floats
     is_proven: bool
 
 
 class PowerFlow:
-    """The network has one period and no losses, and each unit's pieces join into a convex curve.
+    """The DC optimal power flow of one period, without losses and with convex cost curves.
 
-    A column is the MW above its piece's lower end. In an `elastic` one, rows may be missed, and
-    that alone has a cost.
+    Each variable is the MW above its piece's lower end. An `elastic` model may violate its rows,
+    and minimises that violation instead of the cost.
     """
 
     def __init__(self, network: Network, period: Period, elastic: bool = False) -> None:
@@ -52,22 +51,22 @@ class PowerFlow:
         self.fixed_cost = math.fsum(pieces.cost(pieces.lower)[pieces.starts])
         curvature = pieces.table[QUADRATIC] * (pieces.width > 0)
         slope = 2 * curvature * pieces.lower + pieces.table[LINEAR]
-        none = np.zeros(0)
-        self.model = Quadratic(
-            slope, curvature, pieces.width, np.zeros((0, len(slope))), none, none
-        )
-        # No dispatch costs more, which ends the search for one much sooner if there is none.
+        no_rows, no_limits = np.zeros((0, len(slope))), np.zeros(0)
+        self.model = Quadratic(slope, curvature, pieces.width, no_rows, no_limits, no_limits)
+        # No dispatch costs more, so the simplex method can stop early on an infeasible period.
         highest_cost = math.inf if elastic else 1 + float(np.abs(slope) @ pieces.width)
-        # The simplex method starts each round from the one before, but cannot take squares.
+        # The simplex method warm-starts each round, but cannot take quadratic costs.
         self.programme = None if curvature.any() else Highs({"objective_bound": highest_cost})
         if self.programme:
             self.programme.add_columns(slope, 0.0, pieces.width)
         needed = network.island_demands[0]
         self._add_rows(network.island_injection.toarray(), needed, needed, _IMBALANCE)
         if period.reserve > 0:
-            lacking = np.array([period.reserve - period.awards(self.floor).sum()])
-            self._add(-pieces.reserve_terms(period)[1][None], lacking, lacking + np.inf, _IMBALANCE)
-        self.first_line, self._mendings = len(self.model.least), 0 if elastic else _MOST_MENDINGS
+            shortfall = np.array([period.reserve - period.awards(self.floor).sum()])
+            lost = pieces.reserve_terms(period)[1]
+            self._add(-lost[None], shortfall, shortfall + np.inf, _IMBALANCE)
+        self.first_line = len(self.model.least)
+        self._tightenings_left = 0 if elastic else _MOST_TIGHTENINGS
 
     def solve(self, budget: Budget) -> Outcome:
         tolerance, bound = allowed_overload(self.period.scale), -math.inf
@@ -76,31 +75,31 @@ class PowerFlow:
                 break
             x, duals = trials[0]
             bound = max(bound, self.fixed_cost + self.model.bound(duals))
-            if self.model.miss(x) > _ROUNDING:
+            if self.model.violation(x) > _ROUNDING:
                 break
             model = self.model
-            if not self._keeps_the_lines(x, tolerance) and self.model is not model:
+            if not self._check_lines(x, tolerance) and self.model is not model:
                 continue
             trials[1:] = [model.newton(*vertex) for vertex in trials[1:]]
             for x, duals in reversed(trials):
                 cost = self.fixed_cost + model.cost(x)
                 own = max(bound, self.fixed_cost + model.bound(duals))
-                found = Outcome(self._power(x)[None], cost, own)
-                # Well inside the gap, since prices are only as exact as its square root.
+                # Ask for a tiny gap, since the prices are only as exact as its square root.
                 is_good = x is trials[0][0] or cost - own <= 1e-10 * abs(cost)
-                if is_good and model.miss(x) <= tolerance and self._holds(x, tolerance):
-                    return replace(found, multipliers=self._multipliers(duals))
+                if is_good and model.violation(x) <= tolerance and self._is_feasible(x, tolerance):
+                    balances = duals[None, : self.network.grid.islands]
+                    multipliers = Multipliers(balances, self.monitored, duals[self.first_line :])
+                    return Outcome(self._power(x)[None], cost, own, multipliers=multipliers)
             break
         least = PowerFlow(self.network, self.period, True).least_overload(budget, self.monitored)
         return Outcome(bound=math.inf if least and least.is_proven else bound)
 
     def _optimise(self, budget: Budget) -> list[tuple[Floats, Floats]]:
-        """The optimum and its multipliers, and then any start for making them exact."""
+        """Return the optimum and its multipliers, then any starting point for Newton's method."""
         if budget.spent():
             return []
         if self.programme is None:
-            x, duals, vertex = interior_point(self.model, budget)
-            return [(x, duals), vertex]
+            return interior_point(self.model, budget)
         solution = self.programme.solve(budget, retry=EASIER | {"presolve": "off"})
         if solution.values is None or solution.duals is None:
             return []
@@ -108,54 +107,50 @@ class PowerFlow:
 
     def least_overload(self, budget: Budget, monitored: Indices = NO_LIMITS) -> Overload | None:
         assert self.elastic
-        self._watch(monitored)
+        self._monitor(monitored)
         for _ in range(_MOST_ROUNDS):
             if not (trials := self._optimise(budget)):
                 return None
             (x, duals), count = trials[0], len(self.monitored)
-            # Any positive bound shows that no dispatch meets the rows, which cost nothing then.
-            is_proven = self.model.bound(duals) > _LOOSENESS * max(np.abs(duals).max(), 1.0)
+            # A feasible dispatch would cost nothing here, so a positive bound rules one out.
+            is_proven = self.model.bound(duals) > _INFEASIBLE * max(np.abs(duals).max(), 1.0)
             if is_proven and len(monitored):
                 return Overload(self._power(x), True)
-            if self._keeps_the_lines(x, _LOOSENESS) or count == len(self.monitored):
+            if self._check_lines(x, _INFEASIBLE) or count == len(self.monitored):
                 return Overload(self._power(x), is_proven)
         return None
-
-    def _multipliers(self, duals: Floats) -> Multipliers:
-        islands = duals[None, : self.network.grid.islands]
-        return Multipliers(islands, self.monitored, duals[self.first_line :])
 
     def _power(self, x: Floats) -> Floats:
         rise = np.bincount(self.pieces.unit, np.maximum(x, 0), self.pieces.size)
         power: Floats = np.minimum(self.floor + rise, self.pieces.ceiling)
         return power
 
-    def _holds(self, x: Floats, tolerance: float) -> bool:
+    def _is_feasible(self, x: Floats, tolerance: float) -> bool:
         schedule = self._power(x)[None]
         balances = np.abs(self.network.imbalances(schedule)).max() <= tolerance
         return balances and not len(self.network.overloads(schedule, tolerance)[0])
 
-    def _keeps_the_lines(self, x: Floats, tolerance: float) -> bool:
-        """If not, the worst of the overloads get their rows."""
-        passed, sizes = self.network.overloads(self._power(x)[None], tolerance)
+    def _check_lines(self, x: Floats, tolerance: float) -> bool:
+        """Return whether `x` keeps all line limits. If not, monitor the worst violated ones."""
+        violated, sizes = self.network.overloads(self._power(x)[None], tolerance)
         count = max(_LINES_PER_ROUND, len(self.monitored) // 2)
-        if len(fresh := unmonitored(passed, self.monitored)[:count]):
-            self._watch(fresh)
-        elif len(passed) and self._mendings and sizes[0] < _ROUNDING:
-            self._mendings -= 1
-            self._mend_rounding(x, passed, sizes)
-        return not len(passed)
+        if len(fresh := unmonitored(violated, self.monitored)[:count]):
+            self._monitor(fresh)
+        elif len(violated) and self._tightenings_left and sizes[0] < _ROUNDING:
+            self._tightenings_left -= 1
+            self._tighten_limits(x, violated, sizes)
+        return not len(violated)
 
-    def _watch(self, limits: Indices) -> None:
+    def _monitor(self, limits: Indices) -> None:
         if len(limits):
             rows = self.network.rows(limits)
             self._add_rows(rows.factors, rows.least, rows.most, 1.0)
             self.monitored = np.vstack([self.monitored, limits])
 
-    def _mend_rounding(self, x: Floats, passed: Indices, sizes: Floats) -> None:
-        """In a large network, thousands of rounded shift factors add up to a slight overload."""
+    def _tighten_limits(self, x: Floats, violated: Indices, sizes: Floats) -> None:
+        """Tighten limits that are overloaded only by the rounding of thousands of PTDFs."""
         model, places = self.model, {tuple(x): i for i, x in enumerate(self.monitored.tolist())}
-        rows = self.first_line + np.array([places[tuple(limit)] for limit in passed.tolist()])
+        rows = self.first_line + np.array([places[tuple(limit)] for limit in violated.tolist()])
         least, most, activity = model.least.copy(), model.most.copy(), model.matrix[rows] @ x
         is_above = most[rows] - activity < activity - least[rows]
         most[rows] -= sizes * is_above

@@ -1,4 +1,4 @@
-"""Each period of a network by itself: the answer if nothing else binds, and otherwise a start."""
+"""Solve each period of a network alone: the answer if nothing couples them, or else a start."""
 
 import math
 from collections.abc import Iterator
@@ -16,14 +16,14 @@ from edcli.problem.units import idle
 from edcli.solvers.interface import Budget, Multipliers, Outcome
 from edcli.solvers.native.dcopf.convex import PowerFlow
 from edcli.solvers.native.milp.estimate import convex_envelope, subdivided
-from edcli.solvers.native.pieces import Pieces, cut_at_valve_points
+from edcli.solvers.native.pieces import cut_at_valve_points
 
-# How closely an envelope follows a convex cost: in normalised money, and in pieces at most.
+# The error of a convex cost's envelope in normalised money, and the most parts per piece.
 _ERROR, _MOST_PARTS = 1.0, 4
 
 
 def convex_periods(problem: Problem) -> Iterator[tuple[Network, Period]]:
-    """Each period with its costs' convex envelopes, and without losses."""
+    """Yield each period's network and problem, with convex envelopes as costs and no losses."""
     assert problem.network
     for index in range(problem.length):
         period = problem.period(index)
@@ -33,8 +33,7 @@ def convex_periods(problem: Problem) -> Iterator[tuple[Network, Period]]:
         if problem.limits and (switching := problem.limits.may_switch[index]).any():
             functions, period = idle(switching).join(functions), replace(period, reserve=0.0)
         if not functions.convex:
-            pieces = Pieces(functions.unit, functions.table, functions.size)
-            pieces = cut_at_valve_points(pieces) if pieces.rippled else pieces
+            pieces = cut_at_valve_points(functions)
             functions = convex_envelope(subdivided(pieces, _ERROR, _MOST_PARTS))
         yield network, replace(period, functions=functions, loss=None)
 
@@ -47,7 +46,7 @@ def is_exact(problem: Problem) -> bool:
 
 
 def solve_periods(problem: Problem, budget: Budget) -> tuple[Outcome, Indices]:
-    """Solve each period's DC optimal power flow. Return the outcome and the binding line limits."""
+    """Solve each period's DC optimal power flow. Return the outcome and the monitored limits."""
     parts, monitored = [], [NO_LIMITS]
     for index, (network, period) in enumerate(convex_periods(problem)):
         flow = PowerFlow(network, period)
@@ -57,20 +56,18 @@ def solve_periods(problem: Problem, budget: Budget) -> tuple[Outcome, Indices]:
             return Outcome(bound=math.inf), NO_LIMITS
         if budget.spent():
             break
-    outcome = Outcome()
+    limits = np.vstack(monitored)
     # Whatever else couples the periods can only add to their cost. Losses may lower it.
-    if not problem.balance.loss and len(parts) == problem.length:
-        outcome = Outcome(bound=math.fsum(part.bound for part in parts))
-        powers = [part.power for part in parts if part.power is not None]
-        if is_exact(problem) and len(powers) == problem.length:
-            schedule, costs = problem.snap(np.vstack(powers))
-            if not (problem.ramps.excess(np.diff(schedule, axis=0)) > problem.tolerance).any():
-                own = [part.multipliers for part in parts if part.multipliers]
-                multipliers = Multipliers(
-                    np.vstack([each.balances for each in own]),
-                    np.vstack(monitored),
-                    np.concatenate([each.lines for each in own]),
-                )
-                cost = float(costs.sum())
-                outcome = Outcome(schedule, cost, outcome.bound, multipliers=multipliers)
-    return outcome, np.vstack(monitored)
+    if problem.balance.loss or len(parts) < problem.length:
+        return Outcome(), limits
+    bound = math.fsum(part.bound for part in parts)
+    powers = [part.power for part in parts if part.power is not None]
+    if not is_exact(problem) or len(powers) < problem.length:
+        return Outcome(bound=bound), limits
+    schedule, costs = problem.snap(np.vstack(powers))
+    if (problem.ramps.excess(np.diff(schedule, axis=0)) > problem.tolerance).any():
+        return Outcome(bound=bound), limits
+    own = [part.multipliers for part in parts if part.multipliers]
+    balances = np.vstack([each.balances for each in own])
+    multipliers = Multipliers(balances, limits, np.concatenate([each.lines for each in own]))
+    return Outcome(schedule, float(costs.sum()), bound, multipliers=multipliers), limits

@@ -1,1 +1,1 @@
-"""Commitment of large fleets, by Dantzig-Wolfe decomposition into single units."""
+"""Unit commitment of large fleets, by Dantzig-Wolfe decomposition into single units."""

@@ -1,7 +1,7 @@
-"""Keep Numba's compiled code between runs, without ever costing a run its answer.
+"""Cache Numba's compiled code between runs. A fault in the cache never makes a run fail.
 
 Compiling takes several seconds, and a short run would exit before the code was saved. So a
-process of its own compiles it, and may outlive the run.
+separate process compiles it, and may outlive the run.
 """
 
 import contextlib
@@ -28,7 +28,7 @@ class NotCompiled(Exception):
 
 
 class CheckedCache(FunctionCache):  # type: ignore[misc]
-    """Files that are damaged count as absent, and failing to write them is no error."""
+    """A Numba cache that treats damaged files as absent, and ignores a failure to write."""
 
     # While this is false, a miss raises `NotCompiled`.
     may_compile = True
@@ -36,7 +36,7 @@ class CheckedCache(FunctionCache):  # type: ignore[misc]
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with contextlib.suppress(Exception):
             # Damaged machine code could crash the process, or give wrong bounds.
-            if self._is_whole() and (found := super().load_overload(sig, target_context)):
+            if self._is_intact() and (found := super().load_overload(sig, target_context)):
                 return found
         if not self.may_compile:
             raise NotCompiled
@@ -44,12 +44,12 @@ class CheckedCache(FunctionCache):  # type: ignore[misc]
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with contextlib.suppress(Exception):
-            for path in [] if self._is_whole() else self._files():
+            for path in [] if self._is_intact() else self._files():
                 path.unlink()
             super().save_overload(sig, data)
             self._path("sum").write_text(self._checksum())
 
-    def _is_whole(self) -> bool:
+    def _is_intact(self) -> bool:
         stored = self._path("sum")
         return stored.is_file() and stored.read_bytes() == self._checksum().encode()
 
@@ -82,7 +82,7 @@ def with_cache(dispatcher: Any) -> CheckedCache | None:
 
 
 def is_compiled(call: Callable[[], object], cache: CheckedCache | None, budget: Budget) -> bool:
-    """Make a first call of the function, if its code is at hand or there is time to compile it."""
+    """Make a first call if the code is cached or there is time to compile. Say if it was made."""
     if cache and _is_cached(call, cache):
         return True
     child = _start_warming() if cache else None
@@ -109,11 +109,11 @@ _children: list[subprocess.Popen[bytes]] = []
 
 
 def _start_warming() -> subprocess.Popen[bytes] | None:
-    """At most once in each process."""
+    """Start the process that compiles into the cache, at most once, and return it."""
     if not _children:
         paths = os.pathsep.join(path for path in sys.path[1:] if path)
         with contextlib.suppress(OSError):
-            # It holds none of our streams, or a pipeline would wait for it.
+            # The child must not inherit our streams, or a shell pipeline would wait for it.
             child = subprocess.Popen(
                 [sys.executable, "-P", "-m", _WARMING],
                 stdin=subprocess.DEVNULL,
@@ -127,7 +127,7 @@ def _start_warming() -> subprocess.Popen[bytes] | None:
 
 
 def _ends_in_time(work: Callable[[], object], name: str, budget: Budget) -> bool:
-    """In a thread, which can be left behind."""
+    """Run `work` in a thread that can be abandoned, and return whether it ended in time."""
     thread = threading.Thread(target=work, name=name, daemon=True)
     thread.start()
     while thread.is_alive() and not budget.spent():

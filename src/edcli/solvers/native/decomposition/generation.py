@@ -26,7 +26,7 @@ class ScheduleGeneration(ColumnGeneration[Response, MasterSolution]):
         self.master = Master(self.first, pricing.needs) if self.first.bound < math.inf else None
 
     def _ascend(self, prices: Floats, budget: Budget) -> Response:
-        """Rough prices, by steps that grow while a row's shortfall keeps its sign."""
+        """Find rough prices, by steps that grow while a row's shortfall keeps its sign."""
         best = response = self.pricing.respond(prices)
         steps = self.typical * np.repeat([0.1, 0.02], self.length)
         before = np.zeros(len(prices))
@@ -42,14 +42,14 @@ class ScheduleGeneration(ColumnGeneration[Response, MasterSolution]):
         return best
 
     def _allowed(self, prices: Floats) -> Floats:
-        """Reserve has no negative price, and none where none is required."""
+        """Clip the reserve prices: never negative, and zero where no reserve is required."""
         energy, reserve = np.split(prices, 2)
         return np.append(energy, np.maximum(reserve, 0) * (self.pricing.needs[self.length :] > 0))
 
     def converge(
         self, may: Mask, prices: Floats, gap: float, budget: Budget, cutoff: float = math.inf
     ) -> Priced:
-        """The best mixture within `may`, to a relative gap. It gives up at a bound of `cutoff`."""
+        """Solve the master problem within `may` to a relative gap, or until a bound of `cutoff`."""
         master, best = self.master, self.pricing.respond(prices, may)
         if master is None or best.bound >= cutoff:
             return Converged(best, None)

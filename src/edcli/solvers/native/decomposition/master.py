@@ -1,4 +1,4 @@
-"""The restricted master programme: the best mixture of the schedules that are known."""
+"""The restricted master problem: the cheapest convex combination of the known unit schedules."""
 
 import math
 from typing import NamedTuple
@@ -18,12 +18,12 @@ class MasterSolution(NamedTuple):
     cost: float
     weights: Floats
     prices: Floats
-    # By row, whether MW were bought or sold at the edges of the prices' box.
+    # By row, whether it is met only with slack, bought or sold at a limit of the price box.
     missed: Mask
 
 
 class Master:
-    """A column is a schedule's difference from its unit's first, which keeps it sparse."""
+    """The master LP. For sparsity, a column is a schedule's difference from its unit's first."""
 
     def __init__(self, first: Response, needs: Floats) -> None:
         size, self.length = first.on.shape
@@ -42,7 +42,7 @@ class Master:
             self.programme.add_columns(np.zeros(self.rows), 0.0, math.inf, slacks)
 
     def add(self, response: Response) -> int:
-        """Take the schedules that beat their unit's known ones at those prices."""
+        """Add the schedules that beat their unit's known ones at these prices. Return how many."""
         values = np.where(self.allowed, self.costs - self.plans @ response.prices, np.inf)
         known = np.full(self.size, np.inf)
         np.minimum.at(known, self.unit, values)
@@ -62,7 +62,7 @@ class Master:
         return len(units)
 
     def restrict(self, may: Mask) -> None:
-        """To the schedules that run only where they may, and rest only where they may."""
+        """Allow only the schedules that are on and off in the periods where `may` permits it."""
         kept = np.where(self.on, may[self.unit, :, 0], may[self.unit, :, 1])
         self.allowed = np.logical_and.reduce(kept, axis=1)
         later = self.allowed[self.size :]
@@ -74,7 +74,7 @@ class Master:
         )
 
     def solve(self, least: Floats, most: Floats, budget: Budget) -> MasterSolution | None:
-        """With the prices in a box: the boxstep method of Marsten, Hogan and Blankenship."""
+        """Solve with the prices in a box: the boxstep method of Marsten, Hogan and Blankenship."""
         self.programme.set_costs(0, np.append(most, -least))
         # New columns and costs leave the last basis feasible.
         self.programme.set({"simplex_strategy": PRIMAL_SIMPLEX})
@@ -89,7 +89,7 @@ class Master:
         return MasterSolution(cost, np.append(first, later), prices, np.abs(bought - sold) > _MET)
 
     def blend(self, weights: Floats) -> tuple[Floats, Floats]:
-        """By unit and period: the share of its mixture that is on, and its output."""
+        """Return the weighted mean status and output, by unit and period."""
         used = (weights > 1e-9).nonzero()[0]
         on, power = np.zeros((2, self.size, self.length))
         np.add.at(on, self.unit[used], weights[used, None] * self.on[used])
@@ -97,7 +97,7 @@ class Master:
         return on, power
 
     def patterns(self, unit: int, weights: Floats) -> Mask:
-        """The patterns of on and off that a unit mixes, the weightiest first."""
+        """Return the on/off patterns that a unit's schedules have, in order of falling weight."""
         own = ((self.unit[: len(weights)] == unit) & (weights > 1e-9)).nonzero()[0]
         patterns, which = np.unique(self.on[own], axis=0, return_inverse=True)
         ordered: Mask = patterns[np.argsort(-np.bincount(which.ravel(), weights[own]))]

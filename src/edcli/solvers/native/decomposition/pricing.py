@@ -1,4 +1,4 @@
-"""The Lagrangian relaxation: the balance and the reserve priced, and each unit left to itself."""
+"""The pricing problem: with prices on the balance and the reserve, each unit is solved alone."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from edcli.solvers.native.decomposition.compiling import is_compiled
 from edcli.solvers.native.milp.estimate import convex_envelope, subdivided
 from edcli.solvers.native.milp.relaxation import first_pieces
 
-# Tangents miss a convex cost by this much, in normalised money, or number this many.
+# The error of a convex cost's tangents in normalised money, and the most parts per piece.
 _ERROR, _MOST_PARTS = 0.02, 8
 
 
@@ -24,12 +24,12 @@ class Response(NamedTuple):
     # A schedule's cost less its earnings.
     values: Floats
     on: Mask
-    # The outputs of all periods, and then the offers; so are the prices ordered.
+    # The outputs of all periods, then the reserve awards. `prices` has the same order.
     plans: Floats
 
 
 class Pricing:
-    """Each cost is its convex envelope, so a bound holds for zones and valve points too."""
+    """Schedules each unit on its cost's convex envelope, so bounds hold for non-convex costs."""
 
     def __init__(self, problem: Problem) -> None:
         limits, rules, (length, size) = problem.limits, problem.commitment, problem.shape
@@ -42,7 +42,7 @@ class Pricing:
         cap = np.minimum(problem.reserve.by_period(limits)[1], top - limits.floor)
         self.unit_periods = np.zeros((size, length, 4))
         self.unit_periods[..., programme.TOP], self.unit_periods[..., programme.CAP] = top.T, cap.T
-        # An offer under both a cap and a ramp would not part by period. It is left the cap alone.
+        # An award limited by both a cap and a ramp is not separable by period, so drop the ramp.
         widest = limits.limit.max(axis=0) - np.minimum(limits.floor.min(axis=0), 0) + 1
         ramped = (cap >= top - limits.floor).all(axis=0) & (problem.ramps.up < widest)
         up, down = (np.minimum(ramp, widest) for ramp in (problem.ramps.up, problem.ramps.down))
@@ -57,7 +57,7 @@ class Pricing:
         self.space = programme.workspace(length, int(np.diff(self.edges).max()))
 
     def _curves(self, problem: Problem) -> None:
-        """The vertices of each slot's envelope, a unit's periods one after another."""
+        """Store the vertices of each unit-period's convex envelope, by unit and then by period."""
         length, size = problem.shape
         hull = convex_envelope(subdivided(first_pieces(problem), _ERROR, _MOST_PARTS))
         closes = np.append(np.diff(hull.unit) > 0, True)
@@ -71,11 +71,14 @@ class Pricing:
         self.edges = first[length * np.arange(size)[:, None] + np.arange(length + 1)]
 
     def is_ready(self, budget: Budget) -> bool:
-        """False if the dynamic programme is not compiled, and cannot be in time."""
+        """Return whether the dynamic programme is compiled, waiting for that if there is time."""
         return is_compiled(lambda: self.respond(0 * self.needs), programme.CACHE, budget)
 
     def respond(self, prices: Floats, may: Mask | None = None) -> Response:
-        """`may` narrows `free`: by unit and period, whether it may run and whether it may rest."""
+        """Return each unit's most profitable schedule at these prices.
+
+        `may` replaces `free`: by unit and period, whether the unit may be on and whether off.
+        """
         size, length, _ = self.unit_periods.shape
         self.unit_periods[..., programme.PRICE] = prices[:length]
         self.unit_periods[..., programme.RESERVE_PRICE] = prices[length:]
@@ -104,7 +107,7 @@ class Pricing:
         return Response(prices, bound, values, on, plans.reshape(size, -1))
 
     def merit_order_prices(self) -> Floats:
-        """Per period, the average cost at full output of the last unit that is needed."""
+        """Return first prices: per period, the marginal unit's average cost at full output."""
         size, length, _ = self.unit_periods.shape
         power, cost = self.curves[:, self.edges[:, 1:] - 1] * self.free[..., 0]
         average = np.where(power > 0, cost / np.where(power > 0, power, 1), 0.0)

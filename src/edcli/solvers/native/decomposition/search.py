@@ -1,4 +1,4 @@
-"""A bound by column generation, and schedules by diving in its master programme."""
+"""A bound by column generation, and schedules by diving in the restricted master problem."""
 
 import itertools
 import math
@@ -17,15 +17,15 @@ from edcli.solvers.native.milp.dispatching import Dispatcher
 from edcli.solvers.native.milp.search import bounded
 
 _ROOT_GAP, _NARROWED_GAP = 1e-5, 1e-4
-# A dive that closes less of the gap was in vain.
+# A dive that closes less than this share of the gap counts as a failure.
 _SLIGHT_GAIN = 0.01
-# A unit this near to on or off is so.
-_WHOLE = 1e-6
+# A status this near to 0 or 1 counts as integral.
+_INTEGRAL = 1e-6
 _MOST_PATTERNS = 3
-# After so many steps of a dive, this share of the decided units is held at each.
+# After this many steps of a dive, each step also fixes this share of the integral units.
 _STEPS_TO_SETTLE, _SETTLED_EACH_STEP = 8, 0.12
-# A dive that adds this share to the bound has gone astray.
-_ASTRAY = 0.2
+# A dive is abandoned once it costs this share more than the bound.
+_MOST_RISE = 0.2
 
 
 class DecompositionSearch:
@@ -33,7 +33,7 @@ class DecompositionSearch:
         self.problem, self.pricing = problem, Pricing(problem)
         self.best, self.bounds = Outcome(), [-math.inf]
         self.dispatcher, self.random = Dispatcher(problem), np.random.default_rng(0)
-        # By period and unit, the share of the best mixture that is on.
+        # By period and unit, the fractional status in the root's master solution.
         self.fractions: Floats | None = None
 
     @property
@@ -41,15 +41,15 @@ class DecompositionSearch:
         return bounded(self.best, self.bounds)
 
     def run(self, budget: Budget, share: float, patience: int) -> Outcome:
-        """With a schedule, the dives end after a `share` of the time or so many in vain.
+        """Find a bound, dive for schedules, then search the relaxation-induced neighbourhood.
 
-        A search of the relaxation-induced neighbourhood follows them.
+        Given a schedule, the dives end after a `share` of the time or `patience` failures in a row.
         """
         follow_until(self._steps(budget, share, patience), lambda: self.outcome, budget)
         return self.outcome
 
     def resume(self, budget: Budget) -> Outcome:
-        """Dives, for all the time that is left."""
+        """Dive for all the time that is left."""
         follow_until(self._dives(budget, 1.0, math.inf), lambda: self.outcome, budget)
         return self.outcome
 
@@ -96,20 +96,20 @@ class DecompositionSearch:
     @property
     def _cutoff(self) -> float:
         bound = max(self.bounds)
-        return min(self.best.cost, bound + _ASTRAY * abs(bound) + 1e3 * self.generation.typical)
+        return min(self.best.cost, bound + _MOST_RISE * abs(bound) + 1e3 * self.generation.typical)
 
     def _gap(self, budget: Budget) -> float:
-        """A dive need not be much more exact than what is left to gain."""
+        """Return the gap for a dive, which need not be far below what is left to gain."""
         left = min((self.best.cost - max(self.bounds)) / (abs(max(self.bounds)) or 1.0), 2e-3)
         return max(left / 20, _ROOT_GAP / 10)
 
     def _neighbourhood(self, fractions: Floats) -> Mask:
-        """The best schedule held, but for some units, or for a stretch of periods."""
+        """Fix the best schedule's commitment, except for random units or a range of periods."""
         free, random = self.pricing.free, self.random
         if self.best.on is None:
             return free
         on, (size, length) = self.best.on.T, fractions.shape
-        differs = (np.abs(fractions - on) > _WHOLE).any(axis=1)
+        differs = (np.abs(fractions - on) > _INTEGRAL).any(axis=1)
         opened = np.zeros((size, length), dtype=bool)
         if random.random() < 0.5:
             opened[random.random(size) < np.where(differs, 0.6, 0.4)] = True
@@ -117,26 +117,26 @@ class DecompositionSearch:
             width = int(random.integers(length // 6, length // 2 + 1)) + 1
             start = int(random.integers(-width // 2, length - width // 2))
             opened[:, max(start, 0) : start + width] = True
-        return np.where(opened[..., None], free, self._holding(on))
+        return np.where(opened[..., None], free, self._fixing(on))
 
     def _dive(self, may: Mask, priced: Priced, budget: Budget, greedy: bool) -> Iterator[None]:
-        """Hold one undecided unit after another to the best of the patterns that it mixes."""
+        """Fix one fractional unit after another to the best of its on/off patterns."""
         for step in itertools.count():
             if not priced.solution or budget.spent():
                 return
             on, power = self.master.blend(priced.solution.weights)
-            mixed = np.minimum(on, 1 - on) * (np.minimum(on, 1 - on) > _WHOLE)
-            doubt = mixed.sum(axis=1) * (np.abs(power).max(axis=1) + 1)
-            if not doubt.any():
+            mixed = np.minimum(on, 1 - on) * (np.minimum(on, 1 - on) > _INTEGRAL)
+            mixed_mw = mixed.sum(axis=1) * (np.abs(power).max(axis=1) + 1)
+            if not mixed_mw.any():
                 yield from self._accept(on.T > 0.5, power.T, priced.solution.cost, budget)
                 return
             if greedy and step % _STEPS_TO_SETTLE == 0:
                 yield from self._round_up(on, priced, budget)
             if step >= _STEPS_TO_SETTLE:
-                # Otherwise, in a large fleet, each unit that is held unsettles the next.
-                settled = (doubt == 0) & (self.random.random(len(doubt)) < _SETTLED_EACH_STEP)
-                may = np.where(settled[:, None, None], self._holding(on > 0.5), may)
-            unit = int((doubt * (1.0 if greedy else self.random.random(len(doubt)))).argmax())
+                # Otherwise, in a large fleet, fixing one unit only makes another fractional.
+                settled = (mixed_mw == 0) & (self.random.random(len(mixed_mw)) < _SETTLED_EACH_STEP)
+                may = np.where(settled[:, None, None], self._fixing(on > 0.5), may)
+            unit = int((mixed_mw * (1.0 if greedy else self.random.random(len(mixed_mw)))).argmax())
             may, priced = self._branch(unit, may, priced, budget)
             yield
 
@@ -144,31 +144,31 @@ class DecompositionSearch:
         assert priced.solution
         best, cutoff, gap = (may, priced._replace(solution=None)), self._cutoff, self._gap(budget)
         for pattern in self.master.patterns(unit, priced.solution.weights)[:_MOST_PATTERNS]:
-            held = may.copy()
-            held[unit] = self._holding(pattern[None], [unit])
-            trial = self.generation.converge(held, priced.best.prices, gap, budget, cutoff)
+            fixed = may.copy()
+            fixed[unit] = self._fixing(pattern[None], [unit])
+            trial = self.generation.converge(fixed, priced.best.prices, gap, budget, cutoff)
             if trial.solution and (best[1].solution is None or trial.solution.cost < cutoff):
-                best, cutoff = (held, trial), trial.solution.cost
+                best, cutoff = (fixed, trial), trial.solution.cost
                 if cutoff - priced.solution.cost <= gap * abs(cutoff):
                     break
         return best
 
     def _round_up(self, on: Floats, priced: Priced, budget: Budget) -> Iterator[None]:
-        """A quick schedule: each undecided unit runs at least wherever its mixture does."""
-        may = self._holding(on > _WHOLE)
-        undecided = ((on > _WHOLE) & (on < 1 - _WHOLE)).any(axis=1)
+        """Find a quick schedule, with each unit on at least wherever its status is above zero."""
+        may = self._fixing(on > _INTEGRAL)
+        undecided = ((on > _INTEGRAL) & (on < 1 - _INTEGRAL)).any(axis=1)
         may[undecided, :, 0] = self.pricing.free[undecided, :, 0]
         chosen = self.pricing.respond(priced.best.prices, may)
         if chosen.bound < self._cutoff:
-            held, gap = self._holding(chosen.on), self._gap(budget)
+            fixed, gap = self._fixing(chosen.on), self._gap(budget)
             solution = self.generation.converge(
-                held, chosen.prices, gap, budget, self._cutoff
+                fixed, chosen.prices, gap, budget, self._cutoff
             ).solution
             if solution:
                 power = self.master.blend(solution.weights)[1]
                 yield from self._accept(chosen.on.T, power.T, solution.cost, budget)
 
-    def _holding(self, on: Mask, units: list[int] | slice = slice(None)) -> Mask:
+    def _fixing(self, on: Mask, units: list[int] | slice = slice(None)) -> Mask:
         may: Mask = self.pricing.free[units] & np.stack([on, ~on], axis=2)
         return may
 
@@ -181,18 +181,18 @@ class DecompositionSearch:
                     return
 
     def narrowed(self) -> Problem | None:
-        """With the slots held on which the best schedule and the best mixture agree, as in RINS."""
+        """Fix the unit-periods where the best schedule and the root solution agree, as in RINS."""
         rules, on = self.problem.commitment, self.best.on
         if rules is None or on is None or self.fractions is None:
             return None
-        opened = np.abs(self.fractions - on) > _WHOLE
+        opened = np.abs(self.fractions - on) > _INTEGRAL
         # A run may also begin or end a period sooner or later.
         turns = on[1:] != on[:-1]
         opened[1:] |= turns
         opened[:-1] |= turns
-        held = replace(
+        fixed = replace(
             rules,
             must_run=rules.must_run | on & ~opened,
             must_rest=rules.must_rest | ~on & ~opened & rules.committed,
         )
-        return self.problem.with_constraint(held)
+        return self.problem.with_constraint(fixed)

@@ -1,8 +1,8 @@
 """Each unit's most profitable schedule at given prices, exact in its ramps and minimum times.
 
-This is the dynamic programme of Frangioni and Gentile over a unit's runs, with the dominated runs
-dropped as by Wuijts, van den Akker and van den Broek. The least cost of a run so far is a convex,
-piecewise-linear function of the present output.
+This is the dynamic programme of Frangioni and Gentile over a unit's runs: its spells of being on.
+Dominated runs are dropped as by Wuijts, van den Akker and van den Broek. The least cost of a run
+so far is a convex, piecewise-linear function of the present output.
 
 Numba compiles it, so it is written in plain loops. A function is a row of `space`: its vertices'
 outputs in `space[row, 0]` and their values in `space[row, 1]`, with their number in `sizes[row]`.
@@ -36,7 +36,7 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 
 
 def _compiled(function: _Function) -> _Function:
-    """Only for calls from compiled code, which halves the time that compiling takes."""
+    """Compile for calls from compiled code only, which halves the time that compiling takes."""
     lean = numba.njit(**_SETTINGS, no_cpython_wrapper=True, no_cfunc_wrapper=True)
     return cast(_Function, lean(function))
 
@@ -47,7 +47,7 @@ def _entry(function: _Function) -> _Function:
 
 @_compiled
 def _add(space: Floats, sizes: Indices, one: int, other: int, into: int) -> None:
-    """The sum, where both are defined."""
+    """Write the sum of functions `one` and `other` to row `into`, where both are defined."""
     m, n = sizes[one], sizes[other]
     sizes[into] = 0
     if m == 0 or n == 0:
@@ -120,13 +120,13 @@ def _add_hinge(
 
 @_compiled
 def _period(
-    space: Floats, sizes: Indices, now: Floats, ceiling: float, top: float, tied: bool, into: int
+    space: Floats, sizes: Indices, now: Floats, ceiling: float, top: float, ramped: bool, into: int
 ) -> None:
-    """The period's cost less its earnings. A `tied` offer's top is counted with the ramp."""
+    """Write the period's cost less earnings. `_advance` limits a `ramped` reserve award."""
     price, reserve = now[PRICE], now[RESERVE_PRICE]
-    knee = top if tied else top - now[CAP]
-    value = -price * knee + reserve * (top if tied else -now[CAP])
-    left = reserve - price if tied else -price
+    knee = top if ramped else top - now[CAP]
+    value = -price * knee + reserve * (top if ramped else -now[CAP])
+    left = reserve - price if ramped else -price
     _add_hinge(space, sizes, _index(_CURVE), into, ceiling, knee, value, left, reserve - price)
 
 
@@ -141,7 +141,7 @@ def _advance(
     top: float,
     reserve: float,
 ) -> float:
-    """A run, one period on. Returns the output before it that would be best, ramps aside."""
+    """Extend a run by one period. Return the best output in the period before, ramps aside."""
     up, down, source = unit[UP], unit[DOWN], run
     if reserve > 0:
         source = _index(_HALF)
@@ -186,7 +186,7 @@ def _load(space: Floats, sizes: Indices, curves: Floats, first: int, last: int) 
 
 @_compiled
 def _limits(unit: Floats, now: Floats, starts: bool, ends: bool) -> tuple[float, float]:
-    """The most output, and the most of output and offer together."""
+    """Return the upper limits on the output, and on the output plus the reserve award."""
     ceiling = min(unit[START_LIMIT] if starts else _FAR, unit[STOP_LIMIT] if ends else _FAR)
     return ceiling, min(now[TOP], ceiling) if unit[WITHIN_RAMP] else now[TOP]
 
@@ -215,20 +215,21 @@ def _choose_runs(
 ) -> float:
     """Fill in `on`, and return the schedule's cost less its earnings: infinite if there is none.
 
-    `may` says by period whether the unit may run, and whether it may rest.
+    `may` says by period whether the unit may be on, and whether it may be off.
     """
     length, initial = len(on), unit[INITIAL]
     # Index t + 1 of `ended` is for a run whose last period is t, so 0 is the one before them all.
-    ended, hope = scratch[0], scratch[1]
+    # `to_go[t]` is a lower bound on the cost less earnings from period t on.
+    ended, to_go = scratch[0], scratch[1]
     began, earlier, active = links[0], links[1], links[2]
-    hope[length], last_must_run = 0.0, -1
+    to_go[length], last_must_run = 0.0, -1
     for t in range(length - 1, -1, -1):
-        hope[t], ended[t + 1] = hope[t + 1], math.inf
+        to_go[t], ended[t + 1] = to_go[t + 1], math.inf
         last_must_run = max(last_must_run, -1 if may[t, 1] else t)
         if may[t, 0]:
             _load(space, sizes, curves, edges[t], edges[t + 1])
             _period(space, sizes, periods[t], _FAR, periods[t, TOP], _flag(False), _index(_GOING))
-            hope[t] += min(space[_GOING, 1, _lowest(space, sizes, _index(_GOING))], 0.0)
+            to_go[t] += min(space[_GOING, 1, _lowest(space, sizes, _index(_GOING))], 0.0)
     ended[0] = unit[STOP_COST] if initial > 0 else 0.0
     best, best_end = ended[0] if last_must_run < 0 else math.inf, 0
     count, must_run = 0, -1
@@ -236,14 +237,14 @@ def _choose_runs(
         now, kept = periods[t], 0
         if may[t, 0]:
             _load(space, sizes, curves, edges[t], edges[t + 1])
-            tied = unit[WITHIN_RAMP] > 1
-            reserve = now[RESERVE_PRICE] if tied else 0.0
+            ramped = unit[WITHIN_RAMP] > 1
+            reserve = now[RESERVE_PRICE] if ramped else 0.0
             may_end = t + 1 == length or may[t + 1, 1]
             ceiling, top = _limits(unit, now, _flag(False), t + 1 < length)
             cut = may_end and ceiling < now[TOP]
-            _period(space, sizes, now, _FAR, now[TOP], tied, _index(_GOING))
+            _period(space, sizes, now, _FAR, now[TOP], ramped, _index(_GOING))
             if cut:
-                _period(space, sizes, now, ceiling, top, tied, _index(_ENDING))
+                _period(space, sizes, now, ceiling, top, ramped, _index(_ENDING))
             # The cheapest way to have been off until now.
             entry, goes_on = math.inf, t == 0 and initial >= 0
             for end in range(must_run + 1, t + 1):
@@ -257,11 +258,11 @@ def _choose_runs(
             if goes_on:
                 entry, earlier[t] = 0.0, 0
             active[count] = t
-            for index in range(count + (entry + hope[t] < best)):
+            for index in range(count + (entry + to_go[t] < best)):
                 start = active[index]
                 row, closing = _RUNS + start, _index(_FIRST)
-                is_mature = t - start + 1 >= unit[MIN_UP] or (start == 0 and initial >= 0)
-                closes = may_end and (is_mature or t + 1 == length)
+                min_up_met = t - start + 1 >= unit[MIN_UP] or (start == 0 and initial >= 0)
+                closes = may_end and (min_up_met or t + 1 == length)
                 if start == t:
                     for ends in range(1 + closes):
                         most, reach = _limits(unit, now, not goes_on, ends == 1 and t + 1 < length)
@@ -281,17 +282,17 @@ def _choose_runs(
                         ended[t + 1], began[t + 1] = cost, start
                 if (
                     not sizes[row]
-                    or space[row, 1, _lowest(space, sizes, row)] + hope[t + 1] >= best
+                    or space[row, 1, _lowest(space, sizes, row)] + to_go[t + 1] >= best
                 ):
                     continue
-                # An older run may stop whenever this one may, and so may any that is mature.
+                # Only a run that may stop as early can dominate: an older one, or one past MIN_UP.
                 if kept and (
                     _dominates(space, sizes, _RUNS + active[0], row)
                     or _dominates(space, sizes, _RUNS + active[kept - 1], row)
                 ):
                     continue
                 while (
-                    is_mature and kept and _dominates(space, sizes, row, _RUNS + active[kept - 1])
+                    min_up_met and kept and _dominates(space, sizes, row, _RUNS + active[kept - 1])
                 ):
                     kept -= 1
                 active[kept] = start
@@ -320,7 +321,7 @@ def _follow_runs(
     on: Mask,
     plan: Floats,
 ) -> None:
-    """Fill in the outputs and the offers of the chosen runs."""
+    """Fill in the outputs and the reserve awards of the chosen runs."""
     length, row = len(on), _index(_RUNS)
     power, award = plan[0], plan[1]
     for t in range(length):
@@ -330,11 +331,11 @@ def _follow_runs(
         now, opens, closes = periods[t], t == 0 or not on[t - 1], t + 1 == length or not on[t + 1]
         starts = opens and (t > 0 or unit[INITIAL] < 0)
         ceiling, top = _limits(unit, now, starts, closes and t + 1 < length)
-        tied, award[t] = unit[WITHIN_RAMP] > 1 and not opens, top
+        ramped, award[t] = unit[WITHIN_RAMP] > 1 and not opens, top
         _load(space, sizes, curves, edges[t], edges[t + 1])
-        _period(space, sizes, now, ceiling, top, tied, row if opens else _index(_GOING))
+        _period(space, sizes, now, ceiling, top, ramped, row if opens else _index(_GOING))
         if not opens:
-            reserve = now[RESERVE_PRICE] if tied else 0.0
+            reserve = now[RESERVE_PRICE] if ramped else 0.0
             power[t - 1] = _advance(space, sizes, row, _index(_GOING), row, unit, top, reserve)
         if closes:
             power[t] = space[row, 0, _lowest(space, sizes, row)]
@@ -376,7 +377,7 @@ CACHE = with_cache(respond)
 
 
 def workspace(length: int, vertices: int) -> tuple[Floats, Indices, Floats, Indices]:
-    """The first four arguments of `respond`. A period adds at most `vertices` and a few more."""
+    """Allocate `respond`'s first four arguments. Each period adds up to `vertices` + 6 points."""
     space = np.zeros((_RUNS + length + 1, 2, (vertices + 6) * (length + 1)))
     sizes, links = np.zeros(len(space), dtype=np.intp), np.zeros((3, length + 2), dtype=np.intp)
     return space, sizes, np.zeros((2, length + 1)), links

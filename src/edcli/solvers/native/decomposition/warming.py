@@ -1,4 +1,4 @@
-"""As a program: compile the single-unit dynamic programme into Numba's cache."""
+"""A program that compiles the single-unit dynamic programme into Numba's cache."""
 
 from edcli.case.schema import Case
 from edcli.problem.build import build_problem

@@ -18,16 +18,17 @@ class Multipliers:
     reserve: Floats
     # The schedule around which the loss is expanded.
     anchor: Floats
-    # Lagrangian decomposition: the balance and the paths each choose a copy of the cells, and
-    # these price their agreement, per period, unit and cell.
+    # In Lagrangian decomposition, the balance and the units' paths each choose their own cells.
+    # These are the multipliers on the two choices being equal, by period, unit and cell.
     copy_prices: Floats | None = None
 
 
 @dataclass(frozen=True)
 class BalanceKnapsack:
-    """One period's balance on cells: the chosen cells' marks add up to between `low` and `high`."""
+    """One period's balance: the chosen cells' levels must add up to between `low` and `high`."""
 
-    marks: list[Indices]
+    # By unit and cell: the net output above the unit's least, in whole cell widths.
+    levels: list[Indices]
     low: int
     high: int
     # The sum that a balanced dispatch is expected to have.
@@ -46,17 +47,14 @@ class Cells:
         self.lower = self.floor[:, None] + width * np.arange(self.shape[1])
         self.upper = np.minimum(self.lower + width, functions.ceiling[:, None])
         self.middle = np.minimum((self.lower + self.upper) / 2, self.upper)
-        self.rises, self.falls = (
-            np.ceil(np.minimum(ramp / width, self.sizes - 1)).astype(np.intp)
-            for ramp in (problem.ramps.up, problem.ramps.down)
-        )
+        ramps = np.array([problem.ramps.up, problem.ramps.down])
+        self.rises, self.falls = np.ceil(np.minimum(ramps / width, self.sizes - 1)).astype(np.intp)
         self.pieces, self.cell = self._cut(problem)
         self.first_of_cell = np.flatnonzero(np.diff(self.cell, prepend=-1))
 
     def _cut(self, problem: Problem) -> tuple[Pieces, Indices]:
-        whole = Pieces(problem.functions.unit, problem.functions.table, self.shape[0])
-        whole = cut_at_valve_points(whole) if whole.rippled else whole
-        whole = whole.split((problem.reserve.knee)[whole.unit])
+        whole = cut_at_valve_points(problem.functions)
+        whole = whole.split(problem.reserve.knee[whole.unit])
         # An end within rounding of a cell's edge counts for both cells.
         ends = np.array([whole.lower - 1e-7, whole.upper + 1e-7]) - self.floor[whole.unit]
         first, last = np.clip(ends // self.width, 0, self.sizes[whole.unit] - 1).astype(np.intp)
@@ -69,7 +67,7 @@ class Cells:
         return whole.reshape(columns, lower, upper), cell
 
     def costs(self, index: int, multipliers: Multipliers) -> tuple[Floats, float]:
-        """The least priced cost in each cell of a period, and the prices' constant term."""
+        """Return the least Lagrangian cost in each cell of a period, and the constant term."""
         period, pieces = self.problem.periods[index], self.pieces
         energy, reserve = multipliers.energy[index], multipliers.reserve[index]
         lagrangian = Lagrangian(period, pieces, float(reserve), multipliers.anchor[index])
@@ -77,18 +75,15 @@ class Cells:
         start = np.maximum(period.functions.floor[pieces.unit] - pieces.lower, 0)
         end = np.minimum(period.functions.ceiling[pieces.unit] - pieces.lower, pieces.width)
         vertex = np.minimum(np.maximum(slope / np.minimum(-2 * curvature, -1e-200), start), end)
-        least = value + np.minimum.reduce(
-            [t * (slope + curvature * t) for t in (start, end, vertex)]
-        )
+        candidates = [t * (slope + curvature * t) for t in (start, end, vertex)]
+        least = value + np.minimum.reduce(candidates)
         least[start > end + 1e-9] = np.inf
-        costs = np.full(self.shape, np.inf)
-        costs.ravel()[self.cell[self.first_of_cell]] = np.minimum.reduceat(
-            least, self.first_of_cell
-        )
+        costs, firsts = np.full(self.shape, np.inf), self.first_of_cell
+        costs.ravel()[self.cell[firsts]] = np.minimum.reduceat(least, firsts)
         return costs, float(energy) * lagrangian.target + lagrangian.constant
 
     def knapsack(self, index: int, anchor: Floats) -> BalanceKnapsack:
-        """The balance, loosened by just enough to hold for any outputs within the cells."""
+        """Return the balance, loosened just enough to hold for any outputs within the cells."""
         period = self.problem.periods[index]
         ends = np.array([self.lower, self.upper])
         target, error = period.demand, 1e-7
@@ -100,20 +95,18 @@ class Cells:
             ends = (period.loss.delivery(anchor)[:, None] - bend[:, None] * away) * away
             target = imbalance
             error += remainder + float(np.abs(bend).sum()) * self.width**2 / 4
-        marks, low, high, centre = [], target - error, target + error, target
+        levels, low, high, centre = [], target - error, target + error, target
         for unit, size in enumerate(self.sizes):
             least, most = ends[:, unit, :size].min(axis=0), ends[:, unit, :size].max(axis=0)
-            marks.append(np.rint((least - least.min()) / self.width).astype(np.intp))
-            counted = marks[-1] * self.width
+            levels.append(np.rint((least - least.min()) / self.width).astype(np.intp))
+            counted = levels[-1] * self.width
             low, high = low - (most - counted).max(), high - (least - counted).min()
             centre -= ((least + most) / 2 - counted).mean()
-        scaled = (total / self.width for total in (low, high, centre))
-        return BalanceKnapsack(
-            marks, math.ceil(next(scaled)), math.floor(next(scaled)), next(scaled)
-        )
+        low, high, centre = low / self.width, high / self.width, centre / self.width
+        return BalanceKnapsack(levels, math.ceil(low), math.floor(high), centre)
 
     def path_bound(self, costs: Floats) -> float:
-        """The cheapest ramp-limited path through each unit's cells, added over the units."""
+        """Return the cost of each unit's cheapest ramp-limited path through its cells, summed."""
         total = 0.0
         for unit, size in enumerate(self.sizes):
             rise, fall = int(self.rises[unit]), int(self.falls[unit])
@@ -126,12 +119,12 @@ class Cells:
         return total
 
     def knapsack_bound(self, knapsack: BalanceKnapsack, costs: Floats) -> float:
-        """The cheapest choice of one cell per unit that the knapsack allows."""
+        """Return the cost of the cheapest choice of one cell per unit that the knapsack allows."""
         cheapest = np.zeros(1)
-        for marks, own in zip(knapsack.marks, costs, strict=True):
-            joined = np.full(len(cheapest) + int(marks.max()), np.inf)
-            for mark, cost in zip(marks.tolist(), own.tolist(), strict=False):
-                part = joined[mark : mark + len(cheapest)]
+        for levels, own in zip(knapsack.levels, costs, strict=True):
+            joined = np.full(len(cheapest) + int(levels.max()), np.inf)
+            for level, cost in zip(levels.tolist(), own.tolist(), strict=False):
+                part = joined[level : level + len(cheapest)]
                 np.minimum(part, cheapest + cost, out=part)
             cheapest = joined[: max(knapsack.high + 1, 1)]
         return float(cheapest[max(knapsack.low, 0) : max(knapsack.high + 1, 0)].min(initial=np.inf))
@@ -148,7 +141,7 @@ def _sliding_least(values: Floats, window: int) -> Floats:
 def _separable_part(
     loss: Loss, anchor: Floats, reach: Floats, imbalance: float
 ) -> tuple[Floats, float]:
-    """A vector `bend` and a bound on |d'Bd - sum(bend d^2)| for balanced steps d within `reach`.
+    """Return `bend`, and a bound on |d'Bd - sum(bend d^2)| for balanced steps d within `reach`.
 
     Off the diagonal B is fitted by u_i + u_j, whose share 2 (u'd)(1'd) is small, since a balanced
     step can change the total output only by the change in the loss.

@@ -7,30 +7,24 @@ from edcli.problem.statement import Problem
 from edcli.problem.units import FREQUENCY, ORIGIN
 
 _EVEN_TRADES = 20
-# Pairs are traded this many at a time, times periods.
+# One call handles at most this many pairs times periods.
 _MOST_PAIR_PERIODS = 20_000
 
 
 def exchange(problem: Problem, schedule: Floats, random: np.random.Generator) -> Floats:
-    """Pair the units at random. With losses the balance holds only to first order afterwards."""
+    """Make the best trades within random pairs. With losses, they balance only to first order."""
     (length, size), slack = problem.shape, problem.tolerance
     count = min(size // 2, max(_MOST_PAIR_PERIODS // length, 1))
     first, second = random.permutation(size)[: 2 * count].reshape(2, count)
     delivery = np.maximum(problem.balance.delivery(schedule), 0.1)
     # A trade is the net MW that `first` takes over from `second`.
-    marks = (_landmarks(problem, schedule) - schedule) * delivery
-    ends = marks[:2]
-    least = np.maximum(ends[0][:, first], -ends[1][:, second])
-    most = np.minimum(ends[1][:, first], -ends[0][:, second])
+    moves = (_candidates(problem, schedule) - schedule) * delivery
+    to_floor, to_ceiling = moves[:2]
+    least = np.maximum(to_floor[:, first], -to_ceiling[:, second])
+    most = np.minimum(to_ceiling[:, first], -to_floor[:, second])
     fractions = (np.arange(_EVEN_TRADES) + random.random())[:, None, None] / _EVEN_TRADES
-    trades = np.concatenate(
-        [
-            0 * least[None],
-            marks[..., first],
-            -marks[..., second],
-            least + fractions * (most - least),
-        ]
-    )
+    even = least + fractions * (most - least)
+    trades = np.concatenate([0 * least[None], moves[..., first], -moves[..., second], even])
     outputs = np.repeat(schedule[None], len(trades), axis=0)
     outputs[..., first] += trades / delivery[:, first]
     outputs[..., second] -= trades / delivery[:, second]
@@ -39,9 +33,8 @@ def exchange(problem: Problem, schedule: Floats, random: np.random.Generator) ->
     costs = costs[..., first] + costs[..., second]
     awards = problem.reserve.awards(allowed)
     awards = awards[..., first] + awards[..., second]
-    spare = np.where(
-        problem.reserve.required > 0, np.maximum(problem.reserve.spare(schedule), 0), np.inf
-    )
+    spare = np.maximum(problem.reserve.spare(schedule), 0)
+    spare = np.where(problem.reserve.required > 0, spare, np.inf)
     costs[awards[0] - awards > spare[:, None] / count] = np.inf
     cheapest, parents = costs[:, 0], []
     for index in range(1, length):
@@ -62,15 +55,15 @@ def exchange(problem: Problem, schedule: Floats, random: np.random.Generator) ->
     return traded
 
 
-def _landmarks(problem: Problem, schedule: Floats) -> Floats:
-    """Outputs worth trying: the two limits first, then nearby edges and valve points."""
+def _candidates(problem: Problem, schedule: Floats) -> Floats:
+    """Return outputs worth trying: the two limits first, then nearby edges and valve points."""
     functions, power = problem.unit_periods, schedule.ravel()
     curve = functions.take(functions.locate(power)[0])
-    marks = [functions.floor, functions.ceiling, curve.lower, curve.upper]
+    outputs = [functions.floor, functions.ceiling, curve.lower, curve.upper]
     if functions.rippled:
         spacing = np.pi / np.maximum(curve.table[FREQUENCY], 1e-9)
         nearest = np.rint((power - curve.table[ORIGIN]) / spacing)
-        marks += [curve.table[ORIGIN] + (nearest + step) * spacing for step in range(-2, 3)]
-    # Holding the output of the period before or after shifts a ramp in time.
-    marks += [np.roll(schedule, shift, axis=0).ravel() for shift in (1, -1)]
-    return np.clip(marks, functions.floor, functions.ceiling).reshape(-1, *problem.shape)
+        outputs += [curve.table[ORIGIN] + (nearest + step) * spacing for step in range(-2, 3)]
+    # Taking the output of the period before or after shifts a ramp in time.
+    outputs += [np.roll(schedule, shift, axis=0).ravel() for shift in (1, -1)]
+    return np.clip(outputs, functions.floor, functions.ceiling).reshape(-1, *problem.shape)

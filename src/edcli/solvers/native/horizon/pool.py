@@ -1,4 +1,4 @@
-"""Good dispatches of each period, and the cheapest schedule that can be spliced from them."""
+"""A pool of good schedules, and the cheapest schedule that can be spliced from their periods."""
 
 import math
 
@@ -22,22 +22,20 @@ class SolutionPool:
         affordable = math.isqrt(_MOST_COMPARISONS // math.prod(problem.shape))
         self.capacity = max(min(affordable, _MOST_SCHEDULES), 2)
 
-    def add(self, schedule: Floats) -> bool:
-        """Take in a feasible schedule, and say whether it is the best so far."""
+    def add(self, schedule: Floats) -> None:
+        """Add a feasible schedule, unless one of the same cost is in the pool."""
         costs = self.problem.snap(schedule)[1].sum(axis=1)
         total = float(costs.sum())
-        improved = total < self.cost
-        if improved:
+        if total < self.cost:
             self.best, self.cost = schedule, total
         if all(abs(total - known.sum()) > 1e-9 * abs(total) for known in self.costs):
             self.schedules.append(schedule)
             self.costs.append(costs)
         # The oldest go first, so that the pool stays varied; `best` is kept apart.
         del self.schedules[: -self.capacity], self.costs[: -self.capacity]
-        return improved
 
     def crossover(self) -> Floats | None:
-        """A schedule cheaper than the best, if there is one, by a shortest path through periods."""
+        """Splice the schedules by a shortest path. Return the result if it beats the best."""
         if self.best is None:
             return None
         options = np.array([self.best, *self.schedules]).swapaxes(0, 1)
@@ -45,11 +43,8 @@ class SolutionPool:
         cheapest, parents = costs[0], []
         for index in range(1, len(costs)):
             change = options[index][:, None] - options[index - 1]
-            ways = np.where(
-                self.problem.ramps.excess(change).max(axis=2) <= self.problem.tolerance,
-                cheapest,
-                np.inf,
-            )
+            excess = self.problem.ramps.excess(change).max(axis=2)
+            ways = np.where(excess <= self.problem.tolerance, cheapest, np.inf)
             parents.append(ways.argmin(axis=1))
             cheapest = costs[index] + ways.min(axis=1)
         if cheapest.min() >= self.cost - 1e-9 * abs(self.cost):

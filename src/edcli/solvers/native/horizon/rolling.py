@@ -1,4 +1,4 @@
-"""Period after period, each from the one before, as real-time operation does."""
+"""Rolling dispatch: solve each period from the outputs of the one before, as in real time."""
 
 import math
 from dataclasses import replace
@@ -14,7 +14,7 @@ _LOOK_AHEAD = 12
 
 
 def quick_roll(problem: Problem, budget: Budget, begun: list[Outcome]) -> Outcome:
-    """Good periods rather than proven ones."""
+    """Solve the periods after `begun` in turn, with a few nodes each and so without proof."""
 
     def solve(index: int, previous: Floats | None, share: Budget) -> Outcome:
         if index and budget.spent():
@@ -29,7 +29,7 @@ def quick_roll(problem: Problem, budget: Budget, begun: list[Outcome]) -> Outcom
 
 
 def roll_with_backtracking(problem: Problem, budget: Budget, done: list[Outcome]) -> Outcome:
-    """At a dead end, the general method takes over the periods around it."""
+    """Solve the periods in turn. At a dead end, solve those around it by the general method."""
     from edcli.solvers.native.milp.search import solve_generally
 
     while (rolled := quick_roll(problem, budget, done)).dead_end:

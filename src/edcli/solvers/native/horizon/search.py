@@ -1,7 +1,7 @@
-"""Better schedules and Lagrangian bounds for periods that only the ramps tie together.
+"""Better schedules and Lagrangian bounds for periods that only the ramp limits couple.
 
-The steps follow a fixed, seeded order and the clock only cuts them short, so a run that ends at
-its gap can be repeated.
+The steps follow a fixed, seeded order, and the time limit only cuts them short. So a run that
+reaches its gap is repeatable.
 """
 
 import math
@@ -45,7 +45,7 @@ class DaySearch:
         self.random = np.random.default_rng(0)
 
     def run(self, begun: list[Outcome]) -> Outcome:
-        """`begun` holds the first periods of a rolled schedule."""
+        """Search until the gap or time limit. `begun` has the first periods of a rolling run."""
         follow_until(self._steps(begun), self._outcome, self.budget)
         return self._outcome()
 
@@ -53,7 +53,7 @@ class DaySearch:
         return Outcome(self.pool.best, self.pool.cost, self.bound)
 
     def _steps(self, begun: list[Outcome]) -> Iterator[None]:
-        """Does the work, pausing wherever it may be stopped."""
+        """Run the search, yielding wherever it may be stopped."""
         problem, budget = self.problem, self.budget
         rolled = quick_roll(problem, budget.share(0.5), begun)
         if rolled.power is not None:
@@ -70,7 +70,7 @@ class DaySearch:
             yield from self._keep_improving(ascent)
 
     def _price_periods(self) -> Multipliers | None:
-        """Each period's root bound and prices, with the ramps between periods ignored."""
+        """Bound each period at its root, ignoring the ramps between them. Return their prices."""
         roots = []
         for period in self.problem.periods:
             search = Search(period, replace(self.budget.share(1), gap=0))
@@ -80,37 +80,33 @@ class DaySearch:
             if search.root is None or self.budget.spent():
                 return None
             roots.append(search.root)
-        self._raise_bound(math.fsum(root.bound for root in roots))
+        self.bound = max(self.bound, math.fsum(root.bound for root in roots))
         return Multipliers(
             np.array([root.prices.energy for root in roots]),
             np.array([root.prices.reserve for root in roots]),
             np.array([root.power for root in roots]),
         )
 
-    def _raise_bound(self, bound: float) -> None:
-        self.bound = max(self.bound, bound)
-
     def _polish_and_price(self, start: Floats) -> Iterator[None]:
-        """The ramp prices of a locally optimal schedule give a bound."""
+        """Make a schedule locally optimal, and take a bound from its ramp limits' prices."""
         found = polish(self.rows, start, self.budget.share(0.6))
         if found is None:
             return
         self.pool.add(found.schedule)
         yield
         if found.duals is not None:
-            nodes = QUICK_NODES if self.problem.functions.rippled else 200
-            ramps, (length, size) = self.problem.ramps, self.problem.shape
-            prices = np.zeros((length - 1, size))
+            problem, ramps = self.problem, self.problem.ramps
+            nodes = QUICK_NODES if problem.functions.rippled else 200
+            prices = np.zeros((problem.length - 1, problem.functions.size))
             limited = np.broadcast_to(np.isfinite(ramps.up) | np.isfinite(ramps.down), prices.shape)
             prices[limited] = -found.duals[self.rows.named["ramp"]]
-            self._raise_bound(
-                temporal_decomposition_bound(self.problem, prices, self.budget.share(0.5), nodes)
-            )
+            bound = temporal_decomposition_bound(problem, prices, self.budget.share(0.5), nodes)
+            self.bound = max(self.bound, bound)
             yield
 
-    def _improve(self, start: Floats | None) -> bool:
-        found = None if start is None else polish(self.rows, start, self.budget, rough=True)
-        return found is not None and self.pool.add(found.schedule)
+    def _improve(self, start: Floats | None) -> None:
+        if start is not None and (found := polish(self.rows, start, self.budget, rough=True)):
+            self.pool.add(found.schedule)
 
     def _draw(self, ascent: DualAscent, count: int, sharpness: float = 1.0) -> Iterator[None]:
         for _ in range(count):
@@ -147,7 +143,7 @@ class DaySearch:
         ascent = yield from self._cool(ascent, temperature, finest, 8, 1 if decomposed else 0)
         if not decomposed:
             return None
-        # The knapsack's sums cost far more than prices do, so it starts again from coarse cells.
+        # A sweep with knapsacks takes far longer than one without, so start from coarse cells.
         ascent = DualAscent(Cells(self.problem, width), deepcopy(ascent.multipliers))
         ascent.multipliers.copy_prices = np.zeros_like(ascent.costs)
         return (yield from self._cool(ascent, self._gap() / (length * size), finest, 40, 12))
@@ -168,14 +164,15 @@ class DaySearch:
             earlier = deepcopy(ascent.multipliers)
             yield from self._ascend(ascent, temperature, sweeps)
             if cooling and self.latest_bound < reached:
-                # Too cold to converge, or for the range of a double: go back one step and stay.
+                # Too cold to converge, or for a double's range: stay at the previous temperature.
                 ascent, cooling = DualAscent(ascent.cells, earlier), False
                 temperature *= _COOLING
                 yield from self._ascend(ascent, temperature, sweeps)
             reached = self.latest_bound
             for sharpness in (1.0, 0.4):
                 yield from self._draw(ascent, draws, sharpness)
-            yield from self._trade(self.pool.best) if stage % 3 == 0 else ()
+            if stage % 3 == 0:
+                yield from self._trade(self.pool.best)
             temperature /= _COOLING if cooling else 1
         return ascent
 
@@ -184,7 +181,7 @@ class DaySearch:
             ascent.sweep(temperature, self.budget)
             yield
         self.latest_bound = ascent.bound(self.budget)
-        self._raise_bound(self.latest_bound)
+        self.bound = max(self.bound, self.latest_bound)
         yield
 
     def _keep_improving(self, ascent: DualAscent | None) -> Iterator[None]:
@@ -194,7 +191,8 @@ class DaySearch:
             if ascent:
                 yield from self._draw(ascent, 6, sharpness)
                 yield from self._trade(self.pool.schedules[-1])
-                yield from self._ascend(ascent, ascent.temperature, 3) if idle % 8 == 7 else ()
+                if idle % 8 == 7:
+                    yield from self._ascend(ascent, ascent.temperature, 3)
             yield from self._trade(self.pool.best)
             idle = 0 if self.pool.cost < before - 1e-9 * abs(before) else idle + 1
             if idle > min(_PATIENCE, math.prod(self.problem.shape)):

@@ -17,9 +17,10 @@ from edcli.solvers.rolling import joined
 def uncoupled(
     problem: Problem, budget: Budget, most_nodes: float = math.inf, earlier: Sequence[Outcome] = ()
 ) -> tuple[list[Outcome], Outcome]:
-    """Each period's own best for as long as the ramps allow it, and the whole if they do.
+    """Solve each period alone, for as long as the dispatches keep the ramp limits between them.
 
-    Periods that are proven in `earlier` are not solved again.
+    Return the periods that were solved, and the whole schedule if all were. Periods that are
+    proven in `earlier` are not solved again.
     """
     done: list[Outcome] = []
     budget = replace(budget, gap=budget.gap / 2)
@@ -35,7 +36,7 @@ def uncoupled(
             return done, Outcome()
         before = done[-1].power if done else None
         if before is not None and (problem.ramps.excess(outcome.power - before) > 0).any():
-            # Among equally cheap dispatches, another may be in reach.
+            # Another dispatch of the same cost may be within the ramp limits.
             period = problem.period(index, before[0])
             reached = solve_period(period, budget.fair_share(left), most_nodes)
             if reached.cost > outcome.cost + budget.gap * abs(outcome.cost):
@@ -48,7 +49,7 @@ def uncoupled(
 def temporal_decomposition_bound(
     problem: Problem, prices: Floats | None, budget: Budget, most_nodes: float = math.inf
 ) -> float:
-    """Price the ramps instead of enforcing them, and the periods decouple. Any prices are valid."""
+    """Return a bound with the ramp limits priced instead of enforced. Any prices are valid."""
     length, size = problem.length, problem.functions.size
     padded = np.zeros((length + 1, size))
     if prices is not None:

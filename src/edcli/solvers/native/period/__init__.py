@@ -1,1 +1,1 @@
-"""One period: exact branch and bound on NumPy alone. `docs/native-method.md` has the bound."""
+"""Exact branch and bound for one period, in NumPy alone. `docs/native-method.md` explains it."""

@@ -1,4 +1,4 @@
-"""The search for the prices of reserve and of emission, around that for the price of energy."""
+"""The searches for the reserve and emission prices. Each step searches for the energy price."""
 
 import math
 from collections.abc import Callable
@@ -10,7 +10,7 @@ import numpy as np
 from edcli.problem.period import Period
 from edcli.solvers.interface import Budget
 from edcli.solvers.native.period.cardinality import Cardinalities
-from edcli.solvers.native.period.relaxation import MOST_STEPS, Lagrangian, Prices, Relaxed, meet
+from edcli.solvers.native.period.relaxation import MOST_STEPS, Lagrangian, Prices, Relaxed, crossing
 from edcli.solvers.native.pieces import Pieces
 
 
@@ -23,7 +23,7 @@ def relax(
     budget: Budget,
     cardinalities: Cardinalities = (),
 ) -> Relaxed:
-    """The best bound over all the prices, for the anchor in `start`."""
+    """Maximise the Lagrangian bound over all prices, with the loss expanded at `start.anchor`."""
     emissions = pieces.on(period.cap.curves) if period.cap else None
     energy, reserve = start.energy, start.reserve
 
@@ -38,11 +38,11 @@ def relax(
 
     def over_reserve(emission: float, precision: float) -> Relaxed:
         nonlocal reserve
-        search = _Ascent(period, cutoff, precision, budget)
-        relaxed = search.run(
+        relaxed = _Ascent(period, cutoff, precision, budget).run(
             lambda price: at_prices(price, emission, precision / 4),
             lambda relaxed: period.reserve - relaxed.awarded,
-            *(reserve, 0.05 * (reserve or abs(energy)) or 1.0),
+            price=reserve,
+            step=0.05 * (reserve or abs(energy)) or 1.0,
         )
         reserve = relaxed.prices.reserve
         return relaxed
@@ -52,12 +52,13 @@ def relax(
     return _Ascent(period, cutoff, precision, budget).run(
         lambda price: over_reserve(price, precision / 4),
         lambda relaxed: relaxed.emitted - cap.limit,
-        *(start.emission, 0.1 * start.emission or abs(energy) or 1.0),
+        price=start.emission,
+        step=0.1 * start.emission or abs(energy) or 1.0,
     )
 
 
 class _Ascent(NamedTuple):
-    """A search for the price of an inequality, by cutting planes and secants in turn."""
+    """A search for the price of one inequality, by cutting-plane and secant steps in turn."""
 
     period: Period
     cutoff: float
@@ -67,7 +68,7 @@ class _Ascent(NamedTuple):
     def run(
         self,
         relax_at: Callable[[float], Relaxed],
-        lack_of: Callable[[Relaxed], float],
+        violation_of: Callable[[Relaxed], float],
         price: float,
         step: float,
     ) -> Relaxed:
@@ -78,31 +79,31 @@ class _Ascent(NamedTuple):
         left = right = price
         for count in range(MOST_STEPS):
             latest = relax_at(price)
-            lack = lack_of(latest)
+            violation = violation_of(latest)
             if best is None or latest.bound >= best.bound:
                 best = latest
-            if lack <= period.tolerance and (price == 0 or lack >= -period.tolerance):
+            if violation <= period.tolerance and (price == 0 or violation >= -period.tolerance):
                 return latest if latest.bound >= best.bound - precision else best
             if best.bound > cutoff or budget.spent():
                 break
-            if lack > 0:
+            if violation > 0:
                 short, left = latest, price
             else:
                 over, right = latest, price
             if not (short and over):
-                price = max(price + math.copysign(step, lack), 0.0)
+                price = max(price + math.copysign(step, violation), 0.0)
                 step *= 4
                 continue
-            left_lack, right_lack = lack_of(short), lack_of(over)
-            price, promise = meet(left, short.bound, left_lack, right, over.bound, right_lack)
-            if promise - best.bound <= precision or not left < price < right:
+            rise, fall = violation_of(short), violation_of(over)
+            price, upper_bound = crossing(left, short.bound, rise, right, over.bound, fall)
+            if upper_bound - best.bound <= precision or not left < price < right:
                 break
             if count % 2:
-                price = left + (right - left) * left_lack / (left_lack - right_lack)
+                price = left + (right - left) * rise / (rise - fall)
         assert best
         if not (short and over):
             return best
-        share = lack_of(short) / (lack_of(short) - lack_of(over))
+        share = violation_of(short) / (violation_of(short) - violation_of(over))
         return replace(
             best,
             power=short.power + share * (over.power - short.power),

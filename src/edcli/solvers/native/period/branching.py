@@ -1,4 +1,4 @@
-"""What is wrong with a relaxed dispatch, and the split that puts it right."""
+"""Measure the errors of a relaxed dispatch, and choose the branches that reduce them."""
 
 import math
 from dataclasses import dataclass
@@ -12,17 +12,18 @@ from edcli.solvers.native.period.dominance import Dominance
 from edcli.solvers.native.period.relaxation import Relaxed
 from edcli.solvers.native.pieces import Pieces
 
-# A range of MW too narrow to split.
+# A range of fewer MW than this is too narrow to split.
 _NARROW = 1e-8
-# Units are counted together if this many can jump by the same MW, give or take this share.
+# Cardinality branching needs this many units that can jump by the same MW, within this share.
 _SMALLEST_GROUP, _LIKENESS = 5, 0.05
 _RESERVE_LIKENESS = 0.2
-_FAR_OVER = 0.1
+# While the emission cap has a price, the true emission may pass the cap by this much unpenalised.
+_EMISSION_MARGIN = 0.1
 _NO_UNITS = np.zeros(0, dtype=np.intp)
 
 
 class Branch(NamedTuple):
-    """Pieces and cardinalities, with `units` still to be held above or below `point`."""
+    """A node's pieces and cardinality limits. `open` restricts `units` to one side of `point`."""
 
     pieces: Pieces
     cardinalities: Cardinalities = ()
@@ -40,7 +41,7 @@ class Branch(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RelaxationErrors:
-    """Why a relaxed dispatch is not yet a real one at the same cost, unit by unit."""
+    """By unit, how a relaxed dispatch differs from a feasible one of the same cost."""
 
     columns: Indices
     power: Floats
@@ -49,7 +50,7 @@ class RelaxationErrors:
     distance: Floats
     # Cost that the bound misses by mixing distant outputs, or on a concave piece.
     mixing: Floats
-    # Cost that it misses because a convex piece is too wide for its quadratic.
+    # Cost that the bound misses because a convex piece is too wide for its quadratic.
     coarseness: Floats
 
 
@@ -65,40 +66,26 @@ def inspect(relaxed: Relaxed) -> RelaxationErrors:
         missed = costs - pieces.underestimate(columns, offset)
         if emissions and (cap := relaxed.lagrangian.period.cap):
             emitted, price = cap.curves.cost(power), relaxed.prices.emission
-            if emitted.sum() > cap.limit + (_FAR_OVER if price else 0):
+            if emitted.sum() > cap.limit + (_EMISSION_MARGIN if price else 0):
                 # The cap is cheap only because the estimates are too low.
                 price = max(price, 1 + abs(relaxed.prices.energy))
             missed += price * (emitted - emissions.underestimate(columns, offset))
         coarseness = missed * (curvature > 0)
         mixing += missed - coarseness
-    return RelaxationErrors(
-        columns, power, costs, np.abs(power - relaxed.power), mixing, coarseness
-    )
-
-
-def loss_errors(relaxed: Relaxed) -> Floats:
-    """Each unit's part of the cost that the stand-in for the loss misses."""
-    loss, price = relaxed.lagrangian.period.loss, relaxed.prices.energy
-    assert loss
-    away = relaxed.power - relaxed.prices.anchor
-    bend = loss.diagonal_bounds[0 if price >= 0 else 1]
-    return price * away * (loss.matrix @ away - bend * away)
+    distance = np.abs(power - relaxed.power)
+    return RelaxationErrors(columns, power, costs, distance, mixing, coarseness)
 
 
 def branches(
-    relaxed: Relaxed,
-    errors: RelaxationErrors,
-    pieces: Pieces,
-    dominance: Dominance,
-    rounding: float,
+    relaxed: Relaxed, errors: RelaxationErrors, pieces: Pieces, order: Dominance, rounding: float
 ) -> list[Branch]:
-    """Two branches of `pieces`, the more promising last; none if it is too small to split."""
+    """Split `pieces` into two branches, the more promising last. Return none if too narrow."""
     choice = _unit_and_point(relaxed, errors, rounding)
     if choice is None:
         return []
     unit, point = choice
     cardinalities = relaxed.lagrangian.cardinalities
-    higher, lower = dominance.around(unit)
+    higher, lower = order.around(unit)
     pair = _cardinality_branches(relaxed, pieces, unit, point, len(higher) + len(lower) - 1) or [
         Branch(pieces, cardinalities, lower, point, False),
         Branch(pieces, cardinalities, higher, point, True),
@@ -120,13 +107,13 @@ def _unit_and_point(
     span = pieces.ceiling - pieces.floor
     missed = errors.mixing + errors.coarseness
     if period.loss:
-        missed = missed + np.abs(loss_errors(relaxed))
+        missed = missed + np.abs(relaxed.loss_errors())
     missed = missed * (span > _NARROW)
     unit = int(missed.argmax())
     if missed[unit] <= rounding / len(span):
         unit = int(span.argmax())
         return (unit, float(pieces.floor[unit] + span[unit] / 2)) if span[unit] > _NARROW else None
-    # Best is the top of the hump between the two outputs that were mixed.
+    # The best point is the top of the hump in cost between the two outputs that were mixed.
     low, high = relaxed.low[unit], relaxed.high[unit]
     own = slice(pieces.starts[unit], pieces.starts[unit] + pieces.counts[unit])
     between = (pieces.lower[own] > low + _NARROW) & (pieces.lower[own] < high - _NARROW)
@@ -142,13 +129,11 @@ def _unit_and_point(
 def _cardinality_branches(
     relaxed: Relaxed, pieces: Pieces, unit: int, point: float, ordered: int
 ) -> list[Branch] | None:
-    """Split on how many units of `unit`'s group are high, if that count is not whole."""
+    """Branch on how many units of `unit`'s group run high, if that number is fractional."""
     cardinalities, priced = relaxed.lagrangian.cardinalities, relaxed.lagrangian.pieces
     if pieces.size < _SMALLEST_GROUP or not relaxed.low[unit] < point < relaxed.high[unit]:
         return None
-    cardinality = next(
-        (cardinality for cardinality in cardinalities if unit in cardinality.units), None
-    )
+    cardinality = next((each for each in cardinalities if unit in each.units), None)
     if cardinality is None:
         units, thresholds = _group(relaxed, unit)
         if len(units) < max(_SMALLEST_GROUP, ordered + 1) or unit not in units:
@@ -156,13 +141,10 @@ def _cardinality_branches(
         cardinality = Cardinality(units, 0, len(units))
         pieces, priced = (marked(each, units, thresholds) for each in (pieces, priced))
     units = cardinality.units
-    low, high = (
-        priced.table[SIDE, priced.locate(end)[0][units]] for end in (relaxed.low, relaxed.high)
-    )
-    share = (relaxed.power - relaxed.low)[units] / np.maximum(relaxed.high - relaxed.low, _NARROW)[
-        units
-    ]
-    count = float((low + share * (high - low)).sum())
+    low = priced.table[SIDE, priced.locate(relaxed.low)[0]]
+    high = priced.table[SIDE, priced.locate(relaxed.high)[0]]
+    share = (relaxed.power - relaxed.low) / np.maximum(relaxed.high - relaxed.low, _NARROW)
+    count = float((low + share * (high - low))[units].sum())
     fewer = math.floor(count)
     if abs(count - round(count)) < 1e-6 or not cardinality.least <= fewer < cardinality.most:
         return None
@@ -174,28 +156,26 @@ def _cardinality_branches(
 
 
 def _group(relaxed: Relaxed, unit: int) -> tuple[Indices, Floats]:
-    """The uncounted units that can make much the same jump cheaply, and their halfway points."""
+    """Return the ungrouped units that can cheaply jump as `unit` does, and their midpoints."""
     lagrangian, jump = relaxed.lagrangian, float(relaxed.high[unit] - relaxed.low[unit])
     pieces, base = lagrangian.pieces, lagrangian.power(relaxed.response)
     value, slope, curvature = relaxed.reduced_costs
-    convex = np.maximum(curvature, 1e-200)
-    offset = np.clip(
-        (slope + np.minimum(curvature, 0) * pieces.width) / (-2 * convex), 0, pieces.width
-    )
+    convex_slope = slope + np.minimum(curvature, 0) * pieces.width
+    offset = np.clip(convex_slope / (-2 * np.maximum(curvature, 1e-200)), 0, pieces.width)
     step = pieces.lower + offset - base[pieces.unit]
     extra = value + offset * (slope + curvature * offset)
     extra[np.abs(np.abs(step) - jump) > _LIKENESS * jump] = np.inf
     period = lagrangian.period
     if relaxed.prices.reserve > 0:
-        # Jumps that cost different reserve are counted apart, so that both totals become whole.
+        # Jumps that give up different reserve are grouped apart, so both counts become integers.
         awarded, lost = pieces.reserve_terms(period)
         change = awarded - lost * offset - period.awards(base)[pieces.unit]
         own = (period.awards(relaxed.low) - period.awards(relaxed.high))[unit]
         extra[np.abs(np.abs(change) - own) > _RESERVE_LIKENESS * jump] = np.inf
     columns = pieces.choose(extra)
     # Losses spread the prices that similar units see.
-    little = 0.06 if period.loss and pieces.rippled else 0.02
-    near = extra[columns] < little * jump * abs(relaxed.prices.energy)
+    cheap_share = 0.06 if period.loss and pieces.rippled else 0.02
+    near = extra[columns] < cheap_share * jump * abs(relaxed.prices.energy)
     for cardinality in lagrangian.cardinalities:
         near[cardinality.units] = False
     units = near.nonzero()[0]

@@ -1,6 +1,6 @@
 """Cardinality branching: limits on how many of a group of similar units run on their high side.
 
-Fixing one such unit only makes the next take its place. Fixing how many are high settles all.
+A branch on one such unit only makes the next take its place. A branch on the count covers them all.
 """
 
 from typing import NamedTuple
@@ -21,7 +21,7 @@ class Cardinality(NamedTuple):
     most: int
 
 
-# No unit is in two of them.
+# No unit is in two groups.
 Cardinalities = tuple[Cardinality, ...]
 
 
@@ -46,10 +46,10 @@ def attainable(cardinalities: Cardinalities, pieces: Pieces) -> bool:
 def choose_within(
     cardinalities: Cardinalities, pieces: Pieces, values: Floats
 ) -> tuple[Indices, Floats]:
-    """The cheapest column per unit that keeps the counts, and each unit's count's multiplier.
+    """Return each unit's cheapest column within the count limits, and its limit's multiplier.
 
-    The multiplier is what a change of side costs the rest of the group at least, so that reduced
-    costs with it added are never negative.
+    The multiplier is the least that a change of side costs the rest of the group. With it added,
+    reduced costs are never negative.
     """
     side, columns = pieces.table[SIDE], pieces.choose(values).copy()
     chosen, multipliers = side[columns], np.zeros(pieces.size)
@@ -70,7 +70,7 @@ def choose_within(
 
 
 def multiplier_terms(pieces: Pieces, columns: Indices, multipliers: Floats) -> Floats:
-    """What the multipliers add to each piece's reduced cost."""
+    """Return what the multipliers add to each piece's reduced cost."""
     side = pieces.table[SIDE]
     terms: Floats = multipliers[pieces.unit] * (side - side[columns][pieces.unit])
     return terms

@@ -1,4 +1,4 @@
-"""Iterative deepening: the knapsack under a rising threshold, in turns with the branching."""
+"""Iterative deepening: solve the knapsack under a rising threshold, in turns with branching."""
 
 import math
 
@@ -13,7 +13,7 @@ _MOST_PASSES = 40
 
 
 class IterativeDeepening:
-    """A low threshold makes a cheap pass, which finds the optimum or lifts the bound by it."""
+    """Each pass finds the optimum or raises the bound. Low thresholds go first, being quick."""
 
     def __init__(self, root: Relaxed, incumbent: Incumbent) -> None:
         self.root, self.incumbent = root, incumbent
@@ -23,7 +23,7 @@ class IterativeDeepening:
         self.passes = 0
 
     def resume(self, work: float, budget: Budget) -> float:
-        """A bound on every dispatch, after passes of at most `work` states each."""
+        """Run further passes of at most `work` states each, and return a bound for the period."""
         root, incumbent = self.root, self.incumbent
         while self.passes < _MOST_PASSES and self.bound < incumbent.cutoff:
             threshold = min(self.threshold, incumbent.cost - root.bound - incumbent.tolerance / 2)
@@ -40,10 +40,10 @@ class IterativeDeepening:
                     return math.inf
                 self.threshold = 3 * threshold
                 continue
-            incumbent.award(power)
+            incumbent.repair_and_accept(power)
             incumbent.accept(polish(incumbent.period, incumbent.pieces, power, budget))
             self.fineness /= 16
             if error <= incumbent.tolerance / 8:
-                # What is left is the reserve, which a fixed price cannot enforce.
+                # The remaining gap is due to the reserve, which a fixed price cannot enforce.
                 self.passes = _MOST_PASSES
         return self.bound

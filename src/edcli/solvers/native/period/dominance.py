@@ -1,4 +1,6 @@
-"""Dominance: which units need never run lower than which, so that one branch bounds them all."""
+"""Dominance: an order of similar units' outputs, by which a branch on one bounds the others."""
+
+from functools import cache
 
 import numpy as np
 
@@ -30,15 +32,10 @@ class Dominance:
 
     def __init__(self, period: Period) -> None:
         self.period = period
-        self.known: dict[int, tuple[Indices, Indices]] = {}
+        self.around = cache(self._around)
 
-    def around(self, unit: int) -> tuple[Indices, Indices]:
-        """The units that run at least as high as `unit`, and those that run at most as high."""
-        if unit not in self.known:
-            self.known[unit] = self._compare(unit)
-        return self.known[unit]
-
-    def _compare(self, unit: int) -> tuple[Indices, Indices]:
+    def _around(self, unit: int) -> tuple[Indices, Indices]:
+        """Return the units that run at least as high as `unit`, and those that run no higher."""
         period, functions = self.period, self.period.functions
         count = functions.counts[unit]
         alike = (functions.counts == count) & (functions.floor == functions.floor[unit])
@@ -64,9 +61,9 @@ class Dominance:
         marginal = 2 * theirs[QUADRATIC, :, :1] * ends + theirs[LINEAR, :, :1]
         own = marginal[peers == unit]
         cheaper = twins | (comparable & (marginal <= own).all(axis=1))
-        added_cost = twins | (comparable & (marginal >= own).all(axis=1))
-        higher = cheaper & (~added_cost | (peers <= unit))
-        lower = added_cost & (~cheaper | (peers >= unit))
+        costlier = twins | (comparable & (marginal >= own).all(axis=1))
+        higher = cheaper & (~costlier | (peers <= unit))
+        lower = costlier & (~cheaper | (peers >= unit))
         return peers[higher], peers[lower]
 
     def _same_losses(self, unit: int, peers: Indices) -> Mask:

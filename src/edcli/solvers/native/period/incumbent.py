@@ -7,7 +7,7 @@ import numpy as np
 from edcli.problem.arrays import Floats
 from edcli.problem.period import Period
 from edcli.problem.units import AMPLITUDE, CONSTANT, LINEAR, QUADRATIC
-from edcli.solvers.native.period.newton import close_balance
+from edcli.solvers.native.period.newton import Dispatch, close_balance
 from edcli.solvers.native.pieces import Pieces
 
 
@@ -16,10 +16,8 @@ class Incumbent:
         self.period, self.pieces, self.gap = period, pieces, gap
         self.power: Floats | None = None
         reach = np.maximum(np.abs(pieces.lower), np.abs(pieces.upper))
-        terms = np.abs(pieces.table[QUADRATIC : AMPLITUDE + 1])
-        quadratic, linear, constant, amplitude = (
-            terms[row - QUADRATIC] for row in (QUADRATIC, LINEAR, CONSTANT, AMPLITUDE)
-        )
+        terms = pieces.table[[QUADRATIC, LINEAR, CONSTANT, AMPLITUDE]]
+        quadratic, linear, constant, amplitude = np.abs(terms)
         highest_cost = (quadratic * reach + linear) * reach + constant + amplitude
         if pieces.exponential:
             highest_cost += np.abs(pieces.growth(pieces.lower) + pieces.growth(pieces.upper))
@@ -37,23 +35,23 @@ class Incumbent:
     def tolerance(self) -> float:
         if self.power is None:
             return max(min(self.gap, 1e-7) * self.scale / 8, self.rounding)
-        # Short of the full gap, since the verifier adds the costs up in its own order.
+        # Stop short of the full gap, since the verifier adds the costs up in its own order.
         return max(0.9 * self.gap * abs(self.cost), self.rounding)
 
     @property
     def cutoff(self) -> float:
-        """The bound at which a node cannot hold a dispatch worth having."""
+        """The bound at which a node is pruned: it cannot improve the cost by the tolerance."""
         return self.cost if self.power is None else self.cost - self.tolerance
 
     @property
     def shown_cost(self) -> float:
         return math.inf if self.power is None else self.cost
 
-    def accept(self, found: tuple[Floats, float] | None) -> None:
+    def accept(self, found: Dispatch | None) -> None:
         if found and found[1] < self.cost:
             self.power, self.cost = found
 
-    def award(self, power: Floats) -> None:
-        """Consider the dispatch that results from making `power` allowed and balanced."""
+    def repair_and_accept(self, power: Floats) -> None:
+        """Move `power` to allowed outputs, balance it, and keep it if it is the best so far."""
         _, power, costs = self.pieces.locate(power)
         self.accept(close_balance(self.period, self.pieces, power, costs))

@@ -2,7 +2,7 @@
 
 Without losses these form a multiple-choice knapsack. Branching would try every subset of
 near-equal units; merging partial dispatches by their total output tries each total once.
-All costs here are reduced costs, and outputs are measured from the root's response.
+All costs here are reduced costs, and outputs are measured from those at the root's prices.
 """
 
 import math
@@ -13,13 +13,7 @@ import numpy as np
 from edcli.problem.arrays import Floats, Indices, Mask, spread
 from edcli.problem.units import AMPLITUDE, FREQUENCY, ORIGIN, QUADRATIC
 from edcli.solvers.interface import Budget
-from edcli.solvers.native.period.envelope import (
-    INSET,
-    Segments,
-    TooManyStatesError,
-    lower_envelope,
-    undominated,
-)
+from edcli.solvers.native.period.envelope import INSET, Segments, TooManyStatesError
 from edcli.solvers.native.period.relaxation import Lagrangian, Relaxed
 from edcli.solvers.native.pieces import Pieces
 
@@ -35,7 +29,7 @@ class Choices(NamedTuple):
 
     unit: int
     lines: Segments
-    # The ends and convex kinks. Some optimum has all units but one on these.
+    # The ends and convex kinks. In some optimum, at most one unit is free: not on a corner.
     corners: Segments
 
 
@@ -52,12 +46,15 @@ class Knapsack:
         self.undecided = _not_convex(self._priced(pieces))
         pieces = _subdivide(pieces, self.undecided[pieces.unit], error)
         priced = self._priced(pieces)
-        self.choices = sorted(self._choices(priced), key=_reluctance)
+        self.choices = sorted(self._choices(priced), key=_cheapest_move)
         rest = pieces.take((~self.undecided[pieces.unit]).nonzero()[0])
-        # Undecided units get a placeholder, so that the rest can answer a price together.
+        # Fix the undecided units at placeholders, so that only the rest respond to a price.
         placeholders = pieces.take(pieces.starts[self.undecided])
         placeholders.lower[:] = placeholders.upper[:] = self.base[self.undecided]
         self.rest = self._priced(rest.join(placeholders))
+        self.shifts, self.tails, self.reach = self._tails()
+        # By stage, each state's parent and the move of that stage's unit, which is NaN if free.
+        self.history: list[tuple[Indices, Floats]] = []
 
     def _priced(self, pieces: Pieces) -> Lagrangian:
         return Lagrangian(self.period, pieces, self.root.prices.reserve, self.root.prices.anchor)
@@ -94,43 +91,44 @@ class Knapsack:
             first, last = own[opens[own]], own[closes[own]]
             output = np.concatenate([lines.left[first], lines.right[last]])
             corners = _points(output, np.concatenate([lines.height[first], end[last]]))
-            corners = corners.take(undominated(corners, corners.take(own[:0]), 0))
+            corners = corners.take(corners.undominated(corners.take(own[:0]), 0))
             choices.append(Choices(int(index), lines.take(own), corners))
         return choices
 
     def _rest_line(self, shift: float) -> float:
-        """The decided units add at least this plus `shift` times their change of output."""
+        """Return c, such that the decided units cost at least c + `shift` times their move."""
         price = self.root.prices.energy + shift
         values = self.rest.respond(price).unit_values - self.root.response.unit_values
         return float((values + shift * self.base)[~self.undecided].sum())
 
     def solve(self, work: float) -> tuple[float, Floats | None]:
-        """Raises `TooManyStatesError` rather than look at more than `work` states."""
-        shifts, tails, reach = self._tails()
+        """Return a bound on the reduced cost, and its dispatch if it is within the threshold.
+
+        Raise `TooManyStatesError` rather than look at more than `work` states.
+        """
         states = _points(np.zeros(1), np.zeros(1))
         free = np.zeros(1, dtype=bool)
-        history: list[tuple[Indices, Floats]] = []
         stored = 0
-        # Each stage may lose this much to its tolerances.
-        leak = (len(self.choices) + 1) * (4 * self.slack + (4 * INSET + 1e-7) * self.threshold)
+        # The bound is lowered by what the tolerances of all the stages may add to it.
+        allowance = (len(self.choices) + 1) * (4 * self.slack + (4 * INSET + 1e-7) * self.threshold)
         for stage, choices in enumerate(self.choices, 1):
             states, free, parent, move = _extend(states, free, choices, min(work, _MOST_STATES))
             work -= len(free)
-            alive, states = self._promising(states, shifts, tails[stage], reach[stage])
+            alive, states = self._promising(states, stage)
             free, parent, move = free[alive], parent[alive], move[alive]
             alive, states = self._undominated(states, free)
             free = free[alive]
-            history.append((parent[alive], move[alive]))
+            self.history.append((parent[alive], move[alive]))
             stored += len(alive)
             if not len(alive):
-                return self.threshold - leak, None
+                return self.threshold - allowance, None
             if stored > _MOST_HISTORY or self.budget.spent():
                 raise TooManyStatesError
-        least, power = self._finish(states, shifts, tails[-1], reach[-1], history)
-        return least - leak, power
+        least, power = self._finish(states)
+        return least - allowance, power
 
     def _tails(self) -> tuple[Floats, Floats, Floats]:
-        """After each stage: lines under the cost of the units left, and their range of output."""
+        """Return price shifts and, by stage, the later units' bound at each and range of moves."""
         rest = self.rest.pieces
         span = max([float(np.ptp(c.corners.left)) for c in self.choices] + [abs(self.target), 1e-6])
         steps = self.threshold / span * 2.5 ** np.arange(-2, 12)
@@ -145,12 +143,11 @@ class Knapsack:
         widened = np.cumsum(reach, axis=0)[::-1] + np.array([-margin, margin])
         return shifts, np.cumsum(tails, axis=0)[::-1] - np.abs(shifts) * margin, widened
 
-    def _promising(
-        self, states: Segments, shifts: Floats, tail: Floats, reach: Floats
-    ) -> tuple[Indices, Segments]:
-        """Trim the states to where the units left could still finish within the threshold."""
-        left = np.maximum(states.left, self.target - reach[1])
-        right = np.minimum(states.right, self.target - reach[0])
+    def _promising(self, states: Segments, stage: int) -> tuple[Indices, Segments]:
+        """Trim the states to where the later units could meet the demand within the threshold."""
+        shifts, tail, (least, most) = self.shifts, self.tails[stage], self.reach[stage]
+        left = np.maximum(states.left, self.target - most)
+        right = np.minimum(states.right, self.target - least)
         cheap = np.minimum(states.height, states.at(states.right)) <= self.threshold
         alive = ((left <= right) & cheap).nonzero()[0]
         states = states.take(alive).trimmed(left[alive], right[alive])
@@ -171,28 +168,21 @@ class Knapsack:
     def _undominated(self, states: Segments, free: Mask) -> tuple[Indices, Segments]:
         long = states.right > states.left
         lines, points = long.nonzero()[0], (~free).nonzero()[0]
-        kept, envelope = lower_envelope(states.take(lines), self.slack, _MOST_OVERLAPS)
-        stubs = (free & ~long).nonzero()[0]
-        stubs = stubs[undominated(states.take(stubs), envelope, self.slack)]
-        points = points[undominated(states.take(points), envelope, self.slack)]
-        short = np.concatenate([points, stubs])
-        return np.concatenate([short, lines[kept]]), _join(states.take(short), envelope)
+        kept, envelope = states.take(lines).lower_envelope(self.slack, _MOST_OVERLAPS)
+        free_points = (free & ~long).nonzero()[0]
+        free_points = free_points[states.take(free_points).undominated(envelope, self.slack)]
+        points = points[states.take(points).undominated(envelope, self.slack)]
+        short = np.concatenate([points, free_points])
+        return np.concatenate([short, lines[kept]]), states.take(short).join(envelope)
 
-    def _finish(
-        self,
-        states: Segments,
-        shifts: Floats,
-        tail: Floats,
-        reach: Floats,
-        history: list[tuple[Indices, Floats]],
-    ) -> tuple[float, Floats | None]:
-        """Join the states with the decided units, adding lines until the best one is exact."""
-        alive, states = self._promising(states, shifts, tail, reach)
+    def _finish(self, states: Segments) -> tuple[float, Floats | None]:
+        """Add the decided units' cost, by cutting planes until the best state's bound is exact."""
+        alive, states = self._promising(states, len(self.choices))
         if not len(alive):
             return self.threshold, None
         bounds = np.full(len(alive), -np.inf)
         exact: dict[int, Floats] = {}
-        lines = list(zip(shifts, tail, strict=True))
+        lines = list(zip(self.shifts, self.tails[-1], strict=True))
         while True:
             for shift, line in lines:
                 ends = [states.at(x) + shift * (self.target - x) for x in states[:2]]
@@ -204,15 +194,13 @@ class Knapsack:
                 return float(bounds[best]), exact[best]
             if self.budget.spent():
                 raise TooManyStatesError
-            shift, exact[best] = self._complete(states.take(np.array([best])), alive[best], history)
+            shift, exact[best] = self._complete(states.take(np.array([best])), alive[best])
             lines = [(shift, self._rest_line(shift))]
 
-    def _complete(
-        self, state: Segments, index: int, history: list[tuple[Indices, Floats]]
-    ) -> tuple[float, Floats]:
-        """The best dispatch through one final state, and its change of price."""
+    def _complete(self, state: Segments, index: int) -> tuple[float, Floats]:
+        """Return the shift in energy price and the best dispatch through one final state."""
         moves = np.zeros(len(self.base))
-        for choices, (parent, move) in zip(self.choices[::-1], history[::-1], strict=True):
+        for choices, (parent, move) in zip(self.choices[::-1], self.history[::-1], strict=True):
             moves[choices.unit], index = move[index], parent[index]
         free = np.isnan(moves)
         moves[free] = 0
@@ -245,7 +233,7 @@ def _extend(
     parent, corner = np.divmod(np.arange(len(free) * len(corners.left)), len(corners.left))
     point, line = np.divmod(np.arange(len(fixed) * len(lines.left)), len(lines.left))
     before = states.take(np.concatenate([parent, fixed[point]]))
-    added = _join(corners.take(corner), lines.take(line))
+    added = corners.take(corner).join(lines.take(line))
     return (
         Segments(*(one + other for one, other in zip(before, added, strict=True))),
         np.concatenate([free[parent], np.ones(len(line), dtype=bool)]),
@@ -255,7 +243,7 @@ def _extend(
 
 
 def _not_convex(priced: Lagrangian) -> Mask:
-    """The units whose pieces do not join into one convex curve."""
+    """Mark the units whose pieces do not join into one convex curve."""
     pieces, slope, curvature = priced.pieces, priced.slope, priced.curvature
     end_slope = slope + 2 * curvature * pieces.width
     end_value = priced.value + pieces.width * (slope + curvature * pieces.width)
@@ -272,9 +260,8 @@ def _subdivide(pieces: Pieces, undecided: Mask, error: float) -> Pieces:
     """Cut pieces until their lines, or a decided unit's quadratics, are within `error`."""
     table = pieces.table
     phases = table[FREQUENCY] * (np.array([pieces.lower, pieces.upper]) - table[ORIGIN])
-    peak = np.where(
-        (phases[0] < np.pi / 2) & (phases[1] > np.pi / 2), 1, np.sin(phases).max(axis=0)
-    )
+    has_crest = (phases[0] < np.pi / 2) & (phases[1] > np.pi / 2)
+    peak = np.where(has_crest, 1, np.sin(phases).max(axis=0))
     bend = table[AMPLITUDE] * table[FREQUENCY] ** 2 * np.abs(peak)
     bend += undecided * 2 * np.abs(table[QUADRATIC])
     parts = np.clip(np.ceil(pieces.width * np.sqrt(bend / (8 * error))), 1, 1000).astype(np.intp)
@@ -283,18 +270,14 @@ def _subdivide(pieces: Pieces, undecided: Mask, error: float) -> Pieces:
     return pieces.divide(parts)
 
 
-def _reluctance(choices: Choices) -> float:
-    """Cost per MW of a unit's cheapest move. Keen units go first; the rest then bound well."""
+def _cheapest_move(choices: Choices) -> float:
+    """Return a unit's least cost per MW moved. With cheap units first, the rest bound tightly."""
     output, height = choices.corners.left, choices.corners.height
     return float(np.where(output == 0, np.inf, height / np.maximum(np.abs(output), _GRID)).min())
 
 
 def _points(output: Floats, height: Floats) -> Segments:
     return Segments(output, output, height, np.zeros(len(output)))
-
-
-def _join(first: Segments, second: Segments) -> Segments:
-    return Segments(*map(np.concatenate, zip(first, second, strict=True)))
 
 
 def _on_grid(output: Floats) -> Floats:

@@ -1,28 +1,28 @@
-"""From a nearly feasible point to a dispatch that balances exactly and is locally optimal."""
+"""Turn a nearly feasible point into a dispatch that balances exactly and is locally optimal."""
 
 import numpy as np
 
 from edcli.problem.arrays import Floats
 from edcli.problem.period import Period
-from edcli.problem.units import SubFunctions
 from edcli.solvers.interface import Budget
 from edcli.solvers.native.pieces import Pieces
 
 # Without losses, a dense Newton step on more units than this is not worth its cost.
 _MOST_FREE_UNITS = 300
 
+# The units' outputs, and their total cost.
+Dispatch = tuple[Floats, float]
 
-def close_balance(
-    period: Period, functions: SubFunctions, power: Floats, costs: Floats
-) -> tuple[Floats, float] | None:
-    """Balance allowed powers by the cheapest move of one unit; None if no unit can do it."""
+
+def close_balance(period: Period, pieces: Pieces, power: Floats, costs: Floats) -> Dispatch | None:
+    """Balance allowed outputs by the cheapest move of one unit. Return None if no unit can."""
     shortfall, total = period.shortfall(power), float(costs.sum())
     awards = period.awards(power) if period.reserve > 0 else None
     spare = 0.0 if awards is None else float(awards.sum()) - period.reserve + period.tolerance
     unused = period.spare_emission(power) + period.tolerance
     if abs(shortfall) <= period.tolerance and spare >= 0 and unused >= 0:
         return power, total
-    unit = functions.unit
+    unit = pieces.unit
     if period.loss:
         delivery = period.loss.delivery(power)
         discriminant = delivery * delivery - 4 * shortfall * period.loss.matrix.diagonal()
@@ -32,13 +32,13 @@ def close_balance(
     else:
         moved = power + shortfall
     wanted = moved[unit]
-    allowed = np.minimum(np.maximum(wanted, functions.lower), functions.upper)
+    allowed = np.minimum(np.maximum(wanted, pieces.lower), pieces.upper)
     fits = np.abs(allowed - wanted) <= period.tolerance / 2
     if awards is not None:
         fits &= (awards - period.awards(moved))[unit] <= spare
     if cap := period.cap:
         fits &= (cap.curves.cost(moved) - cap.curves.cost(power))[unit] <= unused
-    extra = np.where(fits, functions.cost(allowed) - costs[unit], np.inf)
+    extra = np.where(fits, pieces.cost(allowed) - costs[unit], np.inf)
     best = extra.argmin()
     if not fits[best]:
         return None
@@ -48,38 +48,36 @@ def close_balance(
 
 
 def active_set_newton(
-    period: Period,
-    held: Pieces,
-    start: Floats,
-    price: float,
-    budget: Budget,
-    emission_price: float = 0.0,
+    period: Period, chosen: Pieces, start: Floats, price: float, cap_price: float, budget: Budget
 ) -> Floats:
-    """Newton's method with an active set, each unit staying on its one piece in `held`.
+    """Optimise the outputs by an active-set Newton method, each unit on its one `chosen` piece.
 
-    Callers check what it returns, so it may give up early on a point that is not convex.
+    `price` and `cap_price` are first guesses at the prices of energy and of the emission cap.
+    Callers check the result, so the method may give up early where the cost is not convex.
     """
-    lower, upper, loss = held.lower, held.upper, period.loss
+    lower, upper, loss = chosen.lower, chosen.upper, period.loss
     power = np.minimum(np.maximum(start, lower), upper)
     free = (power > lower) & (power < upper)
-    lost = held.reserve_terms(period)[1] if period.reserve > 0 else None
-    emissions = held.on(period.cap.curves) if period.cap else None
-    reserve_binds, cap_binds = False, emission_price > 0
+    lost = chosen.reserve_terms(period)[1] if period.reserve > 0 else None
+    emissions = chosen.on(period.cap.curves) if period.cap else None
+    reserve_binds, cap_binds = False, cap_price > 0
     delivery: Floats = np.ones(len(power))
     for _ in range(25 + 2 * min(len(power), 500)):
         moving = free.nonzero()[0]
         count = len(moving)
         if budget.spent() or (count > _MOST_FREE_UNITS and not loss):
             break
-        first, second = held.derivatives(power)
+        first, second = chosen.derivatives(power)
         spare = 0.0 if lost is None else float(period.awards(power).sum()) - period.reserve
         reserve_binds = reserve_binds or spare < -period.tolerance
+        # The last three rows are the balance, the emission cap and the reserve.
         system, right = np.zeros((count + 3, count + 3)), np.zeros(count + 3)
         if emissions:
-            (dirt, bend), unused = emissions.derivatives(power), period.spare_emission(power)
-            second = second + emission_price * bend
+            marginal_emission, bend = emissions.derivatives(power)
+            unused = period.spare_emission(power)
+            second = second + cap_price * bend
             if cap_binds := cap_binds or unused < -period.tolerance:
-                system[-2, :count] = system[:count, -2] = dirt[moving]
+                system[-2, :count] = system[:count, -2] = marginal_emission[moving]
                 right[-2] = unused
         if loss:
             delivery = loss.delivery(power)
@@ -107,9 +105,9 @@ def active_set_newton(
             ratios = np.abs(edge - power[moving]) / np.maximum(np.abs(step), 1e-100)
             blocker = ratios.argmin()
             length = min(float(ratios[blocker]), 1.0)
-            drain = 0.0 if lost is None or reserve_binds else float(lost[moving] @ step)
-            if drain > 0 and drain * length > spare:
-                length, reserve_binds = max(spare, 0) / drain, True
+            reserve_fall = 0.0 if lost is None or reserve_binds else float(lost[moving] @ step)
+            if reserve_fall > 0 and reserve_fall * length > spare:
+                length, reserve_binds = max(spare, 0) / reserve_fall, True
             power[moving] += length * step
             if length == ratios[blocker]:
                 power[moving[blocker]], free[moving[blocker]] = edge[blocker], False
@@ -117,45 +115,43 @@ def active_set_newton(
                 continue
             if abs(new_price) < 1e3 * (1 + abs(price)):
                 price = float(new_price)
-            if 0 <= solution[-2] < 1e3 * (1 + emission_price):
-                emission_price = float(solution[-2])
+            if 0 <= solution[-2] < 1e3 * (1 + cap_price):
+                cap_price = float(solution[-2])
             # The error left is about the square of this step.
             if size > 1e-4 or (emissions and period.spare_emission(power) < -period.tolerance):
                 continue
         if solution[-2] < -1e-9:
-            cap_binds, emission_price = False, 0.0
+            cap_binds, cap_price = False, 0.0
             continue
         if reserve_price < -1e-9:
             reserve_binds = False
             continue
-        push = new_price * delivery - first
+        profit = new_price * delivery - first
         if lost is not None:
-            push -= reserve_price * lost
+            profit -= reserve_price * lost
         if emissions:
-            push -= solution[-2] * dirt
-        urge = np.where(power >= upper, -push, push) * (~free & (upper > lower))
-        keenest = urge.argmax()
-        if urge[keenest] <= 1e-9 * (1 + abs(price)):
+            profit -= solution[-2] * marginal_emission
+        gain = np.where(power >= upper, -profit, profit) * (~free & (upper > lower))
+        entering = gain.argmax()
+        if gain[entering] <= 1e-9 * (1 + abs(price)):
             break
-        free[keenest] = True
+        free[entering] = True
     return np.minimum(np.maximum(power, lower), upper)
 
 
-def polish(
-    period: Period, pieces: Pieces, power: Floats, budget: Budget
-) -> tuple[Floats, float] | None:
-    """The best balanced dispatch found near `power`, with its cost."""
+def polish(period: Period, pieces: Pieces, power: Floats, budget: Budget) -> Dispatch | None:
+    """Return the best balanced dispatch found near `power`."""
     columns, power, costs = pieces.locate(power)
-    held = pieces.take(columns)
-    # Another solver leaves units a tolerance away from the edges and valve points they are on.
-    start = np.where(power - held.lower < 1e-7, held.lower, power)
-    start = np.where(held.upper - start < 1e-7, held.upper, start)
-    marginal = held.derivatives(start)[0]
-    inside = marginal[(start > held.lower) & (start < held.upper)]
+    chosen = pieces.take(columns)
+    # Snap units to range ends and valve points, which other solvers miss by their tolerance.
+    start = np.where(power - chosen.lower < 1e-7, chosen.lower, power)
+    start = np.where(chosen.upper - start < 1e-7, chosen.upper, start)
+    marginal = chosen.derivatives(start)[0]
+    inside = marginal[(start > chosen.lower) & (start < chosen.upper)]
     price = float(inside[0] if len(inside) else marginal[0])
-    descended = active_set_newton(period, held, start, price, budget)
+    descended = active_set_newton(period, chosen, start, price, 0.0, budget)
     plain = close_balance(period, pieces, power, costs)
-    better = close_balance(period, pieces, descended, held.cost(descended))
+    better = close_balance(period, pieces, descended, chosen.cost(descended))
     if plain and better:
         return better if better[1] <= plain[1] + 1e-13 * abs(plain[1]) else plain
     return plain or better

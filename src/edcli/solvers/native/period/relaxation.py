@@ -1,4 +1,4 @@
-"""The Lagrangian bound of a node: price what couples the units, and they decouple.
+"""The Lagrangian bound of a node: with prices on the shared constraints, the units decouple.
 
 Any prices give a valid bound. The searches below only decide how good it is.
 """
@@ -30,7 +30,7 @@ class Prices(NamedTuple):
 
 
 class Response(NamedTuple):
-    """What the units do at one energy price."""
+    """The units' most profitable outputs at one energy price, and the bound that they give."""
 
     price: float
     bound: float
@@ -38,7 +38,7 @@ class Response(NamedTuple):
     columns: Indices
     offset: Floats
     unit_values: Floats
-    # MW delivered per unit of price, for Newton's step.
+    # The rise in delivered MW per rise in price, for Newton's step.
     elasticity: float
     count_multipliers: Floats | None
 
@@ -55,7 +55,7 @@ class Relaxed:
     awarded: float
     lagrangian: "Lagrangian"
     response: Response
-    # By the estimates under the emission curves.
+    # The total emission, by the quadratics under the emission curves.
     emitted: float = 0.0
 
     @cached_property
@@ -65,23 +65,30 @@ class Relaxed:
 
     @cached_property
     def reduced_costs(self) -> tuple[Floats, Floats, Floats]:
-        """Per piece, a quadratic in t under what running there adds to the bound."""
+        """Per piece, a quadratic in t that underestimates what running there adds to the bound."""
         value, slope, curvature = self.lagrangian.priced(self.prices.energy)
-        least = self.response.unit_values[self.lagrangian.pieces.unit]
-        value = value - least
+        value = value - self.response.unit_values[self.lagrangian.pieces.unit]
         if (multipliers := self.response.count_multipliers) is not None:
             value += multiplier_terms(self.lagrangian.pieces, self.response.columns, multipliers)
         return value, slope, curvature
 
     def reduced_cost_fixing(self, cutoff: float) -> Pieces:
-        """The pieces, less every part that would lift the cost above `cutoff`."""
+        """Return the pieces without the parts that would lift the cost above `cutoff`."""
         value, slope, curvature = self.reduced_costs
         threshold = cutoff - self.bound + 1e-13 * self.lagrangian.magnitude(self.prices.energy)
         return keep_below(self.lagrangian.pieces, value - threshold, slope, curvature)
 
+    def loss_errors(self) -> Floats:
+        """Return each unit's part of the cost that the separable bound on the loss misses."""
+        loss, price = self.lagrangian.period.loss, self.prices.energy
+        assert loss
+        away = self.power - self.prices.anchor
+        bend = loss.diagonal_bounds[0 if price >= 0 else 1]
+        return price * away * (loss.matrix @ away - bend * away)
+
 
 class Lagrangian:
-    """The pieces under fixed prices of reserve and emission, and a stand-in for the loss."""
+    """The pieces' costs at fixed reserve and emission prices, with a separable loss bound."""
 
     def __init__(
         self,
@@ -119,14 +126,17 @@ class Lagrangian:
         self.slope[column] = self.convex[0][column] = slope
 
     def magnitude(self, price: float) -> float:
-        """The size of the terms in the bound, which sets its rounding error."""
+        """Return the size of the terms in the bound, which sets its rounding error."""
         reach = float(np.abs(self.period.p_max).sum()) + abs(self.target)
         values = float(np.abs(self.value[self.pieces.starts]).sum())
         return values + (abs(price) + self.reserve_price + self.emission_price) * reach
 
-    def delivered(self, positive: bool) -> tuple[Floats, Floats, Floats]:
-        """Per piece, net MW as `base + rate t - bend t^2`: too high if positive, else too low."""
-        if positive not in self.sides:
+    def delivered(self, price: float) -> tuple[Floats, Floats, Floats]:
+        """Return each piece's output net of losses, as `base + rate t - bend t^2`.
+
+        To keep the bound valid, it is an overestimate unless the price is negative.
+        """
+        if (positive := price >= 0) not in self.sides:
             assert self.period.loss
             unit, lower = self.pieces.unit, self.pieces.lower
             bend = self.period.loss.diagonal_bounds[0 if positive else 1][unit]
@@ -138,13 +148,13 @@ class Lagrangian:
     def priced(self, price: float) -> tuple[Floats, Floats, Floats]:
         if not self.period.loss:
             return self.value - price * self.pieces.lower, self.slope - price, self.curvature
-        base, rate, bend = self.delivered(_positive(price))
+        base, rate, bend = self.delivered(price)
         return self.value - price * base, self.slope - price * rate, self.curvature + price * bend
 
     def net(self, price: float, columns: Indices, offset: Floats) -> Floats:
         if not self.period.loss:
             return self.pieces.lower[columns] + offset
-        base, rate, bend = self.delivered(_positive(price))
+        base, rate, bend = self.delivered(price)
         return base[columns] + offset * (rate[columns] - bend[columns] * offset)
 
     def respond(self, price: float) -> Response:
@@ -158,11 +168,10 @@ class Lagrangian:
         wanted = slope * inverse_curvature
         offset = np.minimum(np.maximum(wanted, 0), pieces.width)
         values = value + offset * (slope + curvature * offset)
-        columns, multipliers = (
-            choose_within(self.cardinalities, pieces, values)
-            if self.cardinalities
-            else (pieces.choose(values), None)
-        )
+        if self.cardinalities:
+            columns, multipliers = choose_within(self.cardinalities, pieces, values)
+        else:
+            columns, multipliers = pieces.choose(values), None
         offset, values = offset[columns], values[columns]
         elasticity = -float(inverse_curvature[columns] @ (offset == wanted[columns]))
         bound = float(values.sum()) + price * self.target + self.constant
@@ -195,15 +204,10 @@ class Lagrangian:
             if 0 < latest.elasticity < 1e100:
                 newton = latest.price + latest.shortfall / self._elasticity(latest)
             if short and over:
-                price, promise = meet(
-                    short.price,
-                    short.bound,
-                    short.shortfall,
-                    over.price,
-                    over.bound,
-                    over.shortfall,
-                )
-                if promise - best.bound <= precision or not short.price < price < over.price:
+                left = short.price, short.bound, short.shortfall
+                right = over.price, over.bound, over.shortfall
+                price, upper_bound = crossing(*left, *right)
+                if upper_bound - best.bound <= precision or not short.price < price < over.price:
                     return self._mix(best, short, over)
                 if short.price < newton < over.price and count % 4 != 3:
                     price = newton
@@ -221,7 +225,7 @@ class Lagrangian:
         if not self.period.loss:
             return response.elasticity
         columns, offset = response.columns, response.offset
-        _, rate, bend = self.delivered(_positive(response.price))
+        _, rate, bend = self.delivered(response.price)
         free = ((offset > 0) & (offset < self.pieces.width[columns])).nonzero()[0]
         columns = columns[free]
         rate = rate[columns] - 2 * bend[columns] * offset[free]
@@ -229,9 +233,9 @@ class Lagrangian:
         return float((rate / np.maximum(2 * curvature, _FLAT)) @ rate) or response.elasticity
 
     def _shares(self, short: Response, over: Response) -> Floats:
-        """How far each unit moves. In merit order, one at most is left between its two outputs."""
+        """Return the share of its move to `over` that each unit makes, filling in merit order."""
         if self.cardinalities:
-            # Only an even mix is sure to keep the counts.
+            # Only equal shares are sure to keep the cardinality limits.
             return np.full(self.pieces.size, short.shortfall / (short.shortfall - over.shortfall))
         before = self.net(short.price, short.columns, short.offset)
         after = self.net(over.price, over.columns, over.offset)
@@ -245,7 +249,7 @@ class Lagrangian:
         return share
 
     def _mix(self, best: Response, short: Response, over: Response) -> Relaxed:
-        """The mix of two responses that meets the balance."""
+        """Combine `short` and `over` so as to meet the balance, with the bound of `best`."""
         low = high = power = self.power(short)
         awards = self.period.awards(power) if self.period.reserve > 0 else None
         emitted = self._emitted(short)
@@ -269,10 +273,10 @@ class Lagrangian:
         return self.emissions and self.emissions.underestimate(response.columns, response.offset)
 
 
-def meet(
+def crossing(
     left: float, left_value: float, rise: float, right: float, right_value: float, fall: float
 ) -> tuple[float, float]:
-    """Where two tangents of a concave function cross, and their height there."""
+    """Return where two tangents of a concave function cross, and their height there."""
     distance = (right_value - left_value - fall * (right - left)) / (rise - fall)
     return left + distance, left_value + rise * distance
 
@@ -281,7 +285,3 @@ def _convexified(slope: Floats, curvature: Floats, width: Floats) -> tuple[Float
     """Swap concave quadratics for their chords, which have the same least value."""
     convex = np.maximum(curvature, _FLAT)
     return slope + np.minimum(curvature, 0) * width, convex, -0.5 / convex
-
-
-def _positive(price: float) -> bool:
-    return price >= 0

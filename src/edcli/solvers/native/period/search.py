@@ -11,13 +11,7 @@ from edcli.problem.arrays import Floats
 from edcli.problem.period import Period
 from edcli.solvers.interface import Budget, Outcome
 from edcli.solvers.native.period.ascent import relax
-from edcli.solvers.native.period.branching import (
-    Branch,
-    RelaxationErrors,
-    branches,
-    inspect,
-    loss_errors,
-)
+from edcli.solvers.native.period.branching import Branch, RelaxationErrors, branches, inspect
 from edcli.solvers.native.period.cardinality import Cardinalities, attainable
 from edcli.solvers.native.period.deepening import IterativeDeepening
 from edcli.solvers.native.period.dominance import Dominance
@@ -32,7 +26,7 @@ _ROUNDS_PER_NODE, _ROUNDS_AT_ROOT = 12, 40
 _MOST_STORED_PIECES = 2_000_000
 _NODE_OVERHEAD = 30
 _ANCHOR_STEPS_PER_NODE, _ANCHOR_STEPS_AT_ROOT = 3, 10
-# The anchor is left alone once it costs the bound less than this share.
+# The loss's anchor stays put once its error is less than this share of the bound.
 _ANCHOR_SHARE = 3e-5
 # Breakpoints around an optimum, in shares of each unit's range.
 _GRADING = 0.0, -0.25, 0.25, -0.05, 0.05, -0.005, 0.005
@@ -53,7 +47,7 @@ class Search:
         self.dominance = Dominance(period)
         self.serials = itertools.count()
         self.heap: list[Node] = []
-        self.stack: list[Node] = []
+        self.stack = [Node(-math.inf, 0, Branch(self.pieces), self._first_prices())]
         self.stored = 0
         self.nodes = 0
         # The least bound among the nodes closed, and a bound proven for all nodes at once.
@@ -62,7 +56,6 @@ class Search:
         self.root: Relaxed | None = None
         self.deepening: IterativeDeepening | None = None
         self.next_turn = _NODES_BEFORE_KNAPSACK
-        self.stack.append(Node(-math.inf, 0, Branch(self.pieces), self._first_prices()))
 
     def run(self, most_nodes: float = math.inf) -> Outcome:
         incumbent, budget = self.incumbent, self.budget
@@ -92,7 +85,7 @@ class Search:
         return self.run().merged(known)
 
     def _try_knapsack(self) -> None:
-        """A turn may cost a few times what the branching has, so neither holds up the other."""
+        """Give the knapsack a turn of a few times the work so far, so neither method starves."""
         if self.nodes != self.next_turn or self.root is None:
             return
         if self.period.loss or self.period.cap or self.pieces.exponential:
@@ -112,7 +105,7 @@ class Search:
             return Outcome(bound=math.inf if bound >= incumbent.cost else bound)
         if incumbent.cost - bound > incumbent.rounding:
             incumbent.accept(polish(self.period, self.pieces, incumbent.power, self.budget))
-        # A bound far above the cost would be a fault, and is left for the callers to see.
+        # A bound far above the cost would be a bug, so it is left for the callers to detect.
         if abs(incumbent.cost - bound) <= incumbent.rounding:
             bound = incumbent.cost
         return Outcome(incumbent.power[None], incumbent.cost, bound)
@@ -157,31 +150,28 @@ class Search:
             if better is None or bound >= incumbent.cutoff:
                 break
             pieces, prices = better
-        if best is None or bound >= incumbent.cutoff:
-            self.closed = min(self.closed, bound)
-            return
-        if not self.nodes:
+        if best and bound < incumbent.cutoff and not self.nodes:
             self._dive(*best)
-        self._branch(bound, *best)
+        if best and bound < incumbent.cutoff:
+            self._branch(bound, *best)
+        else:
+            self.closed = min(self.closed, bound)
 
     def _relax(
         self, pieces: Pieces, prices: Prices, counts: Cardinalities, bound: float, precision: float
     ) -> Relaxed:
-        """With losses, Frank-Wolfe steps move the anchor toward the mix that the bound rests on."""
+        """Bound a node. With losses, Frank-Wolfe steps move the anchor to the relaxed dispatch."""
         period, cutoff = self.period, self.incumbent.cutoff
         if period.loss and pieces.rippled and self.nodes and self.incumbent.power is not None:
             # A node far from the cutoff will be split whatever its last digits are.
             precision = max(precision, (cutoff - bound) / 200)
         best = latest = relax(period, pieces, prices, cutoff, precision, self.budget, counts)
         for step in range(_ANCHOR_STEPS_PER_NODE if self.nodes else _ANCHOR_STEPS_AT_ROOT):
-            if (
-                not (period.loss and latest.mixes_ripples)
-                or best.bound >= cutoff
-                or self.budget.spent()
-            ):
+            is_mixed = period.loss and latest.mixes_ripples
+            if not is_mixed or best.bound >= cutoff or self.budget.spent():
                 break
             worthwhile = min((cutoff - best.bound) / 4, _ANCHOR_SHARE * abs(best.bound))
-            if loss_errors(latest).sum() < max(worthwhile, precision):
+            if latest.loss_errors().sum() < max(worthwhile, precision):
                 break
             anchor = latest.prices.anchor
             anchor = anchor + (latest.power - anchor) * 2 / (step + 3)
@@ -191,78 +181,73 @@ class Search:
         return best
 
     def _retreat(self, relaxed: Relaxed) -> tuple[Pieces, Prices] | None:
-        """The bound is concave in the anchor, so after a step too far, go back halfway."""
+        """Move the anchor halfway back after a step too far. The bound is concave in it."""
         assert self.root
         anchor = (self.root.prices.anchor + relaxed.prices.anchor) / 2
         prices = relaxed.prices._replace(anchor=anchor)
         return (relaxed.lagrangian.pieces, prices) if self.period.loss else None
 
     def _improve(self, relaxed: Relaxed, errors: RelaxationErrors) -> tuple[Pieces, Prices] | None:
-        """Finer pieces or a better anchor, if either would gain more than a branch."""
+        """Return finer pieces or a better anchor, if either would gain more than a branch."""
         pieces, prices, incumbent = relaxed.lagrangian.pieces, relaxed.prices, self.incumbent
+        period, budget = self.period, self.budget
         worthwhile = max(float(errors.mixing.max()) / 2, incumbent.tolerance / 20)
-        in_a_gap = errors.distance.max() > self.period.tolerance
-        if in_a_gap and self.nodes:
+        in_a_zone = errors.distance.max() > period.tolerance
+        if in_a_zone and self.nodes:
             worthwhile = max(worthwhile, (incumbent.cost - relaxed.bound) / 2)
         improved = False
         power, is_coarse = errors.power, errors.coarseness.sum() > worthwhile
-        is_astray = bool(
-            self.period.loss
-            and not relaxed.mixes_ripples
-            and loss_errors(relaxed).sum() > worthwhile
-        )
-        # Under a cap, no move of one unit meets both rows.
-        if is_astray or (self.period.cap and not (in_a_gap or relaxed.mixes_ripples)):
-            held = pieces.take(errors.columns)
-            found = active_set_newton(
-                self.period, held, power, prices.energy, self.budget, prices.emission
-            )
-            balanced = close_balance(self.period, self.pieces, found, held.cost(found))
+        unmixed = not relaxed.mixes_ripples
+        moves_anchor = period.loss and unmixed and relaxed.loss_errors().sum() > worthwhile
+        # No move of a single unit meets both the balance and an emission cap.
+        if moves_anchor or (period.cap and unmixed and not in_a_zone):
+            chosen = pieces.take(errors.columns)
+            found = active_set_newton(period, chosen, power, prices.energy, prices.emission, budget)
+            balanced = close_balance(period, self.pieces, found, chosen.cost(found))
             incumbent.accept(balanced)
-            if is_astray:
+            if moves_anchor:
                 prices, improved = prices._replace(anchor=found), True
-            if self.period.cap and balanced and is_coarse:
-                pieces, prices = self._around(found, held, pieces, prices)
+            if period.cap and balanced and is_coarse:
+                pieces, prices = self._refine_around(found, chosen, pieces, prices)
         if is_coarse:
             coarse = errors.coarseness > worthwhile / (2 * len(power))
             pieces, improved = pieces.split(np.where(coarse, power, np.nan)[pieces.unit]), True
         return (pieces, prices) if improved else None
 
-    def _around(
-        self, power: Floats, held: Pieces, pieces: Pieces, prices: Prices
+    def _refine_around(
+        self, power: Floats, chosen: Pieces, pieces: Pieces, prices: Prices
     ) -> tuple[Pieces, Prices]:
-        """Ever shorter pieces toward a local optimum under the cap, and its prices."""
+        """Cut ever shorter pieces toward a local optimum under the cap, and estimate its prices."""
         cap, loss = self.period.cap, self.period.loss
         assert cap
-        free = (power > held.lower) & (power < held.upper)
+        free = (power > chosen.lower) & (power < chosen.upper)
         span = np.where(free & (not pieces.rippled), pieces.ceiling - pieces.floor, 0)
         for share in _GRADING if span.any() else _GRADING[:1]:
             pieces = pieces.split((power + share * span)[pieces.unit])
         if np.count_nonzero(free) > 1 and self.period.spare_emission(power) < 1e-6:
             delivery = loss.delivery(power) if loss else np.ones(len(power))
             rows = np.column_stack([delivery, -cap.curves.smooth_slope(power)])[free]
-            energy, emission = np.linalg.lstsq(rows, held.derivatives(power)[0][free])[0].tolist()
+            energy, emission = np.linalg.lstsq(rows, chosen.derivatives(power)[0][free])[0].tolist()
             if emission > 0 and not pieces.rippled:
                 prices = prices._replace(energy=energy, emission=emission)
         return pieces, prices
 
     def _dive(self, relaxed: Relaxed, errors: RelaxationErrors) -> None:
-        """Hold each unit to its nearest piece and let all of them share the imbalance."""
-        if self.period.loss or errors.distance.max() <= self.period.tolerance:
+        """Fix each unit on its nearest piece, and let all of them share the imbalance."""
+        period, incumbent = self.period, self.incumbent
+        if period.loss or errors.distance.max() <= period.tolerance:
             return
-        held, incumbent = relaxed.lagrangian.pieces.take(errors.columns), self.incumbent
-        if not self.period.out_of_reach(held.lower, held.upper):
+        chosen = relaxed.lagrangian.pieces.take(errors.columns)
+        if not period.out_of_reach(chosen.lower, chosen.upper):
             precision = incumbent.tolerance / 50
-            dived = relax(self.period, held, relaxed.prices, incumbent.cost, precision, self.budget)
-            incumbent.award(dived.power)
+            dive = relax(period, chosen, relaxed.prices, incumbent.cost, precision, self.budget)
+            incumbent.repair_and_accept(dive.power)
 
     def _branch(self, bound: float, relaxed: Relaxed, errors: RelaxationErrors) -> None:
         incumbent, pieces, prices = self.incumbent, relaxed.lagrangian.pieces, relaxed.prices
-        found: list[Branch] = []
-        if bound < incumbent.cutoff:
-            if incumbent.power is not None:
-                pieces = relaxed.reduced_cost_fixing(incumbent.cost)
-            found = branches(relaxed, errors, pieces, self.dominance, incumbent.rounding)
+        if incumbent.power is not None:
+            pieces = relaxed.reduced_cost_fixing(incumbent.cost)
+        found = branches(relaxed, errors, pieces, self.dominance, incumbent.rounding)
         if not found:
             # Closing keeps the bound, so a node too small to split can never fake a proof.
             self.closed = min(self.closed, bound)
