@@ -1,4 +1,4 @@
-"""Which count to split on: that of similar jumps while it is fractional, and then one unit's."""
+"""Choose what to branch on: a fractional count of similar jumps, or else one unit's output."""
 
 import math
 from collections import defaultdict
@@ -12,7 +12,7 @@ from edcli.lagrangian.generation import Combination
 from edcli.lagrangian.regions import Count, Priced
 from edcli.lagrangian.separable import Separable
 
-_WHOLE = 1e-6
+_INTEGRALITY = 1e-6
 # Jumps are counted together if their sizes differ by less than this share.
 _SIMILAR = 0.03
 # A group with more jumps than these is too finely rippled to gain from counting.
@@ -21,7 +21,7 @@ _MOST_COMPARED = 12
 
 
 class Jump(NamedTuple):
-    """A stretch of output that the relaxation mixes across: a zone, an arch, or off and on."""
+    """A non-convexity: a prohibited zone, a valve-point arch, a change of fuel or a start."""
 
     kind: str
     size: float
@@ -39,19 +39,19 @@ class Branching:
             for jump in own if len(own) <= _MOST_JUMPS else ():
                 if jump.size:
                     similar[model.first[group] // model.programme.units, jump.kind].append(jump)
-        # By jump, the counts that have it: over the whole system, and then at its bus.
+        # By jump, the counts that include it: over the whole system, and then at its bus.
         self.counts = defaultdict[Jump, list[Count]](list)
         for jumps in (part for own in similar.values() for part in _clusters(own)):
             buses = model.balance_of(np.array([jump.group for jump in jumps]))
             by_bus = [[jumps[k] for k in np.flatnonzero(buses == bus)] for bus in np.unique(buses)]
-            for part in [jumps, *by_bus * (len(by_bus) > 1)]:
+            for part in [jumps, *by_bus] if len(by_bus) > 1 else [jumps]:
                 if model.copies[list({jump.group for jump in part})].sum() > 1:
                     count = Count(*zip(*((x.group, x.level) for x in part), strict=True))
                     for jump in part:
                         self.counts[jump].append(count)
 
     def choose(self, priced: Priced, combination: Combination) -> tuple[Count, int] | None:
-        """None if the mixture is a real dispatch, so that no split can help."""
+        """Return a count and where to split it, or None if the combination is a real dispatch."""
         region, model = priced.region, self.model
         group = region.group[combination.cell]
         height = np.where(region.on[combination.cell], combination.power, -np.inf)
@@ -59,24 +59,17 @@ class Branching:
         is_end = region.is_open[combination.cell] & (height == region.upper[combination.cell])
         height = np.where(is_end, np.nextafter(height, -np.inf), height)
         order = np.lexsort((height, group))
-        group, height, cell, power = (
-            group[order],
-            height[order],
-            combination.cell[order],
-            combination.power[order],
-        )
-        weight = combination.weight[order]
+        group, height, weight = group[order], height[order], combination.weight[order]
+        cell, power = combination.cell[order], combination.power[order]
         below = weight.cumsum()
         share = (below - (below - weight)[group.searchsorted(group)])[:-1] % 1
-        doubt, width = np.minimum(share, 1 - share), np.diff(power)
+        fraction, width = np.minimum(share, 1 - share), np.diff(power)
         is_switch = np.isinf(height[:-1]) & np.isfinite(height[1:])
-        mixed = (
-            (np.diff(group) == 0) & (doubt > _WHOLE) & ((width > 1e-9 * model.power) | is_switch)
-        )
-        pairs = mixed.nonzero()[0]
+        is_apart = (width > 1e-9 * model.power) | is_switch
+        pairs = np.flatnonzero((np.diff(group) == 0) & (fraction > _INTEGRALITY) & is_apart)
         if not len(pairs):
             return None
-        spans = doubt[pairs] * (np.abs(width[pairs]) / model.power + is_switch[pairs])
+        spans = fraction[pairs] * (np.abs(width[pairs]) / model.power + is_switch[pairs])
         pairs, spans = (x[np.argsort(-spans)[:_MOST_COMPARED]] for x in (pairs, spans))
         means, values = power[:-1] + (1 - share) * width, priced.at(power, cell)
         errors = []
@@ -93,7 +86,7 @@ class Branching:
             return float(weight @ reached.sum(axis=1))
 
         for count in self._candidates(int(group[k]), height[k], height[k + 1], means[k]):
-            if _WHOLE < (number := total(count)) % 1 < 1 - _WHOLE:
+            if _INTEGRALITY < (number := total(count)) % 1 < 1 - _INTEGRALITY:
                 return count, math.floor(number)
         return None
 
@@ -106,7 +99,7 @@ class Branching:
             yield Count((group,), (crossed[0].level,))
         else:
             margin = 0.03 * (high - low)
-            yield Count((group,), (_short(min(max(mean, low + margin), high - margin), margin),))
+            yield Count((group,), (_rounded(min(max(mean, low + margin), high - margin), margin),))
 
 
 def _jumps(model: Separable) -> Iterator[Jump]:
@@ -120,14 +113,14 @@ def _jumps(model: Separable) -> Iterator[Jump]:
         reached, before = math.inf, list[float]()
         for lower, upper, amplitude, *curve in running:
             if lower > reached:
-                level = _short((lower + reached) / 2, (lower - reached) / 2)
+                level = _rounded((lower + reached) / 2, (lower - reached) / 2)
                 yield Jump("zone", lower - reached, group, level if level > reached else lower)
             elif before and curve != before:
                 # Where two fuels meet, the cheaper applies, and that may be either.
                 yield Jump("fuel", 0.0, group, lower)
                 yield Jump("fuel", 0.0, group, math.nextafter(reached, math.inf))
             if amplitude and upper > lower:
-                level = _short((lower + upper) / 2, (upper - lower) / 2)
+                level = _rounded((lower + upper) / 2, (upper - lower) / 2)
                 yield Jump("arch", upper - lower, group, level)
             reached, before = max(reached, upper) if before else upper, curve
 
@@ -142,6 +135,6 @@ def _clusters(jumps: list[Jump]) -> Iterator[list[Jump]]:
     yield cluster
 
 
-def _short(level: float, room: float) -> float:
-    """With few digits, and far less than `room` away."""
+def _rounded(level: float, room: float) -> float:
+    """Round a level to few digits, moving it by far less than `room`."""
     return round(float(level), 3 - math.floor(math.log10(room))) if room > 0 else float(level)

@@ -10,7 +10,8 @@ import numpy as np
 
 from edcli import limits
 from edcli.certify.branching import Branching
-from edcli.lagrangian.generation import Combination, Dual, DualSolver, mean_outputs
+from edcli.lagrangian.generation import Combination, DualSolver, mean_outputs
+from edcli.lagrangian.master import Dual
 from edcli.lagrangian.regions import Count, Region
 from edcli.lagrangian.separable import Separable
 from edcli.result.format import Certificate, Node
@@ -19,7 +20,7 @@ from edcli.verifier.certificates.programme import named
 
 # A leaf that falls short is priced until its bound is known to this share of the shortfall.
 _PRECISION = 0.05
-# About what the JSON takes for a node, a multiplier, a step and an output of an anchor.
+# Roughly the bytes of JSON for a node, a multiplier, a step and an output of an anchor.
 _NODE_BYTES, _MULTIPLIER_BYTES, _STEP_BYTES, _ANCHOR_BYTES = 35, 36, 18, 12
 
 
@@ -38,7 +39,7 @@ class Branch:
 class TreeSearch:
     def __init__(self, whole: Region, start: Dual, target: float, budget: Budget) -> None:
         self.model: Separable = whole.model
-        self.dual_solver, self.target = DualSolver(self.model), target
+        self.solver, self.target = DualSolver(self.model), target
         self.branching: Branching | None = None
         self.counts: dict[Count, int] = {}
         # The size of the certificate, and the cells that its splits add to the checker's work.
@@ -56,11 +57,11 @@ class TreeSearch:
 
     @property
     def weakest(self) -> Combination | None:
-        """That of the leaf with the least bound, if that falls short."""
+        """The combination of the leaf with the least bound, if that is below the target."""
         return self._waiting[0][2].combination if self._waiting else None
 
     def split(self, budget: Budget) -> bool:
-        """False if there is nothing more to gain."""
+        """Split the weakest leaf. Return False if there is nothing more to gain."""
         if self.bound >= self.target:
             return False
         branch = self._waiting[0][2]
@@ -83,17 +84,13 @@ class TreeSearch:
     def _bound(self, region: Region, start: Dual, budget: Budget) -> Branch:
         if region.is_empty:
             return Branch(Dual(0 * start.rows, np.zeros(0), 0 * start.anchor, math.inf), ())
-        best, combination = self.dual_solver.maximise(
-            region, start, budget, self.target, _PRECISION
-        )
+        best, combination = self.solver.maximise(region, start, budget, self.target, _PRECISION)
         split = None
         if combination and best.dual.bound < self.target and not budget.spent():
             self.branching = self.branching or Branching(self.model)
             if not (split := self.branching.choose(best.priced, combination)):
-                # Only better multipliers can raise this bound, unless they change the mixture.
-                best, combination = self.dual_solver.maximise(
-                    region, best.dual, budget, self.target
-                )
+                # Only better multipliers can raise this bound, or give a combination to split.
+                best, combination = self.solver.maximise(region, best.dual, budget, self.target)
                 split = self.branching.choose(best.priced, combination) if combination else None
         branch = Branch(best.dual, region.depths)
         self.bytes += self._bytes(branch)
@@ -108,13 +105,12 @@ class TreeSearch:
         return branch
 
     def _bytes(self, leaf: Branch) -> int:
-        figures = np.count_nonzero(leaf.dual.rows) + np.count_nonzero(leaf.dual.counts)
-        return (
-            _NODE_BYTES + _MULTIPLIER_BYTES * int(figures) + _ANCHOR_BYTES * len(leaf.dual.anchor)
-        )
+        rows, counts, anchor, _ = leaf.dual
+        multipliers = int(np.count_nonzero(rows) + np.count_nonzero(counts))
+        return _NODE_BYTES + _MULTIPLIER_BYTES * multipliers + _ANCHOR_BYTES * len(anchor)
 
     def certificate(self) -> Certificate:
-        """Without its claim."""
+        """Return the tree as a certificate that does not yet claim a bound."""
         model, units = self.model, self.model.programme.units
         counts = [
             [
@@ -126,10 +122,8 @@ class TreeSearch:
         ]
         diagonals = np.zeros((2, units))
         for formula in model.formulas:
-            diagonals[:, formula.unit_periods[0]] = model.power * np.array(
-                [formula.below, formula.above]
-            )
-        below, above = diagonals.tolist() if model.formulas else (None, None)
+            diagonals[:, formula.unit_periods[0]] = formula.below, formula.above
+        below, above = (model.power * diagonals).tolist() if model.formulas else (None, None)
         return Certificate(loss_below=below, loss_above=above, counts=counts, tree=[*self._nodes()])
 
     def _nodes(self) -> Iterator[Node]:
@@ -140,16 +134,15 @@ class TreeSearch:
                 yield Node(count=self.counts[branch.split[0]], at_most=branch.split[1])
                 pending += branch.sides[::-1]
             else:
-                yield leaf(self.model, branch.dual, branch.depths)
+                yield _leaf(self.model, branch.dual, branch.depths)
 
 
-def leaf(model: Separable, dual: Dual, depths: tuple[int, ...] = ()) -> Node:
+def _leaf(model: Separable, dual: Dual, depths: tuple[int, ...]) -> Node:
     multipliers = model.named(dual.rows)
     for depth, price in zip(depths, dual.counts.tolist(), strict=False):
         if price:
             multipliers[named("split", depth)] = price * model.money
     anchor = dual.anchor.clip(-limits.MEGAWATTS, limits.MEGAWATTS)
-    short = (
-        [float(f"{output:.9g}") for output in anchor] if model.formulas and anchor.any() else None
-    )
-    return Node(multipliers=multipliers, anchor=short)
+    has_anchor = model.formulas and anchor.any()
+    rounded = [float(f"{output:.9g}") for output in anchor] if has_anchor else None
+    return Node(multipliers=multipliers, anchor=rounded)

@@ -16,15 +16,16 @@ _MOST_BYTES = 4e6
 _SECONDS_PER_CELL = 3e-6
 # Below this share of the cost, the linear solver's tolerances decide the bound.
 _FINEST_GAP = 1e-8
-# The share that a claim leaves for another machine's rounding, and the violation that proves
-# infeasibility, in typical outputs.
-_MARGIN, _VIOLATION = 1e-10, 4e-9
-# Over many periods the search ends if doubling so many leaves closes less than this of the gap.
+# The share of the bound that a claim leaves for another machine's rounding.
+_MARGIN = 1e-10
+# The violation that proves infeasibility, as a share of a typical output.
+_VIOLATION = 4e-9
+# With many periods and this many leaves, stop once doubling them closes less of the gap than this.
 _FEW_LEAVES, _SLIGHT_GAIN = 32, 0.1
 
 
 def certify(result: Result, budget: Budget) -> Certificate | None:
-    """None if an infeasible result could not be proven so in time."""
+    """Return a certificate of the result's bound or infeasibility, or None if none was proven."""
     relaxation: Relaxation | None = Relaxation.of(result)
     attempts: list[tuple[float, int, TreeSearch, Relaxation]] = []
     while relaxation and not (attempts and budget.spent()):
@@ -51,7 +52,7 @@ def certify(result: Result, budget: Budget) -> Certificate | None:
 def _with_distances(certificate: Certificate, result: Result, bound: float) -> Certificate:
     cost, solver = result.cost, result.lower_bound
     if cost == 0:
-        # Nothing has no shares.
+        # Both distances are shares of the cost.
         return certificate
     gap = None if cost is None else relative_gap(cost, bound)
     scale = max(abs(bound if cost is None else cost), 1e-9)
@@ -60,12 +61,12 @@ def _with_distances(certificate: Certificate, result: Result, bound: float) -> C
 
 
 def _search(relaxation: Relaxation, budget: Budget) -> tuple[TreeSearch, Relaxation | None]:
-    """With a tighter relaxation, if the search ended for the lack of one."""
+    """Search, and also return a relaxation with more contingencies if the bound needs them."""
     result, model = relaxation.result, relaxation.model
     known = result.lower_bound if result.cost is None else result.cost
     target = _VIOLATION if result.status == "infeasible" else 1e50
     if known is not None:
-        # Short of the full gap, so that the claim is within it.
+        # Aim inside the gap, so that the claim is still within it after its margin.
         target = (known - 0.9 * max(budget.gap, _FINEST_GAP) * abs(known)) / model.money - 1e-11
     work = work_per_leaf(relaxation.programme)
     began = time.monotonic()

@@ -1,4 +1,4 @@
-"""The part of the dispatches that a node of the tree holds, and the least priced cost in it."""
+"""The dispatches that a branch-and-bound node allows, and the minimum of the Lagrangian on them."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,7 +13,7 @@ _NEWTON_STEPS = 12
 
 
 class Count(NamedTuple):
-    """Each step counts the slots of a group that are on at its level or more."""
+    """Steps (group, level). Each counts the group's members that are on at `level` MW or more."""
 
     groups: tuple[int, ...]
     levels: tuple[float, ...]
@@ -21,13 +21,16 @@ class Count(NamedTuple):
 
 @dataclass(frozen=True)
 class Region:
-    """Cells, each a part of a segment, and rows `counted @ weights >= least` on their counts."""
+    """Cells, which are output ranges within segments, and a row on each count that was split.
+
+    Those rows are `weights @ counted >= least`, where `weights` says how much each cell is used.
+    """
 
     model: Separable
     segment: Indices
     lower: Floats
     upper: Floats
-    # Whether a cell's upper end belongs to the next.
+    # Whether a cell's upper end belongs to the next cell.
     is_open: Mask
     # An output in the cell that is likely to be used, or NaN.
     hint: Floats
@@ -42,8 +45,8 @@ class Region:
         lower, upper, size = model.figures["lower"], model.figures["upper"], len(model.group)
         hint = np.full(size, np.nan) if schedule is None else schedule[model.first[model.group]]
         hint = np.where((lower <= hint) & (hint <= upper), hint, np.nan)
-        nothing = np.zeros(size, dtype=bool), hint, np.zeros((size, 0)), np.zeros(0)
-        return cls(model, np.arange(size), lower, upper, *nothing)
+        is_open, counted = np.zeros(size, dtype=bool), np.zeros((size, 0))
+        return cls(model, np.arange(size), lower, upper, is_open, hint, counted, np.zeros(0))
 
     @cached_property
     def group(self) -> Indices:
@@ -61,29 +64,26 @@ class Region:
     def is_empty(self) -> bool:
         return not np.diff(self.starts).all()
 
-    def sides(self, count: Count, at_most: int) -> tuple[Self, Self]:
+    def sides(self, count: Count, at_most: int) -> "tuple[Region, Region]":
         cut, counted = self._cut(np.array(count.groups), np.array(count.levels))
         cut = replace(cut, depth=self.depth + 1)
         if len(count.groups) == 1 and self.model.copies[count.groups[0]] == 1:
             others = cut.group != count.groups[0]
             return cut.take(counted == 0), cut.take(others | (counted > 0))
-        below, above = (
-            replace(
-                cut,
-                counted=np.column_stack([cut.counted, sign * counted]),
-                least=np.append(self.least, least),
-                depths=(*self.depths, self.depth),
-            )
-            for sign, least in ((-1, -at_most), (1, at_most + 1))
-        )
-        return below, above
+
+        def side(sign: int, bound: int) -> Region:
+            rows = np.column_stack([cut.counted, sign * counted])
+            least = np.append(self.least, bound)
+            return replace(cut, counted=rows, least=least, depths=(*self.depths, self.depth))
+
+        return side(-1, -at_most), side(1, at_most + 1)
 
     def take(self, index: Indices | Mask) -> Self:
         names = "segment", "lower", "upper", "is_open", "hint", "counted"
         return replace(self, **{name: getattr(self, name)[index] for name in names})
 
     def quartered(self) -> Self:
-        """With each group's cells in the order of their lower ends."""
+        """Divide each cell into four, and sort each group's cells by their lower ends."""
         edges = np.linspace(self.lower, self.upper, 5).T
         is_new = (self.lower < self.upper)[:, None] | (np.arange(4) == 0)
         cell, lower, upper = is_new.nonzero()[0], edges[:, :-1][is_new], edges[:, 1:][is_new]
@@ -91,12 +91,12 @@ class Region:
         return parts.take(np.lexsort((lower, parts.group)))
 
     def pairs(self, groups: Indices) -> tuple[Indices, Indices]:
-        """Each place in `groups` with each of that group's cells."""
+        """List the cells of these groups. Return each one's index in `groups`, and its number."""
         step, position = spread(self.starts[groups + 1] - self.starts[groups])
         return step, self.starts[groups][step] + position
 
     def _cut(self, groups: Indices, levels: Floats) -> tuple[Self, Floats]:
-        """With no level inside a cell, and how many of the steps each cell reaches."""
+        """Divide the cells at these levels. Also return how many steps each new cell reaches."""
         step, cell = self.pairs(groups)
         level, upper = levels[step], self.upper[cell]
         inside = (level < upper) | ((level == upper) & ~self.is_open[cell])
@@ -114,52 +114,45 @@ class Region:
 
 
 class Priced:
-    """On each cell, a P^2 + b P + c + ripple + growth under some weights."""
+    """The Lagrangian on each cell: a P^2 + b P + c + valve-point ripple + exponential emission."""
 
     def __init__(self, region: Region, weights: Floats) -> None:
         model, self.region, self.weights = region.model, region, weights
         curve, on, power, square, award, emission = weights[region.group].T
         own = {name: column[region.segment] for name, column in model.figures.items()}
-        self.terms = np.array(
-            [
-                curve * own["quadratic"] + square + emission * own["emission_quadratic"],
-                curve * own["linear"]
-                + power
-                - award * own["award_slope"]
-                + emission * own["emission_linear"],
-                curve * (own["constant"] - own["linear"] * own["shift"])
-                + on * own["on"]
-                + award * own["award"]
-                + emission * own["emission_constant"],
-                *(curve * own["amplitude"], own["frequency"], own["origin"]),
-                *(emission * own["emission_amplitude"], own["emission_rate"]),
-            ]
-        )
+        a = curve * own["quadratic"] + square + emission * own["emission_quadratic"]
+        b = curve * own["linear"] + power - award * own["award_slope"]
+        b += emission * own["emission_linear"]
+        c = curve * (own["constant"] - own["linear"] * own["shift"]) + on * own["on"]
+        c = c + award * own["award"] + emission * own["emission_constant"]
+        ripple = curve * own["amplitude"], own["frequency"], own["origin"]
+        exponential = emission * own["emission_amplitude"], own["emission_rate"]
+        self.terms = np.array([a, b, c, *ripple, *exponential])
 
     def at(self, power: Floats, cell: Indices | slice = slice(None)) -> Floats:
         a, b, c, amplitude, frequency, origin, growth, rate = self.terms[:, cell]
         value: Floats = (a * power + b) * power + c
         if self.region.model.rippled:
             value += amplitude * np.abs(np.sin(frequency * (power - origin)))
-        return value + growth * np.exp(rate * power) if self.region.model.growing else value
+        return value + growth * np.exp(rate * power) if self.region.model.exponential else value
 
     def minimisers(self) -> Floats:
-        """Two rows, by Newton's method from each end. An arch is convex only near its ends."""
+        """Run Newton's method from both ends of each cell, since an arch is convex only there."""
         region, model = self.region, self.region.model
         a, b, _, amplitude, frequency, origin, growth, rate = self.terms
         power = np.array([region.lower, region.upper])
         if model.rippled:
             amplitude = amplitude * np.sign(np.sin(frequency * (power.mean(axis=0) - origin)))
-        for _ in range(_NEWTON_STEPS if model.rippled or model.growing else 1):
-            slope, bend = 2 * a * power + b, 2 * a
+        for _ in range(_NEWTON_STEPS if model.rippled or model.exponential else 1):
+            slope, curvature = 2 * a * power + b, 2 * a
             if model.rippled:
                 phase = frequency * (power - origin)
                 slope += amplitude * frequency * np.cos(phase)
-                bend = bend - amplitude * frequency**2 * np.sin(phase)
-            if model.growing:
+                curvature = curvature - amplitude * frequency**2 * np.sin(phase)
+            if model.exponential:
                 rise = growth * rate * np.exp(rate * power)
-                slope, bend = slope + rise, bend + rise * rate
-            step = slope / np.where(bend > 1e-200, bend, np.inf)
+                slope, curvature = slope + rise, curvature + rise * rate
+            step = slope / np.where(curvature > 1e-200, curvature, np.inf)
             before, power = power, np.minimum(np.maximum(power - step, region.lower), region.upper)
             if np.abs(power - before).max() <= 1e-9 * model.power:
                 break

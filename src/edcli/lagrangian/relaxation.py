@@ -1,4 +1,4 @@
-"""A solved case's Lagrangian relaxation, with the outages that are known to matter."""
+"""A solved case's Lagrangian relaxation, with the contingencies that are known to matter."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,8 +7,10 @@ from typing import Self
 
 import numpy as np
 
+from edcli.case.network import Network
 from edcli.case.schema import Case
-from edcli.lagrangian.generation import Combination, Dual, respond
+from edcli.lagrangian.generation import Combination, respond
+from edcli.lagrangian.master import Dual
 from edcli.lagrangian.regions import Region
 from edcli.lagrangian.separable import Separable
 from edcli.problem.arrays import Floats
@@ -24,7 +26,7 @@ _OUTAGES_AT_ONCE = 8
 class Relaxation:
     result: Result
     outages: tuple[int, ...] = ()
-    # For prices rather than a proof: flows need no proven range, and losses add no convexity.
+    # Unlike a proof, prices need no proven range for flows, and take no convex term from losses.
     for_prices: bool = False
 
     @classmethod
@@ -42,9 +44,8 @@ class Relaxation:
 
     @property
     def largest_flow(self) -> float | None:
-        case = self.case
-        sizes = [unit.count * max(-unit.p_min, unit.p_max) for unit in case.units]
-        sizes += [store.discharge_max for store in case.storage]
+        sizes = [unit.count * max(-unit.p_min, unit.p_max) for unit in self.case.units]
+        sizes += [storage.discharge_max for storage in self.case.storage]
         return 100 * sum(sizes) + 1 if self.for_prices else None
 
     @cached_property
@@ -58,7 +59,7 @@ class Relaxation:
 
     @cached_property
     def schedule(self) -> Floats | None:
-        """By slot."""
+        """The result's outputs, by unit-period."""
         periods = self.result.schedule
         return table_of(periods, "units")["power"].ravel() if periods else None
 
@@ -67,57 +68,51 @@ class Relaxation:
         return Region.whole(self.model, self.schedule)
 
     def marginal_prices(self, by_bus: bool) -> Dual:
-        """The result's own, as multipliers."""
+        """Return the result's marginal costs as multipliers, or with `by_bus` its LMPs."""
         prices, network, programme = {}, self.case.network, self.programme
+        lines = network.lines if by_bus and network else ()
         for t, period in enumerate(self.result.schedule):
             prices[programme.balance(t, None)] = period.marginal_cost
             for bus in period.buses or ():
-                prices[programme.balance(t, bus.name)] = (
-                    bus.price if by_bus else period.marginal_cost
-                )
-            for number, row in enumerate(period.lines or () if by_bus and network else ()):
-                assert network
-                side = (
-                    "line_max" if 2 * row.flow > sum(network.lines[number].limits) else "line_min"
-                )
+                price = bus.price if by_bus else period.marginal_cost
+                prices[programme.balance(t, bus.name)] = price
+            for number, (line, row) in enumerate(zip(lines, period.lines or (), strict=False)):
+                side = "line_max" if 2 * row.flow > sum(line.limits) else "line_min"
                 prices[named(side, t, number)] = row.shadow_price
         weighted = {name: (price or 0) * self.case.period_weight for name, price in prices.items()}
         weighted["emission"] = self.result.marginal_emission_cost or 0
         anchor = np.zeros(programme.unit_periods) if self.schedule is None else self.schedule
-        return Dual(
-            self.model.scaled(weighted), np.zeros(0), anchor[: len(anchor) * bool(programme.areas)]
-        )
+        anchor = anchor if programme.areas else np.zeros(0)
+        return Dual(self.model.scaled(weighted), np.zeros(0), anchor)
 
     @cached_property
     def start(self) -> Dual:
-        """In a convex case the marginal prices are often the best multipliers already."""
+        """The first multipliers: the marginal prices, which in a convex case are often the best."""
         guesses = list(map(self.marginal_prices, {False, bool(self.case.network)}))
         if self.whole.is_empty:
             return guesses[0]._replace(bound=math.inf)
         return max((respond(self.whole, x).dual for x in guesses), key=lambda dual: dual.bound)
 
     def tightened(self, combination: Combination | None) -> Self | None:
-        """With the outages that this mixture would not survive; None if there are no more."""
-        more = (
-            self._overloading_outages(combination) if combination and self.programme.angles else []
-        )
+        """Add the contingencies in which `combination` overloads a line. None if none is new."""
+        network = self.case.network
+        if not (combination and self.programme.angles and network and network.secure):
+            return None
+        more = self._worst_contingencies(network, combination)
         return replace(self, outages=(*self.outages, *more)) if more else None
 
-    def _overloading_outages(self, combination: Combination) -> list[int]:
-        network = self.case.network
-        if not (network and network.secure):
-            return []
+    def _worst_contingencies(self, network: Network, combination: Combination) -> list[int]:
         from edcli.verifier.power_flow import Angles
 
         grid, worst = Angles(network), dict[int, float]()
-        # The first variable is the constant 1, which a mixture leaves out.
+        # The first variable is the constant 1, which the master leaves out.
         angles = combination.variables[np.array(self.programme.angles) - self.programme.one - 1]
         flows = grid.susceptance * (angles[:, grid.tail] - angles[:, grid.head] - grid.shift)
         limits = np.array([line.emergency_limits for line in network.lines])
         limits[grid.susceptance == 0] = -np.inf, np.inf
-        for lost, shares in grid.lodf_blocks():
-            for own in flows:
-                after = own[:, None] + shares * own[lost]
+        for lost, lodf in grid.lodf_blocks():
+            for flow in flows:
+                after = flow[:, None] + lodf * flow[lost]
                 excess = np.maximum(after - limits[:, 1:], limits[:, :1] - after)
                 excess[lost, np.arange(len(lost))] = 0
                 for line, size in zip(lost.tolist(), excess.max(axis=0).tolist(), strict=True):

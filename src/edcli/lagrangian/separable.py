@@ -1,4 +1,4 @@
-"""The checker's programme in plain floats, scaled for a linear solver, with equal units as one."""
+"""The checker's programme in plain floats, scaled for a linear solver, with equal units merged."""
 
 from collections import defaultdict
 from typing import Any
@@ -18,20 +18,21 @@ from edcli.verifier.certificates.programme import (
 )
 
 _WIDTH = len(FEATURES)
-_WITHOUT_MEASURE = "switch", "min_up", "min_down", "cold"
+_DIMENSIONLESS_ROWS = "switch", "min_up", "min_down", "cold"
 _CONSTANT = Segment._fields.index("constant")
 
 
 class Separable:
-    """A group is some equal slots. The terms of row r add up to `need[r]`, or to at least that.
+    """The programme by groups of equal unit-periods, with `copies` members each.
 
-    Outputs stay in MW. Money is counted in `money`, and each row in its `measure`.
+    The terms of row r add up to `need[r]`, or to at least that. Outputs stay in MW, and `power` is
+    a typical one. Costs are divided by `money`, and each row by its `row_scale`.
     """
 
     def __init__(
-        self, programme: Programme, schedule: Floats | None, costless: bool, plain: bool
+        self, programme: Programme, schedule: Floats | None, costless: bool, for_prices: bool
     ) -> None:
-        """`schedule` is a likely one, by slot. With `plain`, the loss adds no convexity."""
+        """`schedule` holds likely outputs, by unit-period."""
         self.programme, unit_periods = programme, programme.unit_periods
         table = np.array(programme.segments, dtype=float).reshape(-1, len(Segment._fields))
         unit_period, reach = table[:, 0].astype(np.intp), np.zeros(unit_periods)
@@ -40,24 +41,27 @@ class Separable:
         shape = len(programme.rows), _WIDTH * unit_periods + len(programme.ranges)
         places = np.array(programme.row), np.array(programme.column)
         whole = coo_array((np.array(programme.coefficient), places), shape).tocsc()
-        # From here on, a slot's features lie side by side.
+        # From here on, a unit-period's features lie side by side.
         featured = whole[:, np.arange(_WIDTH * unit_periods).reshape(_WIDTH, -1).T.ravel()]
-        self.formulas = formulas(programme, self.power, _softness(table, schedule, reach), plain)
+        curvature = _curvature(table, schedule, reach)
+        self.formulas = formulas(programme, self.power, curvature, for_prices)
         self.names = list(programme.rows)
-        self.balances = np.flatnonzero([name.startswith("balance") for name in self.names])
+        self.kinds = np.array([name.partition(" ")[0] for name in self.names])
+        self.balances = np.flatnonzero(self.kinds == "balance")
         self.is_equation = np.array([is_equation(name) for name in self.names])
-        is_merged = (
-            programme.periods == 1 and not programme.areas and len(set(unit_period)) == unit_periods
-        )
-        self.members, saved = _equal(featured, table) if is_merged else _apart(featured)
-        self._choose(featured, table)
-        self.measure = self._measures()
-        self.money = 1.0 if costless else self._swing(0)
+        if programme.periods == 1 and not programme.areas and len(set(unit_period)) == unit_periods:
+            self.members, extra_cost = _equal_groups(featured, table)
+        else:
+            self.members, extra_cost = [[k] for k in range(unit_periods)], np.zeros(unit_periods)
+        self._keep_first_members(featured, table)
+        self.row_scale = np.where(np.isin(self.kinds, _DIMENSIONLESS_ROWS), 1.0, self.power)
+        if row := programme.rows.get("emission"):
+            self.row_scale[row] = self._typical_change(row)
+        self.money = 1.0 if costless else self._typical_change(0)
         self._scale(whole[:, _WIDTH * unit_periods :], 0.0 if costless else 1 / self.money)
-        self.offset += float(self.cost[:, 0] @ saved)
+        self.offset += float(self.cost[:, 0] @ extra_cost)
 
-    def _choose(self, featured: csc_array, table: Floats) -> None:
-        """Keep the first slot of each group."""
+    def _keep_first_members(self, featured: csc_array, table: Floats) -> None:
         first = np.array([own[0] for own in self.members])
         self.size, self.copies = len(first), np.array(list(map(len, self.members)))
         self.first, group = first, np.full(featured.shape[1] // _WIDTH, -1)
@@ -67,46 +71,35 @@ class Separable:
         self.figures = dict(zip(Segment._fields, table[group >= 0].T.copy(), strict=True))
         self._featured = featured[:, (first[:, None] * _WIDTH + FEATURES).ravel()]
         self.rippled = bool(self.figures["amplitude"].any())
-        self.growing = bool(self.figures["emission_amplitude"].any())
+        self.exponential = bool(self.figures["emission_amplitude"].any())
 
     def features(self, segment: Indices, power: Floats) -> Floats:
-        """A row for each output."""
+        """Return a row of `FEATURES` for each output on its segment."""
         own = {name: column[segment] for name, column in self.figures.items()}
         curve = own["quadratic"] * power**2 + own["linear"] * (power - own["shift"])
         if self.rippled:
             curve += own["amplitude"] * np.abs(np.sin(own["frequency"] * (power - own["origin"])))
         emission = (own["emission_quadratic"] * power + own["emission_linear"]) * power
-        if self.growing:
+        if self.exponential:
             emission += own["emission_amplitude"] * np.exp(own["emission_rate"] * power)
         award = own["award"] - own["award_slope"] * power
         curve, emission = curve + own["constant"], emission + own["emission_constant"]
         return np.array([curve, own["on"], power, power**2, award, emission]).T
 
-    def _swing(self, row: int) -> float:
-        """What a typical group changes a row by, over a typical output."""
-        lower, upper, every = (
-            self.figures["lower"],
-            self.figures["upper"],
-            np.arange(len(self.group)),
-        )
+    def _typical_change(self, row: int) -> float:
+        """Return how much a typical group changes this row over a typical output."""
+        lower, upper = self.figures["lower"], self.figures["upper"]
+        every = np.arange(len(self.group))
         weights = self._featured[[row]].toarray().reshape(-1, _WIDTH)[self.group]
-        # A ripple is 0 at both ends of its arch.
-        values = [
-            (self.features(every, x) * weights).sum(axis=1) for x in np.linspace(lower, upper, 3)
-        ]
+        # The middle is sampled too, since a valve-point ripple is 0 at both ends of its arch.
+        samples = np.linspace(lower, upper, 3)
+        values = [(self.features(every, x) * weights).sum(axis=1) for x in samples]
         reach = np.maximum(np.maximum(-lower, upper), 1e-9 * self.power)
         slopes = np.abs(values).max(axis=0) / np.maximum(reach, self.power / 100)
         return float(np.median(slopes[slopes > 0])) * self.power if slopes.any() else self.power
 
-    def _measures(self) -> Floats:
-        kinds = np.array([name.partition(" ")[0] for name in self.names])
-        measure = np.where(np.isin(kinds, _WITHOUT_MEASURE), 1.0, self.power)
-        if row := self.programme.rows.get("emission"):
-            measure[row] = self._swing(row)
-        return measure
-
     def _scale(self, linear: csc_array, per_money: float) -> None:
-        factors = 1 / self.measure
+        factors = 1 / self.row_scale
         self.cost = per_money * self._featured[[0]].toarray().reshape(-1, _WIDTH)
         own_cost, factors[0] = per_money * linear[[0]].toarray().ravel(), 0.0
         self.featured, linear = (csc_array(x * factors[:, None]) for x in (self._featured, linear))
@@ -114,11 +107,11 @@ class Separable:
             matrix.eliminate_zeros()
         self.need, self.offset = -linear[:, [0]].toarray().ravel(), float(own_cost[0])
         largest = np.ravel(abs(linear).max(axis=0).toarray())[1:]
-        # A variable is counted in what moves some row by 1.
-        self.unit_of = 1 / np.where(largest > 0, largest, 1.0)
-        self.linear = csc_array(linear[:, 1:] * self.unit_of)
-        self.linear_cost = own_cost[1:] * self.unit_of
-        self.ranges = np.reshape(self.programme.ranges[1:], (-1, 2)).T / self.unit_of
+        # Each variable is scaled so that its largest coefficient is 1.
+        self.variable_scale = 1 / np.where(largest > 0, largest, 1.0)
+        self.linear = csc_array(linear[:, 1:] * self.variable_scale)
+        self.linear_cost = own_cost[1:] * self.variable_scale
+        self.ranges = np.reshape(self.programme.ranges[1:], (-1, 2)).T / self.variable_scale
         self._by_column, self._by_variable = self.featured.T.tocsr(), self.linear.T.tocsr()
         # The rows that each group has a term in, and its six coefficients there.
         terms, height = self.featured.tocoo(), len(self.names)
@@ -130,7 +123,7 @@ class Separable:
         self._entry_start = (places // height).searchsorted(np.arange(self.size + 1))
 
     def priced(self, multipliers: Floats, anchor: Floats) -> tuple[float, Floats]:
-        """The least of the Lagrangian's terms in no group, and its weights by group and feature."""
+        """Return the minimum of the Lagrangian's terms in no group, and each group's weights."""
         weights = self.cost - (self._by_column @ multipliers).reshape(-1, _WIDTH)
         least = self.offset + float(multipliers @ self.need)
         if len(self.linear_cost):
@@ -145,7 +138,7 @@ class Separable:
         return least, weights
 
     def entries(self, group: Indices, features: Floats) -> tuple[Indices, Indices, Floats]:
-        """The place in `group`, the row and the value of each entry in these points' columns."""
+        """Return the entries of these points' columns: each one's point, row and value."""
         start = self._entry_start[group]
         point, position = spread(self._entry_start[group + 1] - start)
         entry = start[point] + position
@@ -153,41 +146,33 @@ class Separable:
         return point, self._entry_row[entry], values
 
     def named(self, multipliers: Floats) -> dict[str, float]:
-        """In the case's measures."""
-        own = multipliers * self.money / self.measure
+        """Return the non-zero multipliers by row name, in the case's units of measurement."""
+        own = multipliers * self.money / self.row_scale
         return {self.names[row]: float(own[row]) for row in own.nonzero()[0] if row}
 
     def scaled(self, named: dict[str, float]) -> Floats:
-        """The other way; rows that it does not have are left out."""
+        """Undo `named`. Names of rows that the model lacks are ignored."""
         own: Floats = np.array([named.get(name, 0.0) for name in self.names])
-        return own * self.measure / self.money
+        return own * self.row_scale / self.money
 
     def balance_of(self, group: Indices) -> Indices:
-        """Each group's first row with its output, which is its balance."""
+        """Return each group's balance, which is the first row that has its output."""
         return np.asarray(self.featured.indices[self.featured.indptr[group * _WIDTH + POWER]])
 
 
-def _softness(table: Floats, schedule: Floats | None, reach: Floats) -> Floats:
-    """By slot, about its cost's quadratic term over the price."""
+def _curvature(table: Floats, schedule: Floats | None, reach: Floats) -> Floats:
+    """Estimate each unit-period's quadratic cost coefficient divided by the price."""
     unit_period, quadratic, linear = table[:, 0].astype(np.intp), table[:, 4], table[:, 5]
     power = reach if schedule is None else schedule
-    price = (
-        np.percentile(np.abs(linear + 2 * quadratic * power[unit_period]), 75)
-        if len(unit_period)
-        else 0.0
-    )
+    slopes = np.abs(linear + 2 * quadratic * power[unit_period])
+    price = np.percentile(slopes, 75) if len(slopes) else 0.0
     least = np.full(len(reach), np.inf)
     np.minimum.at(least, unit_period, np.where(table[:, 1] > 0, quadratic, np.inf))
     return np.asarray(np.where(np.isfinite(least), least.clip(0), 0) / (price or np.inf))
 
 
-def _apart(featured: csc_array) -> tuple[list[list[int]], Floats]:
-    size = featured.shape[1] // _WIDTH
-    return [[unit_period] for unit_period in range(size)], np.zeros(size)
-
-
-def _equal(featured: csc_array, table: Floats) -> tuple[list[list[int]], Floats]:
-    """Slots that differ at most by a constant cost, and by group the sum of those differences."""
+def _equal_groups(featured: csc_array, table: Floats) -> tuple[list[list[int]], Floats]:
+    """Group unit-periods that differ only by a constant cost, and sum each group's differences."""
     size = featured.shape[1] // _WIDTH
     edges, groups = table[:, 0].searchsorted(np.arange(size + 1)), defaultdict[Any, list[int]](list)
     base, shifted = table[edges[:-1], _CONSTANT], table.copy()

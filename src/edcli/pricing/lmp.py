@@ -1,4 +1,4 @@
-"""The price at each bus, and what one more MW on each line would save."""
+"""The locational marginal price (LMP) at each bus, and the shadow price of each line's limit."""
 
 import itertools
 from typing import NamedTuple
@@ -17,10 +17,10 @@ _MOST_SOLVES = 200
 
 
 class NetworkPrices(NamedTuple):
-    """Each is by period, and NaN where there is none."""
+    """Each array has a row per period. NaN means that there is no price."""
 
     buses: Floats
-    # By line of the grid: the shadow price at a limit, and the outage behind it or -1.
+    # By line of the grid: the shadow price at a limit, and the contingency behind it or -1.
     lines: Floats
     outages: Indices
     # By unit: what its next MW is worth at its buses.
@@ -33,7 +33,7 @@ def network_prices(problem: Problem, outcome: Outcome, budget: Budget) -> Networ
     binding, size = network.overloads(schedule, -BINDING, every=True)[0], network.bus_demands.size
     is_small = size <= _MOST_SOLVES and size * schedule.size <= MOST_WORK
     is_free = has_free_unit(problem, schedule)
-    # An island without units or ties has no price, and so none to settle.
+    # An island without units or links has no LMP, so it needs no free unit.
     is_empty = abs(network.island_injection).sum(axis=1) == 0
     if known and not is_small and (is_free | is_empty).all():
         known = known._replace(balances=np.where(is_empty, np.nan, known.balances))
@@ -44,20 +44,20 @@ def network_prices(problem: Problem, outcome: Outcome, budget: Budget) -> Networ
     for run in cone.runs(merged=not is_small):
         runs.append((run, prices := cone.prices(run, budget)))
         if not is_small:
-            prices.lean_up(balances[run][~is_free[run]])
+            prices.price_next_mw(balances[run][~is_free[run]])
         duals = np.where(np.isnan(prices.duals), duals, prices.duals)
     known = Multipliers(duals[balances], binding, np.nan_to_num(duals[limits]))
     found, grid = _from_multipliers(network, known, binding), network.grid
     if is_small:
-        shifts = grid.sensitivities(grid.weights(binding[:, LINE], binding[:, OUTAGE]))
+        ptdf = grid.sensitivities(grid.weights(binding[:, LINE], binding[:, OUTAGE]))
         for run, prices in runs:
             for period, bus in itertools.product(run, range(len(grid.buses))):
-                # A limit that no move affects still stops the demand that would pass it.
-                own = (binding[:, PERIOD] == period) & (np.abs(shifts[:, bus]) > 1e-9)
+                # A limit that no unit affects still forbids extra demand that would overload it.
+                own = (binding[:, PERIOD] == period) & (np.abs(ptdf[:, bus]) > 1e-9)
                 stuck = own & (prices.numbers[limits] < 0)
                 rows = np.append(balances[period, grid.island[bus]], limits[own & ~stuck])
-                price = prices.one_more(rows, np.append(1.0, shifts[own & ~stuck, bus]), True)
-                if _passes(problem, schedule, binding[stuck], shifts[stuck, bus]):
+                price = prices.one_more(rows, np.append(1.0, ptdf[own & ~stuck, bus]), True)
+                if _overloads(problem, schedule, binding[stuck], ptdf[stuck, bus]):
                     price = None
                 found.buses[period, bus] = np.nan if price is None else price
     return found
@@ -75,18 +75,18 @@ def _from_multipliers(network: Network, known: Multipliers, binding: Indices) ->
     outages, places = np.full(lines.shape, -1), (binding[:, PERIOD], binding[:, LINE])
     lines[places] = 0
     np.add.at(lines, places, worth)
-    # The weightiest of a line's limits names the outage, and the normal one wins a draw.
+    # A line's highest-priced limit names the contingency. At equal prices, the base case wins.
     for period, line, outage in binding[np.lexsort((binding[:, OUTAGE] < 0, worth))]:
         outages[period, line] = outage
     return NetworkPrices(buses, lines, outages, np.nan_to_num(buses) @ network.injection)
 
 
-def _passes(problem: Problem, schedule: Floats, limits: Indices, shifts: Floats) -> bool:
-    """Whether more demand, with these shift factors, would pass a limit that no unit affects."""
+def _overloads(problem: Problem, schedule: Floats, limits: Indices, ptdf: Floats) -> bool:
+    """Say whether more demand at a bus with these PTDFs would overload one of these limits."""
     assert problem.network
     if not len(limits):
         return False
     rows = problem.network.rows(limits)
     flows = (rows.factors * schedule[limits[:, PERIOD]]).sum(axis=1)
-    spare = np.where(shifts > 0, flows - rows.least, rows.most - flows)
+    spare = np.where(ptdf > 0, flows - rows.least, rows.most - flows)
     return bool((spare <= BINDING).any())

@@ -1,4 +1,4 @@
-"""The cost of one more MW of demand, with every unit kept in its zone."""
+"""The cost of one more MW of demand, with every unit kept in its operating zone."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -19,17 +19,17 @@ if TYPE_CHECKING:
 BINDING = 100 * NEAR
 # The most that any unit may move for one more MW. It keeps an unproven schedule's LP bounded.
 _LEVERAGE = 1e3
-# A longer run of tied periods gets its LP's prices rather than one more solve per period.
+# Above this work, coupled periods take their LP's multipliers rather than one more solve each.
 MOST_WORK = 200_000
-# So does any run once the time is up, for this much longer.
+# Once the time is up all periods do so, and their LPs get this much longer.
 _EXTRA_SECONDS = 0.4
-# Past so many periods, one linear programme takes runs of about so many unit-periods together.
+# In a series of many periods, short runs are merged into LPs of about so many unit-periods.
 _MANY_PERIODS, _MERGED_UNIT_PERIODS = 200, 2000
 
 
 def marginal_cost(period: Period, power: Floats) -> float | None:
-    """For one period by itself. None where no unit can deliver more."""
-    # What one MW does: raising each unit, then lowering each.
+    """Return the marginal cost of one period by itself, or None if no unit can deliver more."""
+    # The cost and the delivered power of a move of 1 MW: first each unit up, then each down.
     cost = np.concatenate([slopes for _, slopes in period.functions.directions(power)])
     delivery = period.loss.delivery(power) if period.loss else np.ones(len(power))
     gain = np.concatenate([delivery, -delivery])
@@ -48,50 +48,46 @@ def marginal_cost(period: Period, power: Floats) -> float | None:
 def marginal_costs(
     problem: Problem, schedule: Floats, budget: Budget, known: Multipliers | None = None
 ) -> list[float | None]:
-    """Per period, with what one more MW does to other periods through the rows that bind."""
+    """Return each period's marginal cost, with its effect on others through binding constraints."""
     is_long = problem.storage and problem.length * schedule.size > MOST_WORK
     if known and is_long and has_free_unit(problem, schedule).all():
         return [None if np.isnan(price) else price for price in known.balances[:, 0].tolist()]
-    plain = len(problem.extensions) == bool(problem.profiles)
-    if plain and not (problem.ramps.excess(np.diff(schedule, axis=0)) >= -BINDING).any():
+    only_ramps = len(problem.extensions) == bool(problem.profiles)
+    if only_ramps and not (problem.ramps.excess(np.diff(schedule, axis=0)) >= -BINDING).any():
         return list(map(marginal_cost, problem.periods, schedule))
     cone, is_free = TangentCone(problem, schedule), has_free_unit(problem, schedule)
     costs: list[float | None] = []
-    for run in cone.runs(merged=not plain and problem.length > _MANY_PERIODS):
-        if plain and len(run) == 1:
+    for run in cone.runs(merged=not only_ramps and problem.length > _MANY_PERIODS):
+        if only_ramps and len(run) == 1:
             costs.append(marginal_cost(problem.periods[run[0]], schedule[run[0]]))
-            continue
-        if _a_little_longer(budget).spent():
+        elif _a_little_longer(budget).spent():
             costs += [None] * len(run)
-            continue
-        prices = cone.prices(run, budget)
-        is_exact = len(run) ** 2 * problem.shape[1] <= MOST_WORK
-        balances = cone.rows.numbers["balance"][run]
-        if not is_exact:
-            prices.lean_up(balances[~is_free[run, 0]])
-        for row in balances[:, None]:
-            costs.append(prices.one_more(row, np.ones(1), is_exact))
+        else:
+            prices, balances = cone.prices(run, budget), cone.rows.numbers["balance"][run]
+            is_exact = len(run) ** 2 * problem.shape[1] <= MOST_WORK
+            if not is_exact:
+                prices.price_next_mw(balances[~is_free[run, 0]])
+            costs += [prices.one_more(row, np.ones(1), is_exact) for row in balances[:, None]]
     return costs
 
 
 def has_free_unit(problem: Problem, schedule: Floats) -> Mask:
-    """By period and island, whether some unit there is clear of both its limits.
+    """Say, by period and island, whether some unit there is strictly between its limits.
 
     If none is, a balance's multiplier may lie arbitrarily far below the cost of the next MW.
     """
-    floor, ceiling = (
-        x.reshape(problem.shape) for x in (problem.unit_periods.floor, problem.unit_periods.ceiling)
-    )
+    floor = problem.unit_periods.floor.reshape(problem.shape)
+    ceiling = problem.unit_periods.ceiling.reshape(problem.shape)
     free = (schedule > floor + BINDING) & (schedule < ceiling - BINDING)
     if not problem.network:
         return np.asarray(free.any(axis=1, keepdims=True))
-    # A tie supplies nothing, and its entries add up to 0.
+    # A controllable link supplies nothing: its injections add up to 0.
     supplies = problem.network.injection.sum(axis=0) > 0
     return np.asarray((problem.network.island_injection @ (free * supplies).T).T > 0)
 
 
 def marginal_emission_cost(problem: Problem, schedule: Floats, budget: Budget) -> float | None:
-    """What one more unit of the cap would save."""
+    """Return what raising the emission cap by 1 would save."""
     if problem.network:
         problem = problem.monitoring(problem.network.overloads(schedule, -BINDING, every=True)[0])
     cone = TangentCone(problem, schedule)
@@ -106,21 +102,15 @@ def marginal_emission_cost(problem: Problem, schedule: Floats, budget: Budget) -
 
 
 class TangentCone:
-    """The moves from a schedule: a row that binds may not move further, and the others are free."""
+    """The small moves from a schedule. Only the constraints that bind there restrict them."""
 
     def __init__(self, problem: Problem, schedule: Floats) -> None:
         from edcli.solvers.native.milp.rows import Moves, Rows
 
         self.rows, power = Rows(problem), schedule.ravel()
-        least, most = self.rows.leeway(schedule)
-        self.limits = np.array(
-            [np.where(least >= -BINDING, 0, -np.inf), np.where(most <= BINDING, 0, np.inf)]
-        )
-        least, most = self.rows.extra_leeway(schedule)
-        self.extra_limits = np.array(
-            [np.where(least < -BINDING, -np.inf, 0), np.where(most > BINDING, np.inf, 0)]
-        )
-        # The gap may leave a unit a hair from the limit that holds it.
+        self.limits = _cone_limits(*self.rows.leeway(schedule))
+        self.extra_limits = _cone_limits(*self.rows.extra_leeway(schedule))
+        # A solve to a gap may leave a unit just short of the limit that binds it.
         zones = problem.unit_periods.ranges
         zones = zones.take(zones.locate(power)[0])
         for edge in (zones.lower, zones.upper):
@@ -129,17 +119,16 @@ class TangentCone:
         unit_period, sign = np.tile(np.arange(len(power)), 2), np.repeat([1.0, -1.0], len(power))
         award = _award_changes(power, self.rows.knee)
         emission = sign * np.tile(self.rows.emission_slopes(power), 2)
-        moves = Moves.joined(
-            [(unit_period, sign, award, cost, _LEVERAGE * np.isfinite(cost), emission)]
-        )
+        most = _LEVERAGE * np.isfinite(cost)
+        moves = Moves.joined([(unit_period, sign, award, cost, most, emission)])
         self.power = power
         self.moves = moves.take(moves.unit_period.argsort(kind="stable"))
         self.slopes = self.rows.loss_slopes(schedule)
 
     def runs(self, merged: bool = False) -> list[Indices]:
-        """The periods, in groups that no binding row ties to each other.
+        """Split the periods into runs that no binding constraint couples to each other.
 
-        Short groups may be `merged`, since each costs a linear programme.
+        Short runs may be `merged`, since each costs a linear programme.
         """
         binds, length = np.isfinite(self.limits).any(axis=0), self.rows.problem.length
         first, last = (np.bincount(end[binds], minlength=length) for end in self.rows.spans())
@@ -158,25 +147,21 @@ class TangentCone:
         programme, rows = Programme(), self.rows
         columns = programme.add_columns(moves.cost, 0.0, moves.most)
         extras = rows.add_extras(programme, moves, self.extra_limits, rows.extra_cost)
-        return (
-            programme,
-            columns,
-            *rows.write(programme, moves, columns, limits, self.slopes, extras),
-        )
+        written, numbers = rows.write(programme, moves, columns, limits, self.slopes, extras)
+        return programme, columns, written, numbers
 
     def prices(self, run: Indices, budget: Budget) -> "RunPrices":
         size = self.rows.problem.shape[1]
         own = np.arange(*self.moves.unit_period.searchsorted([run[0] * size, (run[-1] + 1) * size]))
         moves = self.moves.take(own)
         prices = RunPrices(self, moves, budget)
-        # At a negative price, an idle store would gain by running both ways.
+        # At a negative price, an idle storage unit would gain by charging and discharging at once.
         for every in (False, True):
-            used = prices.base.values
-            if used is None or not (
-                held := self.rows.one_way(moves, used[prices.columns], self.power, every)
-            ):
+            if (used := prices.base.values) is None:
                 break
-            moves, prices = held, RunPrices(self, held, budget)
+            if not (one_way := self.rows.one_way(moves, used[prices.columns], self.power, every)):
+                break
+            moves, prices = one_way, RunPrices(self, one_way, budget)
         return prices
 
 
@@ -192,7 +177,7 @@ class RunPrices:
         if self.base.duals is not None:
             self.numbers[written], self.duals[written] = numbers, self.base.duals[numbers]
 
-    def lean_up(self, balances: Indices) -> None:
+    def price_next_mw(self, balances: Indices) -> None:
         """Take the multipliers that hold with one more MW in each of these balances.
 
         A balance in which nothing can supply that MW is left without a price.
@@ -217,7 +202,7 @@ class RunPrices:
         self.duals[unmet] = np.nan
 
     def one_more(self, rows: Indices, by: Floats, is_exact: bool) -> float | None:
-        """The cost of raising these rows' limits; at a kink, the multipliers may give less."""
+        """Return the cost of raising these rows. Unless `is_exact`, it may be too low at a kink."""
         if (self.numbers[rows] < 0).any():
             return None
         if is_exact and not self.budget.spent():
@@ -232,9 +217,15 @@ class RunPrices:
         return None if np.isnan(price) else price
 
 
+def _cone_limits(least: Floats, most: Floats) -> Floats:
+    """Turn the room to move down and up into limits: 0 where there is none, and else infinite."""
+    return np.array([np.where(least >= -BINDING, 0, -np.inf), np.where(most <= BINDING, 0, np.inf)])
+
+
 def _a_little_longer(budget: Budget) -> Budget:
     return replace(budget, deadline=budget.deadline + _EXTRA_SECONDS)
 
 
 def _award_changes(power: Floats, knee: Floats) -> Floats:
+    """Return the change in reserve contribution per MW: first each unit up, then each down."""
     return np.concatenate([-1.0 * (power >= knee - NEAR), 1.0 * (power > knee + NEAR)])

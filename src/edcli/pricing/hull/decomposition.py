@@ -1,4 +1,4 @@
-"""Hull prices where a unit's periods are tied, by Dantzig-Wolfe decomposition."""
+"""Convex-hull prices where a unit's periods are coupled, by Dantzig-Wolfe decomposition."""
 
 import math
 from collections.abc import Sequence
@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edcli.lagrangian.generation import Dual, respond
-from edcli.lagrangian.master import MasterSolution, RestrictedMaster
+from edcli.lagrangian.generation import respond
+from edcli.lagrangian.master import Dual, MasterSolution, RestrictedMaster
 from edcli.lagrangian.regions import Region
 from edcli.lagrangian.relaxation import Relaxation
 from edcli.lagrangian.separable import Separable
@@ -24,14 +24,14 @@ from edcli.solvers.native.methods import decomposes
 from edcli.verifier.certificates.programme import named
 from edcli.verifier.certificates.statement import state
 
-# The multipliers by name, the uplifts, the bound, and the most that any bound could be.
+# The fields of `HullPrices`: the multipliers, the uplifts, the bound and the ceiling.
 Found = tuple[dict[str, float], Floats, float, float]
 
 _GAP = 1e-6
 # The half-width of the box around the best prices, as a share of a typical one.
 _FIRST_BOX = 0.03
-_NEAR = 1e4
-_UNTIED = {"commitment": None, "ramp_up": None, "ramp_down": None, "energy_max": None}
+_NEAR_MISS = 1e4
+_NO_OWN_ROWS = {"commitment": None, "ramp_up": None, "ramp_down": None, "energy_max": None}
 
 
 class Answer(NamedTuple):
@@ -51,20 +51,18 @@ class Answer(NamedTuple):
 
 
 class Market(ColumnGeneration[Answer, MasterSolution]):
-    """The rows that tie the units to each other. Each unit's own are left to its scheduler."""
+    """The constraints that couple the units. Each unit's own are left to its `SelfScheduler`."""
 
     def __init__(self, relaxation: Relaxation) -> None:
         case, periods = relaxation.case, relaxation.result.schedule
-        untied = case.model_copy(
-            update={"units": tuple(x.model_copy(update=_UNTIED) for x in case.units)}
-        )
-        programme = state(untied, relaxation.outages, relaxation.largest_flow)
+        relaxed = tuple(unit.model_copy(update=_NO_OWN_ROWS) for unit in case.units)
+        uncoupled = case.model_copy(update={"units": relaxed})
+        programme = state(uncoupled, relaxation.outages, relaxation.largest_flow)
         programme.segments = relaxation.programme.segments
-        self.model = Separable(programme, relaxation.schedule, False, plain=True)
+        self.model = Separable(programme, relaxation.schedule, costless=False, for_prices=True)
         self.region = Region.whole(self.model, relaxation.schedule)
-        self.units = [
-            SelfScheduler(case, unit, i, self.region) for i, (_, unit) in enumerate(case.fleet())
-        ]
+        fleet = enumerate(case.fleet())
+        self.units = [SelfScheduler(case, unit, i, self.region) for i, (_, unit) in fleet]
         units = table_of(periods, "units")
         self.dispatch = list(map(Schedule, ~np.isnan(units["zone"].T), units["power"].T))
 
@@ -83,9 +81,7 @@ class Market(ColumnGeneration[Answer, MasterSolution]):
     def begin(self, start: Dual, budget: Budget) -> Answer:
         """Start the master with the dispatch, and with the units' answer to these multipliers."""
         self.master, self._known = RestrictedMaster(self.model), set[tuple[int, bytes]]()
-        self.master.begin(
-            np.zeros(0), np.ones(len(self.units)), start.rows, start.anchor, supple=True
-        )
+        self.master.begin(np.zeros(0), np.ones(len(self.units)), start, all_soft=True)
         self._add([unit.features(x) for unit, x in zip(self.units, self.dispatch, strict=True)])
         self._add((answer := self.respond(start, self.dispatch, budget)).features)
         return answer
@@ -106,8 +102,7 @@ class Market(ColumnGeneration[Answer, MasterSolution]):
         return self.master.solve(budget)
 
     def price(self, solution: MasterSolution, best: Answer, budget: Budget) -> tuple[Answer, bool]:
-        dual = Dual(solution.rows, solution.counts, solution.anchor)
-        answer = self.respond(dual, best.schedules, budget)
+        answer = self.respond(solution.dual, best.schedules, budget)
         # With no time left, the units have not answered.
         if budget.spent():
             return best, False
@@ -116,7 +111,7 @@ class Market(ColumnGeneration[Answer, MasterSolution]):
     def settle(
         self, dual: Dual, schedules: Sequence[Schedule], floors: Sequence[float], budget: Budget
     ) -> tuple[Floats, float]:
-        """The uplifts, and the bound. The general method takes each unit whose best is in doubt."""
+        """Return the uplifts and the bound, by MILP for a unit whose best schedule is in doubt."""
         model, priced = self.model, respond(self.region, dual)
         bound, weights, uplifts = priced.rest, priced.priced.weights, []
         solved: dict[tuple[int, bytes], tuple[float, Schedule | None]] = {}
@@ -129,10 +124,10 @@ class Market(ColumnGeneration[Answer, MasterSolution]):
                 floor = max(floor, unit.floor(priced))
             key = id(unit.unit), own.tobytes()
             if best.sum() - floor > slight and key not in solved and not budget.spent():
-                share = budget.share(3 / (len(self.units) - index + 2))
+                share = budget.fair_share(len(self.units) - index)
                 solved[key] = unit.ramped_floor(priced, best.sum(), slight, share), None
-                # The general method is slow on ripples, so there a near miss is left as it is.
-                if best.sum() - solved[key][0] > slight * (_NEAR if model.rippled else 1):
+                # The MILP is slow with valve points, so there a near miss is left as it is.
+                if best.sum() - solved[key][0] > slight * (_NEAR_MISS if model.rippled else 1):
                     proven, better = unit.solve(own, share)
                     solved[key] = max(proven, solved[key][0]), better
             proven, better = solved.get(key, (-math.inf, None))
@@ -146,29 +141,29 @@ class Market(ColumnGeneration[Answer, MasterSolution]):
 
 
 def by_unit_decomposition(relaxation: Relaxation, relaxed: Dual, budget: Budget) -> Found:
-    """From the multipliers of the linear relaxation, by the boxstep method."""
+    """Improve the multipliers of the linear relaxation by the boxstep method."""
     market, prices = Market(relaxation), relaxation.model.named(relaxed.rows)
     model, first = market.model, relaxed._replace(rows=market.model.scaled(prices))
     start = market.begin(first, budget)
     (best, schedules, _), met = market.boxstep(start, _FIRST_BOX, _GAP, budget.share(0.6))
     unboxed = market.solve_master(best.rows, np.full(len(best.rows), 1e3), budget.share(0.2))
     ceiling = min((x.cost for x in (met, unboxed) if x and x.is_feasible), default=math.inf)
-    opening = start.schedules
     unknown, floor = [-math.inf] * len(schedules), relaxed.bound * relaxation.model.money
     uplifts, bound = market.settle(best, schedules, unknown, budget)
-    if bound >= floor - _GAP * abs(floor) or schedules is opening:
-        bound = max(bound, floor) if schedules is opening else bound
+    if schedules is start.schedules:
+        bound = max(bound, floor)
+    if bound >= floor - _GAP * abs(floor):
         return model.named(best.rows), uplifts, bound, ceiling * model.money
-    # Time ran out before the better prices were shown to be so.
-    uplifts, bound = market.settle(first, opening, unknown, budget)
+    # Time ran out before the new prices were proven better, so keep the first.
+    uplifts, bound = market.settle(first, start.schedules, unknown, budget)
     return prices, uplifts, max(bound, floor), ceiling * model.money
 
 
 def by_fleet_decomposition(relaxation: Relaxation, budget: Budget) -> Found | None:
-    """By the solver's own column generation, where that is exact: for convex, straight costs."""
+    """Use the solver's own column generation where it is exact: convex, piecewise-linear costs."""
     problem = normalised(build_problem(relaxation.case))
-    is_straight = problem.functions.convex and not problem.functions.table[QUADRATIC].any()
-    if not (decomposes(problem) and problem.has_room and is_straight and not problem.auxiliaries):
+    is_linear = problem.functions.convex and not problem.functions.table[QUADRATIC].any()
+    if not (decomposes(problem) and problem.has_room and is_linear and not problem.auxiliaries):
         return None
     from edcli.solvers.native.decomposition.generation import ScheduleGeneration
     from edcli.solvers.native.decomposition.pricing import Pricing
@@ -179,17 +174,12 @@ def by_fleet_decomposition(relaxation: Relaxation, budget: Budget) -> Found | No
     generation = ScheduleGeneration(pricing, searching)
     best, combination = generation.converge(pricing.free, generation.first.prices, _GAP, searching)
     weight, length, scale = relaxation.case.period_weight, problem.length, problem.scale
-    names = [named("balance", t, 0) for t in range(length)] + [
-        named("reserve", t) for t in range(length)
-    ]
+    names = [named("balance", t, 0) for t in range(length)]
+    names += [named("reserve", t) for t in range(length)]
     prices = dict(zip(names, (best.prices * scale.price * weight).tolist(), strict=True))
     schedules = list(map(Schedule, best.on, best.plans[:, :length] * scale.power))
     dual = Dual(market.model.scaled(prices), np.zeros(0), np.zeros(0))
     floors = (best.values * scale.money * weight / market.model.money).tolist()
     uplifts, bound = market.settle(dual, schedules, floors, budget.share(0.3))
-    return (
-        prices,
-        uplifts,
-        bound,
-        combination.cost * scale.money * weight if combination else math.inf,
-    )
+    ceiling = combination.cost * scale.money * weight if combination else math.inf
+    return prices, uplifts, bound, ceiling

@@ -1,4 +1,4 @@
-"""A bound on the priced cost of a unit that always runs, by dynamic programming over cells.
+"""Bound the Lagrangian of a unit that always runs, by dynamic programming over output cells.
 
 A path may join two cells if any of their outputs are within a ramp. Cells on no path that could
 beat the known schedule are dropped, and the others divided.
@@ -11,19 +11,20 @@ import numpy as np
 
 from edcli.case.units import Unit
 from edcli.lagrangian.regions import Priced, Region
+from edcli.pricing.hull.paths import window_minima
 from edcli.problem.arrays import Floats
 from edcli.solvers.interface import Budget
 
-# Cells are limited in each period, and in all.
+# The limits on cells are for one period, and for all together.
 _MOST_ROUNDS, _MOST_CELLS, _MOST_IN_ALL = 16, 1500, 100_000
-_REACH = 1e-9
+_TOLERANCE = 1e-9
 
 
 def ramped_bound(
     unit: Unit, region: Region, weights: Floats, known: float, slight: float, budget: Budget
 ) -> float:
-    """`region` has the unit's cells alone. Ends within `slight` of the `known` value."""
-    up, down = (math.inf if x is None else x + _REACH for x in (unit.ramp_up, unit.ramp_down))
+    """Raise the bound to within `slight` of the `known` value. `region` has only this unit."""
+    up, down = (math.inf if x is None else x + _TOLERANCE for x in (unit.ramp_up, unit.ramp_down))
     bound = -math.inf
     for _ in range(_MOST_ROUNDS):
         if len(region.lower) > _MOST_IN_ALL:
@@ -46,12 +47,11 @@ def ramped_bound(
 
 
 def _sweep(region: Region, costs: Floats, periods: list[slice], up: float, down: float) -> Floats:
-    """The least cost of a path up to each cell."""
+    """Return the least cost of a path up to each cell."""
     total = costs.copy()
     for earlier, now in pairwise(periods):
         first = np.maximum.accumulate(region.upper[earlier]).searchsorted(region.lower[now] - up)
         last = region.lower[earlier].searchsorted(region.upper[now] + down, "right")
-        windows = np.column_stack([first, last]).ravel()
-        least = np.minimum.reduceat(np.append(total[earlier], np.inf), windows)[::2]
+        least = window_minima(np.append(total[earlier], np.inf), np.column_stack([first, last]))
         total[now] += np.where(first < last, least, np.inf)
     return total

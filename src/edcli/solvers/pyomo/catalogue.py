@@ -10,12 +10,12 @@ class Solver:
     # Pyomo's names for it, in order of preference.
     drivers: tuple[str, ...]
     remedy: str
-    # Whether its bound, and its word that there is no dispatch, hold on non-convex models.
+    # Whether its bounds and its claims of infeasibility hold on non-convex models.
     proves: bool = False
     options: dict[str, float] = field(default_factory=dict)
     time_option: str | None = None
     gap_option: str | None = None
-    # Where the program takes its options from a file in its working directory.
+    # The file in its working directory from which the program reads its options, if any.
     options_file: str | None = None
     takes_sines: bool = True
 
@@ -46,7 +46,7 @@ KNOWN = {
         gap_option="EpsR",
         takes_sines=False,
     ),
-    # It is a global solver, but Pyomo passes on no bound of its.
+    # It is a global solver, but Pyomo does not pass on its bound.
     "couenne": Solver(
         ("couenne",), _on_path("couenne"), time_option="time_limit", options_file="couenne.opt"
     ),

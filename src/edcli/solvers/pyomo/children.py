@@ -21,9 +21,10 @@ def end_tree(pid: int) -> None:
 
 
 def has_lost(parent: int) -> bool:
-    """Windows gives an orphan no new parent, so there the process itself is looked up."""
+    """Say whether the parent has ended."""
     if hasattr(os, "killpg"):
         return os.getppid() != parent
+    # Windows gives an orphan no new parent, so the process itself is looked up.
     import psutil
 
     try:

@@ -11,25 +11,25 @@ from edcli.errors import InputError
 from edcli.solvers.pyomo.catalogue import KNOWN, describe
 from edcli.text import quote, shorten, suggestion
 
-# A program that is still starting after this long is there, only slow.
+# A program that is still starting after this long is installed, only slow.
 _PROBE_SECONDS = 1.0
 _UNLICENSED = "It is installed, but has no valid licence."
 
 
 def find(name: str) -> tuple[Any, str]:
-    """The first of the solver's drivers that is installed, or None and what to do about it."""
+    """Return the solver's first installed driver, or None and what the user can do about it."""
     remedy = describe(name).remedy
     for driver in describe(name).drivers:
         try:
             if driver in SolverFactory:
                 found = SolverFactory(driver)
-                _be_patient(found)
+                _extend_version_timeout(found)
                 if state := found.available():
                     return found, ""
                 remedy = _UNLICENSED if "Licens" in state.name else remedy
                 continue
             found = pyo.SolverFactory(driver)
-            _be_patient(found)
+            _extend_version_timeout(found)
             if isinstance(found, ASL) and (program := found.executable()):
                 if failure := _start_failure(program):
                     remedy = f"Its program does not start: {failure}"
@@ -44,7 +44,7 @@ def find(name: str) -> tuple[Any, str]:
 
 
 def remedy_for(name: str) -> str | None:
-    """None if the solver works. This also tries its licence, which a solve would only do later."""
+    """Say what the solver lacks, or return None if it works. Unlike `find`, check its licence."""
     found, remedy = find(name)
     if found is None:
         return remedy
@@ -66,7 +66,7 @@ def require(name: str) -> Any:
     return found
 
 
-def _be_patient(driver: Any) -> None:
+def _extend_version_timeout(driver: Any) -> None:
     if hasattr(driver, "_version_timeout"):
         driver._version_timeout = 30
 
@@ -85,6 +85,6 @@ def _start_failure(program: str) -> str | None:
         return None
     except OSError as error:
         return f"{error.strerror}."
-    # These are the loader's and the shell's codes; a solver may end with 1 after its version.
+    # Codes from 126 are the loader's and the shell's. A working solver may exit with 1.
     said = (done.stderr + done.stdout).strip().splitlines() or [f"exit code {done.returncode}"]
     return None if 0 <= done.returncode < 126 else f"{shorten(said[-1], 200).rstrip('.')}."

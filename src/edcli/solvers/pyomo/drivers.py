@@ -28,6 +28,8 @@ from edcli.text import shorten
 _COMPLAINT = re.compile(r"(?i)licen[cs]e|error|cannot|can't|not supported|unable")
 _TOLERANCE, _EASIER = "numerics/feastol", 1e-7
 _FAILURES = ("unknown", "error", "licensingProblems", "solverFailure", "internalSolverError")
+# Every variable is bounded, so "infeasible or unbounded" is infeasible.
+_INFEASIBLE = TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded
 
 
 class Answer(NamedTuple):
@@ -59,7 +61,7 @@ def run(
     driver: Any = None,
     solver: Solver | None = None,
 ) -> Answer:
-    """Solve. Where the solver allows it, `tell` hears of each better dispatch and bound."""
+    """Solve the model. If the solver allows it, call `tell` with each better dispatch and bound."""
     solver = solver or describe(name)
     if not solver.takes_sines and problem.functions.table[AMPLITUDE].any():
         raise SolverError(
@@ -68,32 +70,28 @@ def run(
     driver = driver or require(name)
     model = build_model(problem, formulation)
 
-    def dispatch() -> Floats:
-        return np.array([pyo.value(power) for power in model.power.values()]).reshape(problem.shape)
+    def values(expressions: Any) -> Floats:
+        return np.array([pyo.value(x) for x in expressions.values()]).reshape(problem.shape)
 
-    def commitment() -> Mask | None:
-        if not problem.commitment:
-            return None
-        return np.array([pyo.value(on) > 0.5 for on in model.on.values()]).reshape(problem.shape)
+    def incumbent() -> Answer:
+        on = values(model.on) > 0.5 if problem.commitment else None
+        return Answer(values(model.power), -math.inf, on=on)
 
     def failure(cause: str) -> SolverError:
-        other = "--formulation linked, " * (formulation == "logic" and "licen" not in cause.lower())
+        may_help = formulation == "logic" and "licen" not in cause.lower()
+        other = "--formulation linked, " if may_help else ""
         return SolverError(
             f"{name} could not solve this model: {shorten(cause, 300).rstrip('.')}. "
             f"Try {other}--solver scip or --solver native."
         )
 
     if tell:
-        watcher = Watcher(
-            budget,
-            lambda: tell(Answer(dispatch(), -math.inf, None, commitment())),
-            lambda bound: tell(Answer(None, _usable(bound))),
-        )
-        driver = watched(driver, watcher)
+        callbacks = lambda: tell(incumbent()), lambda bound: tell(Answer(None, _usable(bound)))
+        driver = watched(driver, Watcher(budget, *callbacks))
     try:
         solve = _solve_modern if isinstance(driver, SolverBase) else _solve_legacy
         found, bound, reason, log = solve(driver, solver, model, budget)
-        power, on = (dispatch(), commitment()) if found else (None, None)
+        answer = incumbent() if found else Answer(None, -math.inf)
     except Exception as error:
         if "error in LP solver" in str(error) and solver.options.get(_TOLERANCE) != _EASIER:
             # SCIP's simplex method now and then fails at the tight tolerance.
@@ -106,11 +104,11 @@ def run(
     if not found and reason in _FAILURES:
         raise failure(_complaint(log) or f"it ended with the status '{reason}' and no dispatch")
     if solver.proves:
-        return Answer(power, bound, None if found else f"{name} stopped with: {reason}.", on)
+        message = None if found else f"{name} stopped with: {reason}."
+        return answer._replace(bound=bound, message=message)
     if found:
-        message = f"{name} ({reason}) proves no bound on this kind of model."
-        return Answer(power, -math.inf, message, on)
-    return Answer(None, -math.inf, f"{name} found no dispatch ({reason}), which proves nothing.")
+        return answer._replace(message=f"{name} ({reason}) proves no bound on this kind of model.")
+    return answer._replace(message=f"{name} found no dispatch ({reason}), which proves nothing.")
 
 
 def _solve_modern(driver: Any, solver: Solver, model: Any, budget: Budget) -> _Ending:
@@ -124,18 +122,13 @@ def _solve_modern(driver: Any, solver: Solver, model: Any, budget: Budget) -> _E
         **settings,
     )
     condition = results.termination_condition
-    # Every variable is bounded, so "infeasible or unbounded" is infeasible.
-    if condition in (
-        TerminationCondition.provenInfeasible,
-        TerminationCondition.infeasibleOrUnbounded,
-    ):
+    if condition in _INFEASIBLE:
         return _Ending(False, math.inf, "infeasible")
     found = results.solution_status.name in ("optimal", "feasible")
     if found:
         results.solution_loader.load_vars()
-    return _Ending(
-        found, _usable(results.objective_bound), condition.name, results.solver_log or ""
-    )
+    log = results.solver_log or ""
+    return _Ending(found, _usable(results.objective_bound), condition.name, log)
 
 
 def _solve_legacy(driver: Any, solver: Solver, model: Any, budget: Budget) -> _Ending:
@@ -172,7 +165,7 @@ def _options_given(driver: Any, file: str | None, options: dict[str, float]) -> 
 
 
 def _complaint(log: str | None) -> str:
-    """The lines of a solver's log that say what went wrong."""
+    """Return the lines of a solver's log that say what went wrong."""
     lines = (line.strip(" #*") for line in (log or "").splitlines())
     said = [line for line in lines if _COMPLAINT.search(line) and "under MIT" not in line]
     return " ".join(list(dict.fromkeys(said))[:3])

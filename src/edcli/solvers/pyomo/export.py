@@ -29,7 +29,7 @@ def model_text(
 
 
 def _display(model: Any, symbols: Any, names: Sequence[str]) -> str:
-    """Statements that show each unit's output, which the logic form has in no one variable."""
+    """Write GAMS statements that show each output, which in the logic form is not one variable."""
     labels = [re.sub(r"[^\w #.+-]", "_", name, flags=re.ASCII)[:50].strip() for name in names]
     if len({label.lower() for label in labels}) < len(labels):
         labels = [f"{number} {label}" for number, label in enumerate(labels, 1)]

@@ -22,7 +22,7 @@ from edcli.problem.units import LOWER, ORIGIN, QUADRATIC, RATE, SubFunctions, id
 
 
 def build_model(problem: Problem, formulation: str, weight: float = 1.0) -> Any:
-    """A model whose `power[t, i]` is the dispatch. `weight` scales the objective."""
+    """Build a model whose `power[t, i]` is the dispatch. `weight` scales the objective."""
     builder = _Builder(problem)
     builder.choose_one_sub_function()  # (26)
     if formulation == "logic":
@@ -67,36 +67,29 @@ class _Builder:
 
     def choose_one_sub_function(self) -> None:
         model = self.model
-        choices = [(t, k) for (t, _), own in self.owned.items() if len(own) > 1 for k in own]
-        model.chosen = pyo.Var(choices, within=pyo.Binary)
+        choices = [[(t, k) for k in own] for (t, _), own in self.owned.items() if len(own) > 1]
+        model.chosen = pyo.Var([key for keys in choices for key in keys], within=pyo.Binary)
         model.choose_one = pyo.ConstraintList()
-        for (t, _), own in self.owned.items():
-            if len(own) > 1:
-                model.choose_one.add(sum(model.chosen[t, k] for k in own) == 1)
+        for keys in choices:
+            model.choose_one.add(sum(model.chosen[key] for key in keys) == 1)
 
     def multiply_by_choices(self) -> None:
-        """A sub-power per sub-function, always within its limits, that counts only if chosen."""
+        """Give each sub-function a power within its limits, which counts only if it is chosen."""
         model = self.model
-        model.sub_power = pyo.Var(
-            list(self.limits),
-            bounds=self.limits,
-            initialize={key: low for key, (low, _) in self.limits.items()},
-        )
+        model.sub_power = _bounded(self.limits)
         for (t, i), own in self.owned.items():
             chosen = {k: model.chosen[t, k] if len(own) > 1 else 1 for k in own}
             model.power[t, i] = sum(model.sub_power[t, k] * chosen[k] for k in own)
             self.costs += [self._cost(t, k, model.sub_power[t, k]) * chosen[k] for k in own]
 
     def link_to_choices(self) -> None:
-        """One power per unit, held inside the chosen sub-function by linear rows."""
+        """Give each unit one power, which linear rows keep inside the chosen sub-function."""
         model = self.model
         spans = {
             (t, i): (min(self.limits[t, k][0] for k in own), max(self.limits[t, k][1] for k in own))
             for (t, i), own in self.owned.items()
         }
-        model.output = pyo.Var(
-            list(spans), bounds=spans, initialize={key: low for key, (low, _) in spans.items()}
-        )
+        model.output = _bounded(spans)
         model.share = pyo.VarList()
         model.link = pyo.ConstraintList()
         for (t, i), own in self.owned.items():
@@ -104,23 +97,23 @@ class _Builder:
             if len({self.terms[t, k] for k in own}) == 1:
                 self.costs.append(self._cost(t, own[0], output))
                 if len(own) > 1:
-                    self._hold(output, t, own)
+                    self._keep_within(output, t, own)
                 continue
             # The curves differ, so each gets a share of the power that is zero unless chosen.
             shares = [model.share.add() for _ in own]
             model.link.add(output == sum(shares))
             for k, share in zip(own, shares, strict=True):
                 share.bounds = min(self.limits[t, k][0], 0), max(self.limits[t, k][1], 0)
-                self._hold(share, t, [k])
+                self._keep_within(share, t, [k])
                 self.costs.append(self._cost(t, k, share, model.chosen[t, k]))
 
-    def _hold(self, power: Any, t: int, own: list[int]) -> None:
+    def _keep_within(self, power: Any, t: int, own: list[int]) -> None:
         model = self.model
         model.link.add(power >= sum(self.limits[t, k][0] * model.chosen[t, k] for k in own))
         model.link.add(power <= sum(self.limits[t, k][1] * model.chosen[t, k] for k in own))
 
     def _cost(self, t: int, k: int, power: Any, chosen: Any = 1) -> Any:
-        """Equation 3. Solvers reject abs(), so a variable stands above both signs of the sine."""
+        """State equation 3. Solvers reject abs(), so a variable is at least sine and -sine."""
         *smooth, amplitude, frequency, origin = self.terms[t, k]
         cost = _smooth(smooth, power, chosen)
         if amplitude:
@@ -133,18 +126,15 @@ class _Builder:
         return cost
 
     def find_status(self) -> None:
-        if limits := self.problem.limits:
-            model = self.model
-            on = _array(
-                1 - model.chosen[t, own[0]]
-                if limits.may_switch[t, i]
-                else int(limits.may_run[t, i])
-                for (t, i), own in self.owned.items()
-            )
-            model.on = pyo.Expression(
-                list(self.owned), initialize=dict(zip(self.owned, on, strict=True))
-            )
-            self.status = Status(self, limits, on.reshape(self.problem.shape))
+        if not (limits := self.problem.limits):
+            return
+        model, keys = self.model, list(self.owned)
+        on = _array(
+            1 - model.chosen[t, own[0]] if limits.may_switch[t, i] else int(limits.may_run[t, i])
+            for (t, i), own in self.owned.items()
+        )
+        model.on = pyo.Expression(keys, initialize=dict(zip(keys, on, strict=True)))
+        self.status = Status(self, limits, on.reshape(self.problem.shape))
 
     def minimise_cost(self, weight: float) -> None:
         self.model.cost = pyo.Objective(expr=weight * sum(self.costs), sense=pyo.minimize)
@@ -172,18 +162,17 @@ class _Builder:
         ).reshape(-1, formula.areas)
 
     def award(self, limit: Floats, cap: Floats, periods: Mask) -> Terms:
-        """A variable under both the headroom and the cap stands for the minimum of the two."""
+        """Return the reserve awards: variables that are at most both the headroom and the cap."""
         awards = self.variables("offer", cap * periods[:, None])
         limit = np.broadcast_to(limit, awards.shape)
         contributes = (cap > 0) & periods[:, None]
         most = np.where(contributes, limit, 0.0) * (self.status.on if self.status else 1)
-        self.require(
-            "headroom", awards + self.power - most, at_most=np.where(contributes, 0, np.inf)
-        )
+        rows = np.where(contributes, 0, np.inf)
+        self.require("headroom", awards + self.power - most, at_most=rows)
         return awards[periods]
 
     def discharge(self, units: Indices, needed: Mask) -> Terms:
-        """A binary for each period says which way the store runs."""
+        """Return the storage units' discharge. A binary per period says which way each runs."""
         functions, power = self.problem.functions, self.power[:, units]
         most, least = functions.ceiling[units], functions.floor[units]
         both = np.tile(1.0 * (needed & (least < 0) & (most > 0)), (len(power), 1))
@@ -220,7 +209,7 @@ class _Builder:
 
     @cached_property
     def _zero(self) -> Any:
-        """For a row that can never hold, which solvers take only with a variable in it."""
+        """A variable fixed at 0, for infeasible rows: solvers reject a row without variables."""
         self.model.zero = pyo.Var(bounds=(0, 0))
         return self.model.zero
 
@@ -236,21 +225,25 @@ class _Builder:
         lower, upper = (np.broadcast_to(limit, terms.shape).flat for limit in (at_least, at_most))
         for term, least, most in zip(terms.flat, map(float, lower), map(float, upper), strict=True):
             if is_fixed(term):
-                # Nothing in it is left to choose.
+                # The term has no variable left, so the row is checked here.
                 if not least - 1e-9 <= generate_standard_repn(term).constant <= most + 1e-9:
                     rows.add(self._zero >= 1)
-                continue
-            if least == most:
+            elif least == most:
                 rows.add(term == least)
-                continue
-            if most < math.inf:
-                rows.add(term <= most)
-            if least > -math.inf:
-                rows.add(term >= least)
+            else:
+                if most < math.inf:
+                    rows.add(term <= most)
+                if least > -math.inf:
+                    rows.add(term >= least)
+
+
+def _bounded(limits: dict[tuple[int, int], tuple[float, float]]) -> Any:
+    lowest = {key: low for key, (low, _) in limits.items()}
+    return pyo.Var(list(limits), bounds=limits, initialize=lowest)
 
 
 def _smooth(terms: Sequence[float], power: Any, on: Any) -> Any:
-    """The power is 0 unless it is `on`."""
+    """Return a curve without its valve-point term. `power` must be 0 unless the unit is `on`."""
     quadratic, linear, constant, exponential, rate = terms
     value = linear * power + constant * on
     if quadratic:

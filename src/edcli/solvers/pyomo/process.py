@@ -15,14 +15,13 @@ from pathlib import Path
 from typing import Any
 
 from edcli.errors import SolverError
-from edcli.problem.arrays import Floats, Mask
 from edcli.problem.statement import Problem
 from edcli.solvers.interface import Budget, Outcome
 from edcli.solvers.pyomo.children import end_tree
 from edcli.solvers.repair import repair
 from edcli.text import shorten
 
-# Seconds past the deadline: for the solver to hand in its answer, then for balancing it.
+# Seconds past the deadline: for the solver to return its answer, and then for repairing it.
 _GRACE = 0.5
 _REPAIR = 0.3
 
@@ -38,7 +37,10 @@ def solve_with_pyomo(problem: Problem, name: str, formulation: str, budget: Budg
             power, bound, message, on = content
             best = replace(best, bound=max(best.bound, bound), message=message)
             if power is not None:
-                best = _keep_better(problem, best, power, on, budget)
+                deadline = time.monotonic() + max(budget.remaining() / 4, _REPAIR)
+                repaired = repair(problem, power, Budget(budget.gap, deadline, budget.stop), on)
+                if repaired and repaired[1] < best.cost:
+                    best = replace(best, power=repaired[0], cost=repaired[1], on=on)
                 unrepaired = best.power is None
             budget.progress(best.cost, best.bound)
     if unrepaired:
@@ -47,26 +49,14 @@ def solve_with_pyomo(problem: Problem, name: str, formulation: str, budget: Budg
     return best
 
 
-def _keep_better(
-    problem: Problem, best: Outcome, power: Floats, on: Mask | None, budget: Budget
-) -> Outcome:
-    allowed = Budget(
-        budget.gap, time.monotonic() + max(budget.remaining() / 4, _REPAIR), budget.stop
-    )
-    repaired = repair(problem, power, allowed, on)
-    if repaired and repaired[1] < best.cost:
-        return replace(best, power=repaired[0], cost=repaired[1], on=on)
-    return best
-
-
 def remedies() -> dict[str, str | None]:
-    """For each known solver that does not work here. Some print a banner, so a child asks."""
+    """Return what each known solver lacks, or None. A child process asks, as some print banners."""
     answers = dict(_converse("Pyomo", None, Budget(0.0, time.monotonic() + 60)))
     return dict(answers.get("done", {}))
 
 
 def _converse(name: str, request: object, budget: Budget) -> Generator[tuple[str, Any], None, None]:
-    """The worker's messages, until it is done or out of time. Nothing of it is left after."""
+    """Yield a worker's messages until it is done or out of time. Then remove it and its files."""
     messages: queue.Queue[tuple[str, Any]] = queue.Queue()
     with tempfile.TemporaryDirectory(prefix="edcli-", ignore_cleanup_errors=True) as folder:
         log = Path(folder, "solver.log")
@@ -78,7 +68,7 @@ def _converse(name: str, request: object, budget: Budget) -> Generator[tuple[str
                 stdout=subprocess.PIPE,
                 stderr=output,
                 env=_environment(folder),
-                # Ctrl+C is for us alone. The first is for POSIX, the second for Windows.
+                # These keep Ctrl+C from the child, on POSIX and on Windows.
                 start_new_session=True,
                 creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )
@@ -102,7 +92,7 @@ def _converse(name: str, request: object, budget: Budget) -> Generator[tuple[str
 
 
 def _environment(folder: str) -> dict[str, str]:
-    """Ours, with temporary files in `folder` and the same modules in reach."""
+    """Return the child's environment: temporary files in `folder`, and our module path."""
     paths = os.pathsep.join(path for path in sys.path[1:] if path)
     return {**os.environ, "TMPDIR": folder, "PYTHONPATH": paths}
 

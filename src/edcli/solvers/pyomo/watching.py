@@ -21,7 +21,7 @@ class Watcher:
     # Called once the model's variables hold a better solution.
     on_solution: Callable[[], None]
     on_bound: Callable[[float], None]
-    told_at: float = math.inf
+    remaining_when_told: float = math.inf
 
     def solution(self, values: Iterable[tuple[Any, float]]) -> None:
         for variable, value in values:
@@ -29,17 +29,17 @@ class Watcher:
         self.on_solution()
 
     def bound(self, read: Callable[[], float]) -> None:
-        if self.told_at - self.budget.remaining() > _SECONDS_BETWEEN_BOUNDS:
-            self.told_at = self.budget.remaining()
+        if self.remaining_when_told - self.budget.remaining() > _SECONDS_BETWEEN_BOUNDS:
+            self.remaining_when_told = self.budget.remaining()
             self.on_bound(read())
 
     def start_clock(self, config: Any) -> None:
-        """Pyomo's limit would start only now, after the translation."""
+        """Set the time limit anew, since Pyomo's would not count the model's translation."""
         config.time_limit = max(self.budget.remaining(), 0.01)
 
 
 def watched(driver: Any, watcher: Watcher) -> Any:
-    """A driver like this one that reports to `watcher`, if the solver allows it."""
+    """Return a driver like this one that reports to `watcher`, if the solver allows it."""
     for kind in (_Scip, _Gurobi, _Xpress):
         if isinstance(driver, kind.__bases__[0]):
             driver = kind()
@@ -73,8 +73,8 @@ class _Scip(ScipDirect):  # type: ignore[misc]
         return _Unlocked(created[0]), *created[1:]
 
     def _found(self, scip: Any, event: Any) -> None:
-        best, twins = scip.getBestSol(), self._pyomo_var_to_solver_var_map.items()
-        self.watcher.solution((variable, scip.getSolVal(best, twin)) for variable, twin in twins)
+        best, pairs = scip.getBestSol(), self._pyomo_var_to_solver_var_map.items()
+        self.watcher.solution((variable, scip.getSolVal(best, own)) for variable, own in pairs)
 
     def _bounded(self, scip: Any, event: Any) -> None:
         self.watcher.bound(scip.getDualbound)
@@ -105,10 +105,10 @@ class _Xpress(XpressDirect):  # type: ignore[misc]
     def _create_xpress_model(self, model: Any, config: Any, timer: Any) -> Any:
         problem, loader, *rest = super()._create_xpress_model(model, config, timer)
         variables = list(loader._vars)
-        twins = [loader._maps.vars[id(variable)] for variable in variables]
+        columns = [loader._maps.vars[id(variable)] for variable in variables]
 
         def found(running: Any, data: Any) -> None:
-            self.watcher.solution(zip(variables, running.getCallbackSolution(twins), strict=True))
+            self.watcher.solution(zip(variables, running.getCallbackSolution(columns), strict=True))
 
         problem.addIntsolCallback(found)
         self.watcher.start_clock(config)

@@ -24,7 +24,7 @@ def main() -> None:
     # Keep the pipe for messages; whatever a solver prints goes to the log instead.
     channel = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
-    threading.Thread(target=_leave_with, args=(int(sys.argv[1]),), daemon=True).start()
+    threading.Thread(target=_exit_with, args=(int(sys.argv[1]),), daemon=True).start()
 
     def send(kind: str, content: object) -> None:
         pickle.dump((kind, content), channel)
@@ -41,7 +41,7 @@ def main() -> None:
         driver, budget = discovery.require(name), Budget(gap, deadline)
         if not drivers.runs_a_program(driver):
             with contextlib.suppress(AttributeError, OSError, TypeError):
-                # A solver in this process may hold up the thread that watches the parent.
+                # A solver in this process may block the thread that watches the parent.
                 ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
         answer = drivers.run(
             problem, name, formulation, budget, lambda a: send("news", tuple(a)), driver
@@ -51,8 +51,8 @@ def main() -> None:
         send("error", error)
 
 
-def _leave_with(parent: int) -> None:
-    """If it was killed too hard to stop us, take any solver's program along."""
+def _exit_with(parent: int) -> None:
+    """End this process and any solver's program if the parent dies without stopping them."""
     while not has_lost(parent):
         time.sleep(0.2)
     end_tree(os.getpid())
