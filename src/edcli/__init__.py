@@ -19,7 +19,7 @@ __version__ = "1.1.0"
 __all__ = ["Case", "InputError", "Result", "SolverError", "Verdict", "load_case", "solve", "verify"]
 
 # Imported on first use, so that `edcli --help` loads neither NumPy nor pydantic.
-_HOMES = {
+_MODULES = {
     "Case": "case.schema",
     "InputError": "errors",
     "Result": "result.format",
@@ -33,6 +33,6 @@ _HOMES = {
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
-        if name not in _HOMES:
+        if name not in _MODULES:
             raise AttributeError(f"module 'edcli' has no attribute {name!r}")
-        return getattr(import_module(f"edcli.{_HOMES[name]}"), name)
+        return getattr(import_module(f"edcli.{_MODULES[name]}"), name)

@@ -17,7 +17,7 @@ def load_case(source: Path | Mapping[str, Any], **options: Any) -> Case:
     """Read a file, a bundled case by name, or a mapping in the case format.
 
     The keywords are the command line's options. Raises `InputError` with every problem found.
-    How a doubtful table was read is told through `warnings.warn`.
+    If a table is ambiguous, `warnings.warn` says how it was read.
     """
     request = Request(ReadOptions(**options))
     case = load(source, request).case
@@ -37,10 +37,9 @@ def solve(case: Case, **options: Any) -> Result:
 
 def _show_keywords(function: Any, options: type) -> None:
     """Let `help` and editors list the keywords."""
-    own, keywords = inspect.signature(function), inspect.signature(options).parameters.values()
-    function.__signature__ = own.replace(
-        parameters=[next(iter(own.parameters.values())), *keywords]
-    )
+    signature, keywords = inspect.signature(function), inspect.signature(options).parameters
+    first = next(iter(signature.parameters.values()))
+    function.__signature__ = signature.replace(parameters=[first, *keywords.values()])
 
 
 _show_keywords(load_case, ReadOptions)

@@ -14,19 +14,19 @@ RIPPLES = 2_000_000
 # Double precision cannot hold a balance to 1e-6 MW above this.
 MEGAWATTS = 1e9
 MAGNITUDE = 1e15
-# The size of rate times P in an emission curve.
+# The absolute value of rate times P, the exponent in an emission curve.
 EXPONENT = 40
 STORES = 10_000
 BUSES = 200_000
 LINES = 400_000
 # Buses and lines together, times the periods.
 NETWORK_PERIODS = 5_000_000
-# Each outage takes one solve of the whole network.
+# Each N-1 contingency takes one solve of the whole network.
 SECURE_LINES = 20_000
 # With losses at buses, the formula is one matrix over all the units.
 UNITS_WITH_LOSSES = 3_000
-# A certificate: the terms in its case's rows, its nodes and figures, its splits over one leaf, and
-# the ranges of output that all its leaves have to bound.
+# For a certificate: the terms in its case's constraints, the nodes and figures in its tree, the
+# depth of that tree, and the ranges of output that all its leaves have to bound.
 CERTIFIED_TERMS = 6_000_000
 CERTIFIED_NODES = 100_000
 CERTIFIED_FIGURES = 1_000_000

@@ -20,7 +20,7 @@ DEFAULT_GAP = 1e-7
 FORMULATIONS = ("logic", "linked")
 
 Path = str | os.PathLike[str]
-# A string is a number, or the table that has a value for each period.
+# A string holds a number, or the name of a table with a value for each period.
 Amount = float | Sequence[float] | str | None
 
 
@@ -32,9 +32,9 @@ class Flag(NamedTuple):
     help: str
     # A type, or the values to choose from.
     kind: Any = str
-    # For a flag that may be repeated: from all its texts to the option's value.
+    # For a flag that may be repeated: turns all its arguments into the option's value.
     collect: Callable[[Sequence[str]], Any] | None = None
-    # If it is not the keyword with dashes.
+    # The flag's name, if it differs from the keyword.
     name: str | None = None
 
 
@@ -94,8 +94,8 @@ class ReadOptions:
         *(None, _TABLE, "[FUEL=]PRICE", "The fuel price, for a table of heat rates."),
         collect=lambda texts: dict(map(_fuel_price, texts)),
     )
-    network: bool = _option(False, _GRID, None, "Keep a MATPOWER file's lines and their limits.")
-    secure: bool = _option(False, _GRID, None, "N-1 security: survive the loss of any one line.")
+    network: bool = _option(False, _GRID, None, "Keep a MATPOWER file's line limits; report LMPs.")
+    secure: bool = _option(False, _GRID, None, "N-1 security: survive any single line contingency.")
     losses: Path | Sequence[Path] | None = _option(
         None, _GRID, "FILE", "A table of the loss coefficients B, B0 and B00.", collect=tuple
     )
@@ -103,10 +103,10 @@ class ReadOptions:
         None, _GRID, "S", "The loss coefficients' base; 1 if they are per MW.", float
     )
     derive_losses: bool = _option(
-        False, _GRID, None, "Derive them from a MATPOWER file's AC power flow."
+        False, _GRID, None, "Derive the loss coefficients from a MATPOWER file's AC power flow."
     )
     commit: bool = _option(False, _POLICY, None, "Unit commitment: let every unit be off.")
-    emission_price: float | None = _option(None, _POLICY, "X", "Money per unit emitted.", float)
+    emission_price: float | None = _option(None, _POLICY, "X", "The price of emission.", float)
     emission_cap: float | None = _option(None, _POLICY, "X", "A cap on the total emission.", float)
     unserved_cost: float | None = _option(
         None, _POLICY, "X", "Allow load shedding, at this value of lost load per MWh.", float
@@ -142,7 +142,7 @@ class SolveOptions:
     method: str | None = _option(None, _SOLVER, "NAME", "Force one method of the native solver.")
     formulation: str = _option("logic", _SOLVER, "", "The Pyomo model's form.", FORMULATIONS)
     time_limit: float = _option(60.0, _SOLVER, "S", "In seconds.", float)
-    gap: float = _option(DEFAULT_GAP, _SOLVER, "G", "The relative gap that is optimal.", float)
+    gap: float = _option(DEFAULT_GAP, _SOLVER, "G", "The relative optimality gap.", float)
     rolling: bool = _option(False, _ROLLING, None, "Solve one period or window after another.")
     window: int | None = _option(None, _ROLLING, "N", "Each window looks N periods ahead.", int)
     step: int | None = _option(None, _ROLLING, "M", "Keep the first M periods of each.", int)
@@ -167,10 +167,11 @@ class SolveOptions:
 
     @property
     def horizon(self) -> tuple[int, int]:
-        """The periods that a rolling window looks ahead, and those that it keeps."""
+        """The number of periods in a rolling window, and how many of them are kept."""
         step = 1 if self.step is None else self.step
         return step if self.window is None else self.window, step
 
 
 def _several(given: Any) -> Sequence[Any]:
+    """Return the value of an option that takes none, one or many as a sequence."""
     return () if not given else [given] if isinstance(given, str | os.PathLike) else given

@@ -22,7 +22,7 @@ def quote(value: object) -> str:
 
 
 def shell_word(text: str) -> str:
-    """Quoted for the user's shell, if it needs to be. cmd.exe knows only double quotes."""
+    """Quote the text for the user's shell, if needed. cmd.exe knows only double quotes."""
     import shlex
 
     quoted = shlex.quote(text)
@@ -30,7 +30,7 @@ def shell_word(text: str) -> str:
 
 
 def figure(value: float, decimals: int = 4) -> str:
-    """A number without trailing zeros that never rounds a small value to nothing."""
+    """Format a number without trailing zeros. A small value is never rounded to 0."""
     if 0 < abs(value) < 10 ** (1 - decimals) or abs(value) >= 1e15:
         return f"{value:.3g}"
     return f"{value + 0.0:.{decimals}f}".rstrip("0").rstrip(".")
@@ -43,7 +43,7 @@ def plural(count: int, noun: str) -> str:
 def duration(minutes: float) -> str:
     whole = ((size, noun) for size, noun in ((1440, "day"), (60, "hour")) if minutes % size == 0)
     size, noun = next(whole, (1, "minute"))
-    return f"{figure(minutes / size)} {noun}" + "s" * (minutes != size)
+    return f"{figure(minutes / size)} {noun}" + ("" if minutes == size else "s")
 
 
 def listing(items: Sequence[str], most: int = 6) -> str:
@@ -52,7 +52,7 @@ def listing(items: Sequence[str], most: int = 6) -> str:
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    """A "did you mean" clause, or nothing when no choice is close."""
+    """Return a "did you mean" clause, or nothing when no choice is close."""
     from difflib import get_close_matches
 
     by_lower = {choice.lower(): choice for choice in choices}
@@ -61,7 +61,7 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
 
 
 def install_hint(package: str, extra: str | None = None) -> str:
-    """How to add a package to edcli's own environment, however that was made."""
+    """Say how to add a package to edcli's environment with pip, pipx or uv."""
     again = f'".[{extra}]"' if extra else f"--with {package} ."
     return (
         f"Add it with 'pip install {package}' or 'pipx inject edcli {package}', or run "

@@ -262,7 +262,7 @@ def test_every_command_knows_commitment(cli, write):
     assert cli("report", "day.json", "-o", "day.html").code == 0
     assert all(
         f'alt="{name}"' in Path("day.html").read_text()
-        for name in ("Which units run", "Curtailment")
+        for name in ("Unit commitment", "Curtailment")
     )
     assert "off, 50-200" in cli("check", "case.json").out
     assert cli("export", "case.json", "-o", "day.gms").code == cli("batch", "case.json").code == 0

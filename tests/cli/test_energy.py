@@ -209,7 +209,7 @@ def test_the_other_commands(cli):
     result = cli("solve", "microgrid", "--json").out
     assert cli("report", "-", "-o", "day.html", stdin=result).code == 0
     assert all(
-        word in Path("day.html").read_text() for word in ("Stores", "Tariffs", "Battery MWh")
+        word in Path("day.html").read_text() for word in ("Storage units", "Tariffs", "Battery MWh")
     )
     assert cli("export", "microgrid", "-o", "day.gms").code == cli("check", "microgrid").code == 0
     assert "dispatch('Battery','t1')" in Path("day.gms").read_text()

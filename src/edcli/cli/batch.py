@@ -1,4 +1,3 @@
-import os
 import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -9,7 +8,6 @@ import click
 
 from edcli.cli import console, options
 from edcli.cli.command import Command
-from edcli.cli.output import flagged_form
 from edcli.cli.target import Target
 from edcli.errors import InputError
 from edcli.options import SolveOptions
@@ -24,23 +22,14 @@ if TYPE_CHECKING:
 @options.option(
     "--scenarios", group="Scenarios", metavar="FILE", help="A table: demand, name, reserve, outage."
 )
-@options.places
+@options.parallel
 @options.solving
 @options.reading
 @options.as_json
 @options.as_csv
 @options.output("Write .jsonl, .csv or .txt instead of printing.")
 @options.common
-def command(
-    cases: tuple[str, ...],
-    scenarios: str | None,
-    jobs: int,
-    scheduler: str | None,
-    as_json: bool,
-    as_csv: bool,
-    output: str | None,
-    **given: Any,
-) -> int:
+def command(cases: tuple[str, ...], scenarios: str | None, output: str | None, **given: Any) -> int:
     """Solve many cases, or one under many scenarios.
 
     Results stream out in input order, one per line. The time limit is for each solve, and the
@@ -52,25 +41,20 @@ def command(
       edcli batch plant.yaml --scenarios year.csv --jobs 4 --json
     """
     from edcli.report.batches import HEADERS, batch_line
-    from edcli.workflows.batch.executors import open_place
     from edcli.workflows.batch.stream import stream
 
-    flagged = flagged_form(json=as_json, csv=as_csv)
+    flagged = options.flagged_form(given)
     codes = {status: options.exit_code(status, given) for status in options.EXIT_CODES}
     counts: Counter[str] = Counter()
     with Target(output, options.input_files(given, scenarios, *cases), rescue=True) as target:
-        form, settings = (
-            target.form(writers.BATCH, flagged, "table"),
-            options.chosen(SolveOptions, given),
-        )
+        form, settings = target.form(writers.BATCH, flagged), options.chosen(SolveOptions, given)
         options.note_json_only(settings, form)
         if scenarios:
             tasks, total = _scenario_tasks(cases, scenarios, given)
         else:
             tasks, total = _file_tasks(cases, given), len(cases)
-        jobs = min(jobs or os.cpu_count() or 1, total)
         with (
-            open_place(jobs, scheduler, settings.time_limit, console.warn) as place,
+            options.workers(given, total) as place,
             target.open() as write,
             console.batch_progress(total, target.is_stdout and sys.stdout.isatty()) as advance,
         ):
@@ -81,7 +65,7 @@ def command(
                 if line.status == "error":
                     console.error("; ".join(str(line.message).splitlines()))
                 elif codes[line.status] and (form == "table" or not target.is_stream):
-                    console.note([f"{line.name}: {line.message or 'not proven optimal'}"])
+                    console.note(f"{line.name}: {line.message or 'not proven optimal'}")
                 if line.warning:
                     console.warn(f"{line.name}: {line.warning}")
                 advance()
@@ -117,9 +101,8 @@ def _scenario_tasks(
         )
     case = options.load(names[0], given, fallback_demand=0.0).case
     source = read_source(path)
-    scenarios = Scenarios(
-        source, {*dict(case.fleet()), *(case.network.line_names if case.network else ())}
-    )
+    lines = case.network.line_names if case.network else ()
+    scenarios = Scenarios(source, {*dict(case.fleet()), *lines})
     console.tell(source.notices)
     if "demand" not in scenarios.columns and not (case.network or any(case.demands)):
         raise InputError(f"{source.origin}: has no demand, nor has the case; add a column 'demand'")

@@ -44,23 +44,19 @@ def command(case: str, as_json: bool, every_row: bool, **given: Any) -> int:
         report = {"units": listed, "warnings": list(map(asdict, found)), "infeasible": cause}
         emit(jsontext.indented(report) + "\n")
         return 3 if cause else 0
-    rows = [
-        (
-            name,
-            str(unit.count) * (unit.count > 1),
-            _span(unit.p_min, unit.p_max),
-            ", ".join(
-                ["off"] * bool(unit.commitment and unit.available) + [_span(*r) for r in ranges]
-            )
-            or ("none" if unit.available else "outage"),
-        )
-        for name, unit, ranges in units[: len(units) if every_row else _MOST_UNITS]
-    ]
-    caption = f"{len(rows)} of {len(units):,}; --all shows every one." * (len(rows) < len(units))
+    rows = []
+    for name, unit, ranges in units if every_row else units[:_MOST_UNITS]:
+        off = ["off"] if unit.commitment and unit.available else []
+        spans = ", ".join([*off, *(_span(low, high) for low, high in ranges)])
+        allowed = (spans or "none") if unit.available else "outage"
+        count = str(unit.count) if unit.count > 1 else ""
+        rows.append((name, count, _span(unit.p_min, unit.p_max), allowed))
+    is_cut = len(rows) < len(units)
+    caption = f"{len(rows)} of {len(units):,}; --all shows every one." if is_cut else ""
     sheet = Sheet(("Unit", "Count", "Limits MW", "Allowed MW"), "lrrl", rows, caption)
     size = plural(sum(unit.count for unit in loaded.units), "unit")
     if network := loaded.network:
-        size += f", {len(network.buses):,} bus{'es' * (len(network.buses) > 1)}"
+        size += f", {len(network.buses):,} {'buses' if len(network.buses) > 1 else 'bus'}"
         size += f", {plural(len(network.lines), 'line')}"
     valid = f"The case is valid: {size}, {plural(len(loaded.demands), 'period')}."
     warnings = [(f"warning: {d.message}", "yellow" if d.serious else "") for d in found]

@@ -24,22 +24,19 @@ def error(message: str) -> None:
 
 
 def warn(message: str) -> None:
-    """Shown even under --quiet: it suggests a wrong answer, or tells of a file not written."""
+    """Print even under --quiet, since the answer may be wrong or a file was not written."""
     _say(f"warning: {message}")
 
 
-def note(messages: Iterable[str]) -> None:
+def note(message: str) -> None:
     if verbosity >= NORMAL:
-        for message in messages:
-            _say(f"note: {message}")
+        _say(f"note: {message}")
 
 
 def tell(notices: Iterable["Notice"]) -> None:
     for notice in notices:
-        if notice.is_warning:
-            warn(notice.text)
-        else:
-            note([notice.text])
+        say = warn if notice.is_warning else note
+        say(notice.text)
 
 
 def detail(message: str) -> None:
@@ -66,7 +63,7 @@ def _live_console() -> "Console | None":
 def solve_progress(
     started: float,
 ) -> Iterator[tuple[Callable[[float, float], None], Callable[[str], None]]]:
-    """Yield functions that hear of the best cost and bound, and of each method as it starts.
+    """Yield two callbacks: for the best cost and bound, and for each method as it starts.
 
     Progress is live on a terminal, and a line a second under --verbose.
     """
@@ -77,11 +74,9 @@ def solve_progress(
 
     def line() -> str:
         cost, bound = state
-        shown = (f"{value:.4f}" if math.isfinite(value) else "-" for value in state)
+        best, least = (f"{value:.4f}" if math.isfinite(value) else "-" for value in state)
         gap = f"{(cost - bound) / abs(cost):.1e}" if math.isfinite(cost - bound) and cost else "-"
-        return "{:5.1f} s  best {}  bound {}  gap {}".format(
-            time.monotonic() - started, *shown, gap
-        )
+        return f"{time.monotonic() - started:5.1f} s  best {best}  bound {least}  gap {gap}"
 
     def update(cost: float, bound: float) -> None:
         nonlocal logged
@@ -104,7 +99,7 @@ def solve_progress(
 
 
 @contextlib.contextmanager
-def batch_progress(total: int, shares_screen: bool) -> Iterator[Callable[[], None]]:
+def batch_progress(total: int, shares_screen: bool = False) -> Iterator[Callable[[], None]]:
     console = _live_console()
     if console is None:
         yield lambda: None

@@ -30,6 +30,5 @@ def command(file: str, as_json: bool, output: str | None, **given: Any) -> None:
     with Target(output) as target:
         form = target.form(_FORMS, "json" if as_json else None, "yaml")
         case = options.load(file, given).case
-        target.write(
-            jsontext.indented(case.to_dict()) + "\n" if form == "json" else case_yaml(case)
-        )
+        text = jsontext.indented(case.to_dict()) + "\n" if form == "json" else case_yaml(case)
+        target.write(text)

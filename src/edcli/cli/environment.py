@@ -6,7 +6,7 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-# Of each group, only the option that is given most directly counts.
+# Options that exclude each other. In each group, only the one given most directly counts.
 _RIVALS = (("--json", "--csv", "--markdown"), ("--quiet", "--verbose"), ("--jobs", "--scheduler"))
 _OFF = ("0", "false", "no", "off", "n", "f")
 
@@ -37,9 +37,9 @@ class Option(click.Option):
         return next(name for name in self.opts if name.startswith("--"))
 
     def _variable(self, ctx: click.Context) -> tuple[int, str | None]:
-        """The most specific one that is set, with its rank."""
+        """Return the rank and value of the most specific variable that is set. Rank 0 wins."""
         command, own = f"EDCLI_{ctx.info_name}_", self._long[2:].replace("-", "_")
-        # The second is click's name, as in EDCLI_SOLVE_AS_JSON, which scripts may have found.
+        # The second is click's own name, as in EDCLI_SOLVE_AS_JSON, which scripts may rely on.
         for rank, name in ((0, command + own), (0, f"{command}{self.name}"), (1, f"EDCLI_{own}")):
             if value := os.environ.get(name.upper()):
                 return rank, value

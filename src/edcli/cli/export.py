@@ -32,10 +32,8 @@ def command(case: str, output: str, formulation: str, **given: Any) -> int:
         loaded = options.load(case, given).case
         problem = presolve(build_problem(loaded), to_scale=False).problem
         if not problem.has_room:
-            cause = plain_cause(loaded)
-            console.error(f"infeasible, so there is no model: {cause}")
+            console.error(f"infeasible, so there is no model: {plain_cause(loaded)}")
             return 3
-        names = [name for name, _ in loaded.fleet()]
-        names += auxiliary_names(loaded)
+        names = [name for name, _ in loaded.fleet()] + auxiliary_names(loaded)
         target.write(model_text(problem, names, formulation, loaded.period_weight, form))
     return 0

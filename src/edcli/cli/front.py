@@ -1,11 +1,10 @@
-import os
 from typing import Any
 
 import click
 
 from edcli.cli import console, options
 from edcli.cli.command import Command
-from edcli.cli.output import flagged_form, require_pictures
+from edcli.cli.output import require_pictures
 from edcli.cli.target import Target
 from edcli.errors import InputError
 from edcli.options import SolveOptions
@@ -21,29 +20,20 @@ from edcli.report import writers
     default=11,
     show_default=True,
     metavar="N",
-    help="From the cheapest dispatch to the cleanest.",
+    help="The number of points, from minimum cost to minimum emission.",
 )
-@options.places
+@options.parallel
 @options.solving
 @options.reading
 @options.as_json
 @options.as_csv
 @options.output("Write .jsonl, .csv, .txt, .png, .svg or .pdf instead of printing.")
 @options.common
-def command(
-    case: str,
-    points: int,
-    jobs: int,
-    scheduler: str | None,
-    as_json: bool,
-    as_csv: bool,
-    output: str | None,
-    **given: Any,
-) -> int:
+def command(case: str, points: int, output: str | None, **given: Any) -> int:
     """Find the Pareto front of cost against emission.
 
-    Each point is solved under a cap, with its own proof and time limit. --json gives one whole
-    result per line.
+    Each point is solved under an emission cap, with its own proof and time limit. --json gives
+    one whole result per line.
 
     \b
     Examples:
@@ -51,35 +41,27 @@ def command(
       edcli front valve40-emission --jobs 2 -o front.png
     """
     from edcli.workflows import pareto
-    from edcli.workflows.batch.executors import open_place
     from edcli.workflows.batch.stream import stream
     from edcli.workflows.cautions import unserved_warning
 
-    flagged = flagged_form(json=as_json, csv=as_csv)
+    flagged = options.flagged_form(given)
     with Target(output, options.input_files(given, case), rescue=True) as target:
-        form, settings = (
-            target.form(writers.FRONT, flagged, "table"),
-            options.chosen(SolveOptions, given),
-        )
+        form, settings = target.form(writers.FRONT, flagged), options.chosen(SolveOptions, given)
         options.note_json_only(settings, form)
         if form in writers.PICTURES:
             require_pictures("a picture")
         if settings.rolling:
-            raise InputError("a front needs all the periods solved together; leave out --rolling")
+            raise InputError("a Pareto front needs all periods solved at once; leave out --rolling")
         loaded = options.load(case, given, needs_emissions=True).case
         if not loaded.emits:
-            raise InputError(f"{case}: no unit has an emission, so there is no front")
+            raise InputError(f"{case}: no unit has an emission, so there is no Pareto front")
         cheapest, least = pareto.ends(loaded, settings)
         if not least.schedule:
             console.error(f"{least.status}: {least.message}")
             return options.EXIT_CODES[least.status]
         tasks, found = pareto.capped(loaded, cheapest, least, points), []
-        jobs = min(jobs or os.cpu_count() or 1, points)
-        with (
-            open_place(jobs, scheduler, settings.time_limit, console.warn) as place,
-            console.batch_progress(points, False) as advance,
-        ):
-            for result in stream(tasks, settings, pareto.as_it_is, place):
+        with options.workers(given, points) as place, console.batch_progress(points) as advance:
+            for result in stream(tasks, settings, pareto.whole_result, place):
                 found.append(result)
                 if text := unserved_warning(result) if result.schedule else result.message:
                     console.warn(f"point {len(found)}: {text}")

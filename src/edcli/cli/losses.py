@@ -1,7 +1,6 @@
 import click
 
 from edcli.cli import console, options
-from edcli.cli.output import flagged_form
 from edcli.cli.target import Target
 from edcli.errors import InputError
 from edcli.report import writers
@@ -13,10 +12,10 @@ from edcli.report import writers
 @options.as_csv
 @options.output("Write .json, .csv or .txt instead of printing.")
 @options.common
-def command(file: str, as_json: bool, as_csv: bool, output: str | None) -> None:
+def command(file: str, output: str | None, **given: bool) -> None:
     """Derive Kron's loss coefficients from a network.
 
-    FILE is a MATPOWER case. The coefficients are those of the AC power flow at its own outputs.
+    FILE is a MATPOWER case. The coefficients come from the AC power flow at the file's outputs.
     --json gives a case's 'losses', and --csv what --losses reads.
 
     \b
@@ -31,9 +30,9 @@ def command(file: str, as_json: bool, as_csv: bool, output: str | None) -> None:
     from edcli.readers.source import read_source
     from edcli.report.losses import Derived
 
-    flagged = flagged_form(json=as_json, csv=as_csv)
+    flagged = options.flagged_form(given)
     with Target(output, [file], rescue=True) as target:
-        form, source = target.form(writers.LOSSES, flagged, "table"), read_source(file)
+        form, source = target.form(writers.LOSSES, flagged), read_source(file)
         if not looks_like_matpower(text := source.text()):
             raise InputError(f"{source.origin}: is not a MATPOWER case, which holds an AC network")
         network = AcNetwork(read_matrices(source.origin, text, ("bus", "gen")))
@@ -41,6 +40,6 @@ def command(file: str, as_json: bool, as_csv: bool, output: str | None) -> None:
         flow = network.solve(network.stated, network.running)
         losses = kron_coefficients(network, flow)
         if form == "csv":
-            console.note([f"give these with --base-mva {losses.base_mva:g}"])
+            console.note(f"give these with --base-mva {losses.base_mva:g}")
         outputs = (flow.generation.real * network.base).tolist()
         target.write(writers.LOSSES[form](Derived(losses, outputs, network.loss(flow))))

@@ -104,7 +104,7 @@ def run() -> NoReturn:
     try:
         signals.install()
         process.prepare()
-        # As the first to be registered, it runs after all the libraries' own clean-ups.
+        # Registered first, `leave` runs after all the libraries' own clean-ups.
         atexit.register(leave)
         code = main()
     except signals.Interrupted:
@@ -116,6 +116,6 @@ def run() -> NoReturn:
         sys.stdout.flush()
     code = signals.exit_code() or code
     if any(thread.name in ("HiGHS", "SCIP", "Numba") for thread in threading.enumerate()):
-        # It overran its time and was left behind. An orderly exit would wait for it.
+        # A solver's thread has overrun the time limit, and an orderly exit would wait for it.
         leave()
     sys.exit(code)

@@ -1,6 +1,8 @@
 """Flags that several commands share, and the options that they turn into."""
 
+import os
 from collections.abc import Callable, Collection, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -8,13 +10,15 @@ import click
 
 from edcli.cli import console
 from edcli.cli.environment import Option
+from edcli.errors import InputError
 from edcli.options import ReadOptions, SolveOptions
 
 if TYPE_CHECKING:
     from edcli.readers.cases import Loaded
+    from edcli.workflows.batch.executors import Place
 
 Command = TypeVar("Command", bound=Callable[..., Any])
-# What click passes for the flags that are declared in `edcli/options.py`, by their keywords.
+# The values that click passes for the shared flags, by keyword.
 Given = Mapping[str, Any]
 _Options = TypeVar("_Options", ReadOptions, SolveOptions)
 
@@ -39,9 +43,9 @@ def declared(
 ) -> Callable[[Command], Command]:
     """Add the flags of these options, or `only` some of them."""
     decorators = []
-    for key in (
-        x for x in fields(options) if x.name in (only or [x.name]) and x.name not in without
-    ):
+    for key in fields(options):
+        if key.name in without or (only and key.name not in only):
+            continue
         group, metavar, text, kind, collect, name = key.metadata["flag"]
         settings: dict[str, Any] = {"is_flag": True}
         if collect:
@@ -58,10 +62,9 @@ def declared(
 
 def chosen(options: type[_Options], given: Given) -> _Options:
     """Build these options from what click passed."""
-    collectors = {x.name: x.metadata["flag"].collect for x in fields(options) if x.name in given}
-    return options(
-        **{k: collect(given[k]) if collect else given[k] for k, collect in collectors.items()}
-    )
+    flags = {key.name: key.metadata["flag"] for key in fields(options) if key.name in given}
+    values = {key: x.collect(given[key]) if x.collect else given[key] for key, x in flags.items()}
+    return options(**values)
 
 
 def _verbosity(level: int, *names: str, text: str) -> Callable[[Any], Any]:
@@ -74,9 +77,7 @@ def _verbosity(level: int, *names: str, text: str) -> Callable[[Any], Any]:
 
 common = _together(
     _verbosity(console.QUIET, "-q", "--quiet", text="No notes or progress on standard error."),
-    _verbosity(
-        console.VERBOSE, "-v", "--verbose", text="Log the methods and their progress there."
-    ),
+    _verbosity(console.VERBOSE, "-v", "--verbose", text="Log methods and progress to stderr."),
 )
 as_json = option("--json", "as_json", is_flag=True, help="Print JSON.")
 as_csv = option("--csv", "as_csv", is_flag=True, help="Print CSV.")
@@ -86,7 +87,7 @@ solving = _together(
     declared(SolveOptions),
     option("--require-optimal", group="Solver", is_flag=True, help="Exit 4 without a proof."),
 )
-places = _together(
+parallel = _together(
     option(
         *("-j", "--jobs"),
         group="Parallel runs",
@@ -104,6 +105,22 @@ def output(text: str, required: bool = False) -> Callable[[Command], Command]:
     return option("-o", "--output", metavar="FILE", required=required, help=text)
 
 
+def flagged_form(given: Given) -> str | None:
+    """Return the output format that --json, --csv or --markdown asks for."""
+    forms = [key.removeprefix("as_") for key in ("as_json", "as_csv", "markdown") if given.get(key)]
+    if len(forms) > 1:
+        raise InputError(f"choose one of --{' and --'.join(forms)}")
+    return forms[0] if forms else None
+
+
+def workers(given: Given, solves: int) -> "AbstractContextManager[Place]":
+    """Open the local processes or the Dask cluster that --jobs or --scheduler asks for."""
+    from edcli.workflows.batch.executors import open_place
+
+    jobs = min(given["jobs"] or os.cpu_count() or 1, solves)
+    return open_place(jobs, given["scheduler"], given["time_limit"], console.warn)
+
+
 def exit_code(status: str, given: Given) -> int:
     return 4 if status == "feasible" and given["require_optimal"] else EXIT_CODES[status]
 
@@ -111,14 +128,14 @@ def exit_code(status: str, given: Given) -> int:
 def input_files(given: Given, *others: str | None) -> list[str | None]:
     series = [text for text in (given["demand"], given["reserve"]) if text]
     series += [text.partition("=")[2] for text in given["profiles"]]
-    # FILE:COLUMN reads FILE, and either may have colons of its own.
+    # In FILE:COLUMN both parts may contain colons, so any colon may end the file's name.
     files = [text[:cut] for text in series for cut, mark in enumerate(f"{text}:") if mark == ":"]
     return [*others, *files, *given["losses"]]
 
 
 def note_json_only(options: SolveOptions, form: str) -> None:
     if form != "json" and (options.prices or options.certify):
-        console.note(["here prices and certificates are kept only in JSON; add --json"])
+        console.note("here prices and certificates are kept only in JSON; add --json")
 
 
 def load(

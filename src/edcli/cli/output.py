@@ -21,7 +21,7 @@ def require_pictures(what: str) -> None:
 
 
 def emit(content: str | bytes) -> None:
-    """Data on standard output, as UTF-8 whatever the locale."""
+    """Write data to standard output, as UTF-8 whatever the locale."""
     if isinstance(content, str) and sys.stdout.isatty():
         sys.stdout.write(content)
     else:
@@ -38,13 +38,6 @@ def show(*blocks: "Block") -> None:
 
     text = terminal.render_for(sys.stdout, blocks)
     emit(text if sys.stdout.isatty() else text.encode(sys.stdout.encoding, "backslashreplace"))
-
-
-def flagged_form(**flags: bool) -> str | None:
-    chosen = [name for name, given in flags.items() if given]
-    if len(chosen) > 1:
-        raise InputError(f"choose one of --{' and --'.join(chosen)}")
-    return chosen[0] if chosen else None
 
 
 def encoded(content: str | bytes) -> bytes:

@@ -25,9 +25,8 @@ def command(result: str, output: str) -> int:
         form = target.form(writers.DRAWING, None, "html")
         stored = read_result(result)
         if not stored.schedule:
-            console.error(
-                f"{result}: is {stored.status}, with nothing to draw. {stored.message or ''}"
-            )
+            cause = stored.message or ""
+            console.error(f"{result}: is {stored.status}, with nothing to draw. {cause}")
             return options.EXIT_CODES[stored.status] or 2
         if stored.case is None:
             raise InputError(f"{result}: holds no case, so its units cannot be drawn")

@@ -24,7 +24,7 @@ def exit_code() -> int | None:
 
 @contextmanager
 def graceful() -> Iterator[threading.Event]:
-    """While this is open, a signal only sets the event."""
+    """Yield an event that a signal sets, instead of raising `Interrupted`."""
     _stop_events.append(threading.Event())
     try:
         yield _stop_events[-1]

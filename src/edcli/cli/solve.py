@@ -4,7 +4,6 @@ import click
 
 from edcli.cli import console, options, signals
 from edcli.cli.command import Command
-from edcli.cli.output import flagged_form
 from edcli.cli.target import Target
 from edcli.options import SolveOptions
 from edcli.report import writers
@@ -20,16 +19,7 @@ from edcli.report import writers
 @options.output("Write .json, .csv or .txt instead of printing.")
 @options.common
 @click.pass_obj
-def command(
-    started: float,
-    /,
-    case: str,
-    as_json: bool,
-    as_csv: bool,
-    every_row: bool,
-    output: str | None,
-    **given: Any,
-) -> int:
+def command(started: float, /, case: str, every_row: bool, output: str | None, **given: Any) -> int:
     """Solve economic dispatch or unit commitment, with a proven bound.
 
     CASE is a YAML, JSON, table or MATPOWER file, - for standard input, or a bundled case.
@@ -46,16 +36,16 @@ def command(
     from edcli.workflows.cautions import cautions
     from edcli.workflows.solve import run
 
-    flagged, forms = flagged_form(json=as_json, csv=as_csv), writers.RESULT
+    flagged, forms = options.flagged_form(given), writers.RESULT
     with Target(output, options.input_files(given, case)) as target:
-        form, settings = target.form(forms, flagged, "table"), options.chosen(SolveOptions, given)
+        form, settings = target.form(forms, flagged), options.chosen(SolveOptions, given)
         loaded, file = options.load(case, given, seconds=0.7 * settings.time_limit)
         console.detail(f"solving {case} with the solver {settings.solver}")
         with signals.graceful() as stop, console.solve_progress(started) as (progress, announce):
             result = run(loaded, settings, started, stop, progress, announce)
         console.detail(f"{result.status}, cost {result.cost}, lower bound {result.lower_bound}")
         if result.certificate and "json" not in (form, flagged):
-            console.note(["the certificate is kept only in JSON; add -o result.json or --json"])
+            console.note("the certificate is kept only in JSON; add -o result.json or --json")
         if file and given["derive_losses"]:
             from edcli.workflows.loss_derivation import with_ac_loss
 

@@ -7,6 +7,7 @@ import os
 import re
 import stat
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -25,7 +26,7 @@ _DESCRIPTOR = re.compile(r"/dev/(stderr|fd/\d+)|/proc/\w+/fd/\d+")
 
 
 class Target:
-    """Where `-o` points. It is checked on entry, and left alone until the content is whole."""
+    """The `-o` file. It is checked on entry, and replaced only once the content is complete."""
 
     def __init__(
         self, name: str | None, inputs: Iterable[str | None] = (), rescue: bool = False
@@ -34,14 +35,9 @@ class Target:
         self.rescue = rescue
         if name == "":
             raise InputError("-o: the file name is empty")
-        for path in filter(None, inputs):
-            if (
-                name
-                and os.path.isfile(name)
-                and os.path.isfile(path)
-                and os.path.samefile(name, path)
-            ):
-                raise InputError(f"-o {name}: would overwrite an input")
+        files = (path for path in inputs if path and os.path.isfile(path))
+        if name and os.path.isfile(name) and any(os.path.samefile(name, path) for path in files):
+            raise InputError(f"-o {name}: would overwrite an input")
         self.name = name or "-"
         self.is_stdout = self.name in ("-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
         # A symbolic link stays, and the file that it points to is replaced.
@@ -49,13 +45,13 @@ class Target:
         self.is_stream = self.is_stdout or bool(_DESCRIPTOR.fullmatch(self.name))
         self.mode: int | None = None
         self.written = False
-        # Set while the file is open, it leaves the earlier file in place.
+        # Set this while the file is open to keep the earlier file in place.
         self.abandoned = False
 
     def __enter__(self) -> "Target":
         if self.is_stdout:
             return self
-        with self._explained():
+        try:
             with contextlib.suppress(FileNotFoundError):
                 self.mode = os.stat(self.name).st_mode
             if self.name.endswith(os.sep) or stat.S_ISDIR(self.mode or 0):
@@ -66,6 +62,8 @@ class Target:
             if not self.is_stream:
                 with self._draft():
                     pass
+        except OSError as error:
+            raise self._cannot_write(error) from None
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -73,7 +71,9 @@ class Target:
             fate = "not written" if self.mode is None else "kept as it was"
             console.warn(f"{self.name} was {fate}")
 
-    def form(self, forms: "Mapping[str, Writer | str]", flagged: str | None, usual: str) -> str:
+    def form(
+        self, forms: "Mapping[str, Writer | str]", flagged: str | None, usual: str = "table"
+    ) -> str:
         """Return the format that the name's ending chooses, or else the one that a flag chose.
 
         `forms` has each format's writer, or just its endings.
@@ -102,9 +102,10 @@ class Target:
             yield emit
             return
         with contextlib.ExitStack() as stack:
-            sink = _Sink(self.rescue)
+            sink = _Sink(self.rescue, rereadable=not self.is_stream)
             with sink.guarded():
-                sink.start(stack.enter_context(self._draft()), stack, rereadable=not self.is_stream)
+                draft = stack.enter_context(self._draft())
+                sink.file = stack.enter_context(io.FileIO(draft, "ab"))
             try:
                 yield sink.write
                 with sink.guarded():
@@ -113,8 +114,7 @@ class Target:
                 if not self.written:
                     sink.divert()
             if sink.error:
-                with self._explained():
-                    raise sink.error
+                raise self._cannot_write(sink.error) from None
 
     def _finish(self, sink: "_Sink") -> None:
         if sink.error or self.abandoned or not sink.file:
@@ -141,27 +141,18 @@ class Target:
             with contextlib.suppress(OSError):
                 draft.unlink()
 
-    @contextlib.contextmanager
-    def _explained(self) -> Iterator[None]:
-        try:
-            yield
-        except BrokenPipeError:
-            raise
-        except OSError as error:
-            raise InputError(f"cannot write {self.name}: {error.strerror}") from None
+    def _cannot_write(self, error: OSError) -> InputError:
+        return InputError(f"cannot write {self.name}: {error.strerror}")
 
 
+@dataclass
 class _Sink:
-    """A draft that, once it fails, hands all its content to standard output instead."""
+    """Writes the draft file. With `rescue`, a failure sends all the content to standard output."""
 
-    def __init__(self, rescue: bool) -> None:
-        self.rescue = rescue
-        self.file: io.FileIO | None = None
-        self.error: OSError | None = None
-        self.rereadable = False
-
-    def start(self, draft: Path, stack: contextlib.ExitStack, rereadable: bool) -> None:
-        self.file, self.rereadable = stack.enter_context(io.FileIO(draft, "ab")), rereadable
+    rescue: bool
+    rereadable: bool
+    file: io.FileIO | None = None
+    error: OSError | None = None
 
     def write(self, content: str | bytes) -> None:
         data = memoryview(encoded(content))

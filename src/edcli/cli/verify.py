@@ -27,7 +27,7 @@ def command(result: str, case: str | None, tolerance: float, as_json: bool) -> i
     """Recompute a result and check it.
 
     This checks feasibility, the stated figures, and the certificate from solve --certify. Without
-    one the proof of optimality is not checked. RESULT is JSON from solve or audit --certify,
+    a certificate, optimality is not checked. RESULT is JSON from solve or audit --certify,
     JSON Lines from batch, or - for standard input.
 
     \b
@@ -42,9 +42,9 @@ def command(result: str, case: str | None, tolerance: float, as_json: bool) -> i
     head = list(islice(results, 2))
     many = len(head) > 1
     reading = {"network": any(period.lines is not None for period in head[0].schedule[:1])}
-    against = (
-        options.load(case, reading, False, fallback_demand=head[0].demand).case if case else None
-    )
+    against = None
+    if case:
+        against = options.load(case, reading, warn=False, fallback_demand=head[0].demand).case
     codes, scope, proofs = dict.fromkeys(range(5), 0), CERTIFIED_SCOPE, 0
     for number, stored in enumerate(chain(head, results), 1):
         verdict = verify(stored, against, tolerance=tolerance)
@@ -59,7 +59,8 @@ def command(result: str, case: str | None, tolerance: float, as_json: bool) -> i
         if len(verdict.findings) > _MOST_SHOWN:
             lines.append(f"and {len(verdict.findings) - _MOST_SHOWN:,} more; --json lists all")
         lines += [] if many else _certified(stored, verdict)
-        emit("".join(f"result {number}: " * many + printable(line) + "\n" for line in lines))
+        prefix = f"result {number}: " if many else ""
+        emit("".join(f"{prefix}{printable(line)}\n" for line in lines))
     if not as_json:
         emit(f"{_conclusion(codes, many, proofs)}\n{scope}\n")
     # A violation outranks a result that merely has nothing to check.
@@ -70,7 +71,7 @@ def _certified(result: "Result", verdict: "Verdict") -> list[str]:
     from edcli.result.format import relative_gap
 
     if (bound := verdict.certified_bound) is None:
-        return ["Certified: the case has no dispatch."] * verdict.certified_infeasible
+        return ["Certified: the case has no dispatch."] if verdict.certified_infeasible else []
     lines = [f"Certified: no dispatch costs less than {bound:.12g}."]
     if (cost := result.cost) and verdict.ok:
         lines[0] += f" The gap is {relative_gap(cost, bound):.1e}."
@@ -87,7 +88,7 @@ def _conclusion(codes: dict[int, int], many: bool, certified: int) -> str:
     if many:
         empty = total - codes[0] - codes[1]
         tally = f"{codes[0]} passed, {codes[1]} failed, {empty} empty."
-        proofs = f" Certificates that hold: {certified}." * bool(certified)
+        proofs = f" Certificates that hold: {certified}." if certified else ""
         return f"{plural(total, 'result')}: {tally}{proofs}"
     if codes[0]:
         return "OK: limits, zones, ramps, reserve, balance and the stated figures all hold."

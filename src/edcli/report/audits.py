@@ -32,15 +32,15 @@ def audit_sheet(audit: Audit) -> Sheet:
         )
         for claim in audit.claims
     ]
-    headers: tuple[str, ...] = "Method", "Loss", "Needed", "Output", "Violation", "Cost", "vs opt."
+    headers = ["Method", "Loss", "Needed", "Output", "Violation", "Cost", "vs opt."]
     headers += "Emission", "vs front", "ACT", "Verdict"
     caption = "Recomputed, in MW and cost per hour. Needed is demand plus loss."
     if audit.best.periods is not None:
         caption = (
             "Recomputed totals, in MWh. Needed is demand plus loss; Violation is the worst MW."
         )
-    if any(row[8] for row in rows):
-        caption += " 'vs front' is what the cheapest dispatch that emits no more would save."
+    if any(row[headers.index("vs front")] for row in rows):
+        caption += " 'vs front' is the cost above the Pareto front at the same emission."
     if any(row[-1] == "rounding" for row in rows):
         caption += " The verdict 'rounding' is feasible within rounding of the printed digits."
     if any(row[-2] for row in rows):
@@ -58,20 +58,18 @@ def conclusion(audit: Audit) -> str:
         known = f"No optimum was proven; the lower bound is {fixed(best.lower_bound) or 'unknown'}."
     if certificate := best.certificate:
         impossible = sum(bool(claim.certified_impossible) for claim in audit.claims)
-        known += " A certificate proves " + (
-            "it." if certificate.infeasible else f"a bound of {fixed(certificate.bound)}."
-        )
-        known += f" Claims that it rules out: {impossible}."
+        proven = "it" if certificate.infeasible else f"a bound of {fixed(certificate.bound)}"
+        known += f" A certificate proves {proven}. Claims that it rules out: {impossible}."
     tally = ", ".join(f"{counts[key]} {words}" for key, words in _VERDICTS.items() if counts[key])
     failed = sum(bool(claim.findings) for claim in audit.claims)
     return f"{known} Dispatches: {tally}. Claims that fail: {failed} of {len(audit.claims)}."
 
 
 def finding_lines(audit: Audit) -> list[str]:
-    """All but the balance, which the table already shows."""
+    """Return a line for each finding, except the power balance that the table already shows."""
     return [
         f"{claim.method}: {finding}"
-        + " (certified)" * bool(claim.certified_impossible and finding.kind in _CERTIFIED)
+        + (" (certified)" if claim.certified_impossible and finding.kind in _CERTIFIED else "")
         for claim in audit.claims
         for finding in claim.findings
         if finding.kind != "balance" or finding.period
@@ -88,25 +86,19 @@ def audit_json(audit: Audit) -> str:
 
 
 def audit_csv(audit: Audit) -> str:
-    rows = [
-        vars(claim) | {"findings": "; ".join(map(str, claim.findings))} for claim in audit.claims
-    ]
-    for row in (row for row in rows if row["emission"] is None):
-        del row["emission"], row["claimed_emission"], row["above_front"]
+    rows = [dict(vars(claim)) for claim in audit.claims]
     for row in rows:
+        row["findings"] = "; ".join(map(str, row["findings"]))
         del row["proof"]
+        if row["emission"] is None:
+            del row["emission"], row["claimed_emission"], row["above_front"]
         if not audit.best.certificate:
             del row["certified_impossible"]
-    return csv_text([list(rows[0]), *(list(row.values()) for row in rows)])
+    return csv_text([rows[0], *(row.values() for row in rows)])
 
 
 def audit_markdown(audit: Audit) -> str:
-    sheet = audit_sheet(audit)
+    sheet, summary = audit_sheet(audit), markdown_text(conclusion(audit))
     findings = "".join(f"- {markdown_text(line)}\n" for line in finding_lines(audit))
-    parts = (
-        markdown_table(sheet),
-        f"{sheet.caption}\n",
-        findings,
-        markdown_text(conclusion(audit)) + "\n",
-    )
+    parts = markdown_table(sheet), f"{sheet.caption}\n", findings, f"{summary}\n"
     return "\n".join(filter(None, parts))

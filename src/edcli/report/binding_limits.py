@@ -1,4 +1,4 @@
-"""Where each unit of a dispatch stands: its zone's range, and what holds it there."""
+"""Each unit's operating zone in a dispatch, and the limit that binds its output."""
 
 import math
 from dataclasses import dataclass
@@ -31,25 +31,20 @@ def unit_positions(result: Result, period: int = 0) -> list[UnitPosition]:
     )
     needed = result.case.reserve or 0.0
     reserve = needed[period] if isinstance(needed, tuple) else needed
-    binds = reserve > 0 and (schedule[period].reserve or math.inf) <= reserve + _NEAR
+    reserve_binds = reserve > 0 and (schedule[period].reserve or math.inf) <= reserve + _NEAR
     found, is_plain = [], result.case.is_plain
     for row in schedule[period].units:
         unit, earlier, later = units[row.name], before.get(row.name), after.get(row.name)
         runs = unit.available and (is_plain or _runs(row))
-        window = ramp_window(
-            unit,
-            unit.tied_output
-            if earlier is None
-            else earlier.power
-            if is_plain or _runs(earlier)
-            else None,
-        )
+        previous = unit.tied_output
+        if earlier:
+            previous = earlier.power if is_plain or _runs(earlier) else None
+        window = ramp_window(unit, previous)
         zones = operating_zones(unit) if runs else []
         zone = min(zones, key=lambda z: max(z[0] - row.power, row.power - z[1]), default=None)
-        held_by = None if is_plain else _held_in_time(unit, row, period, earlier, later)
-        held_by = held_by or _held_by(
-            unit, row.power, zone, window, later.power if later else None, binds
-        )
+        held_by = None if is_plain else _binding_in_period(unit, row, period, earlier, later)
+        following = later.power if later else None
+        held_by = held_by or _binding_limit(unit, row.power, zone, window, following, reserve_binds)
         found.append(UnitPosition(row, unit, zone, window, held_by))
     return found
 
@@ -58,9 +53,10 @@ def _runs(row: UnitResult) -> bool:
     return row.zone is not None if row.on is None else row.on
 
 
-def _held_in_time(
+def _binding_in_period(
     unit: Unit, row: UnitResult, period: int, earlier: UnitResult | None, later: UnitResult | None
 ) -> str | None:
+    """Name what binds in this period alone: being off or out, a profile, a start or a stop."""
     rules = unit.commitment
     if not _runs(row):
         return OFF if rules and unit.available else "outage"
@@ -76,9 +72,11 @@ def _held_in_time(
     return None
 
 
-def _held_by(
+def _binding_limit(
     unit: Unit, power: float, zone: Range | None, window: Range, after: float | None, binds: bool
 ) -> str:
+    """`after` is the unit's next output, and `binds` says that the reserve requirement binds."""
+
     def at(*marks: float) -> bool:
         return any(abs(power - mark) <= _NEAR for mark in marks)
 
@@ -99,12 +97,8 @@ def _held_by(
             continue
         if at(curve.p_min, curve.p_max):
             return "fuel change"
-        valve = curve.valve_point
-        if (
-            valve
-            and valve.e
-            and abs(math.sin(valve.f * (power - curve.p_min))) < _NEAR * abs(valve.f)
-        ):
+        valve, offset = curve.valve_point, power - curve.p_min
+        if valve and valve.e and abs(math.sin(valve.f * offset)) < _NEAR * abs(valve.f):
             return "valve point"
         if curve.cost and at(*(output for output, _ in curve.cost.points or ())):
             return "cost point"

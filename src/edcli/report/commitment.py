@@ -58,10 +58,8 @@ def commitment_sheet(result: Result, most_units: float) -> Sheet:
             runs.name,
             "".join(".#"[on] for on in runs.on[:_MOST_MARKS]),
             listing([str(number) for number, starts in enumerate(runs.starts, 1) if starts], 4),
-            *(
-                fixed(cost, 2) if cost else ""
-                for cost in (sum(runs.start_costs), sum(runs.stop_costs))
-            ),
+            fixed(sum(runs.start_costs) or None, 2),
+            fixed(sum(runs.stop_costs) or None, 2),
         )
         for runs in shown
     ]
@@ -70,7 +68,7 @@ def commitment_sheet(result: Result, most_units: float) -> Sheet:
 
 
 def curtailment(result: Result) -> list[tuple[float, float]]:
-    """Per period, the MW that variable renewables give, and what they leave unused."""
+    """Return for each period the MW that variable renewables produce, and the MW curtailed."""
     assert result.case
     if not (units := _variable_renewables(result.case)):
         return []
@@ -82,7 +80,7 @@ def curtailment(result: Result) -> list[tuple[float, float]]:
 
 
 def _variable_renewables(case: Case) -> dict[str, Unit]:
-    """The units with a `p_max_profile` whose energy is free, or nearly so.
+    """Return the units with a `p_max_profile` whose energy is free, or nearly so.
 
     A thermal unit may have a profile too, for an outage or a derating. Its headroom is unburnt
     fuel, and so not curtailed.
@@ -99,7 +97,7 @@ def _variable_renewables(case: Case) -> dict[str, Unit]:
 
 
 def _cost_per_mwh(unit: Unit) -> float:
-    """From its least output to its most, at its mean tariff."""
+    """Return the unit's mean incremental cost from `p_min` to `p_max`, plus its mean tariff."""
     span = unit.p_max - unit.p_min
     rise = unit_cost(unit, unit.p_max) - unit_cost(unit, unit.p_min)
     own = rise / span if span else unit_cost(unit, unit.p_max) / unit.p_max

@@ -1,16 +1,16 @@
-"""The on/off chart, and curtailment."""
+"""The charts of the unit commitment and of curtailment."""
 
 import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import SubFigure
 from matplotlib.patches import Patch
 
-from edcli.report.charts import label, time_axis
+from edcli.report.charts import BLUE, LIGHT_BLUE, label, side_legend, time_axis, title
 from edcli.report.commitment import Runs, curtailment
 from edcli.result.format import Result
 
 MOST_NAMED = 40
-_STATES = {"Off": "#f4f4f4", "On": "#8fb3d9", "Start": "#1f5fa8"}
+_STATES = {"Off": "#f4f4f4", "On": LIGHT_BLUE, "Start": BLUE}
 _USED, _UNUSED = "#5aa469", "#e6a23c"
 
 
@@ -23,20 +23,12 @@ def on_and_off(part: SubFigure, result: Result, units: list[Runs]) -> None:
     else:
         axes.set_yticks(range(1, count + 1), [label(runs.name) for runs in units], fontsize=8)
         axes.hlines(np.arange(count) + 0.5, 0.5, periods + 0.5, color="white", linewidth=1.5)
-    axes.imshow(
-        states,
-        cmap=ListedColormap(list(_STATES.values())),
-        vmin=0,
-        vmax=2,
-        aspect="auto",
-        interpolation="nearest",
-        extent=(0.5, periods + 0.5, count + 0.5, 0.5),
-    )
+    colours, extent = ListedColormap(list(_STATES.values())), (0.5, periods + 0.5, count + 0.5, 0.5)
+    axes.imshow(states, colours, vmin=0, vmax=2, extent=extent)
     axes.grid(False)
     time_axis(axes, result)
-    legend = [Patch(color=colour, label=state) for state, colour in _STATES.items()]
-    axes.legend(handles=legend, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    part.suptitle("Which units run", x=0.01, ha="left")
+    side_legend(axes, handles=[Patch(color=x, label=state) for state, x in _STATES.items()])
+    title(part, "Unit commitment")
 
 
 def curtailed(part: SubFigure, result: Result) -> None:
@@ -46,5 +38,5 @@ def curtailed(part: SubFigure, result: Result) -> None:
     axes.stairs(used, edges, fill=True, color=_USED, label="Used")
     axes.set(ylabel="Output (MW)")
     time_axis(axes, result)
-    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    part.suptitle("Variable renewables", x=0.01, ha="left")
+    side_legend(axes)
+    title(part, "Variable renewables")

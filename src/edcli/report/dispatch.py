@@ -1,8 +1,8 @@
-"""A result as sheets and sentences, for the terminal and the page, and as CSV."""
+"""A result as sheets and sentences, for the terminal and the HTML page."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from edcli.report.binding_limits import FREE, UnitPosition, unit_positions
 from edcli.report.commitment import commitment_sheet, curtailment
@@ -22,9 +22,8 @@ _EXAMPLES = 10
 
 def result_blocks(shown: Shown) -> list[Block]:
     result = shown.result
-    blocks: list[Block] = (
-        [(result.case.name, "bold"), ""] if result.case and result.case.name else []
-    )
+    name = result.case.name if result.case else None
+    blocks: list[Block] = [(name, "bold"), ""] if name else []
     if result.schedule:
         most = (math.inf, math.inf) if shown.every_row else (_MOST_UNITS, _MOST_PERIODS)
         for sheet in (*detail_sheets(result, *most), summary_sheet(result)):
@@ -40,16 +39,16 @@ def headline(result: Result) -> str:
             status += ", with a certificate"
         return f"{status}. {result.message or ''}".strip()
     unserved = unserved_warning(result)
-    return f"{unserved}. " * bool(unserved) + _standing(result)
+    return f"{unserved}. {_optimality(result)}" if unserved else _optimality(result)
 
 
-def _standing(result: Result) -> str:
+def _optimality(result: Result) -> str:
     if result.status == "optimal":
-        derived = " The proof is for these loss coefficients." * (result.ac_loss is not None)
+        derived = "" if result.ac_loss is None else " The proof is for these loss coefficients."
         return f"Optimal: no dispatch is cheaper by more than the gap.{derived}"
-    proof = (
-        "without a bound" if result.gap is None else f"within {_percent(result.gap)} of the bound"
-    )
+    proof = "without a bound"
+    if result.gap is not None:
+        proof = f"within {figure(100 * result.gap, 3)}% of the bound"
     return f"Feasible, {proof}, but not proven optimal. {result.message or ''}".strip()
 
 
@@ -57,13 +56,9 @@ def summary_sheet(result: Result) -> Sheet:
     assert result.case
     per = "over " + plural(len(result.schedule), "period") if result.periods else "per hour"
     gap = "" if result.gap is None else f"gap {result.gap:.1e}" if result.gap else "gap 0"
-    rows = [
-        ("Cost", fixed(result.cost), per),
-        ("Lower bound", fixed(result.lower_bound) or "none", gap),
-        *certificate_rows(result),
-    ]
     kinds = [(f"  {kind}", fixed(cost), "") for kind, cost in (result.costs or {}).items() if cost]
-    rows[1:1] = kinds if len(kinds) > 1 else []
+    rows = [("Cost", fixed(result.cost), per), *(kinds if len(kinds) > 1 else ())]
+    rows += [("Lower bound", fixed(result.lower_bound) or "none", gap), *certificate_rows(result)]
     if result.case.has_profiles and (profiled := curtailment(result)):
         unused = math.fsum(mw for _, mw in profiled) * result.case.period_weight
         rows.append(("Curtailed", fixed(unused), "MWh" if result.periods else "MW"))
@@ -73,50 +68,43 @@ def summary_sheet(result: Result) -> Sheet:
         rows.append(("Violation", f"{worst:.1e}", "MW at most"))
     else:
         needed = result.case.reserves[0]
+        required = f", {figure(needed)} required" if needed > 0 else ""
         rows += [
             ("Demand", fixed(result.demand), "MW"),
             ("Loss", fixed(result.loss), "MW"),
-            *[("AC loss", fixed(result.ac_loss), "MW")] * (result.ac_loss is not None),
+            *([] if result.ac_loss is None else [("AC loss", fixed(result.ac_loss), "MW")]),
             ("Violation", f"{result.violation:.1e}" if result.violation else "0", "MW"),
-            (
-                "Reserve",
-                fixed(result.reserve),
-                "MW" + f", {figure(needed)} required" * (needed > 0),
-            ),
+            ("Reserve", fixed(result.reserve), f"MW{required}"),
             ("Marginal cost", fixed(result.marginal_cost) or "none", "per MWh"),
         ]
     rows += price_rows(result)
     if ran := result.solver:
-        how = ", ".join(filter(None, (ran.name, ran.formulation, "rolling" * ran.rolling)))
+        how = ", ".join(filter(None, (ran.name, ran.formulation, "rolling" if ran.rolling else "")))
         rows.append(("Solved in", fixed(ran.seconds, 3), f"s by {how}"))
-    return Sheet(("", "", ""), "lrl", rows, EXPLANATION * (result.hull_bound is not None))
+    return Sheet(("", "", ""), "lrl", rows, "" if result.hull_bound is None else EXPLANATION)
 
 
 def detail_sheets(result: Result, most_units: float, most_periods: float) -> Iterator[Sheet]:
-    yield from _unit_sheets(result, most_units, most_periods)
-    if (
-        result.periods
-        and result.hull_bound is not None
-        and (sheet := uplift_sheet(result, most_units)).rows
-    ):
-        yield sheet
+    if result.periods:
+        if result.case and result.case.commits:
+            yield commitment_sheet(result, most_units)
+        yield from _day_sheets(result, most_units, most_periods)
+        if result.hull_bound is not None and (sheet := uplift_sheet(result, most_units)).rows:
+            yield sheet
+    else:
+        yield from _unit_sheets(result, most_units)
     if result.schedule[0].storage:
         yield storage_sheet(result, most_units)
     if result.case and result.case.network:
         yield from network_sheets(result, most_units)
 
 
-def _unit_sheets(result: Result, most_units: float, most_periods: float) -> Iterator[Sheet]:
-    if result.periods:
-        if result.case and result.case.commits:
-            yield commitment_sheet(result, most_units)
-        yield from _day_sheets(result, most_units, most_periods)
-        return
+def _unit_sheets(result: Result, most_units: float) -> Iterator[Sheet]:
     units = unit_positions(result)
     if len(units) <= most_units:
         yield _unit_sheet(units)
         return
-    yield _hold_sheet(units)
+    yield _binding_limit_sheet(units)
     free = [position for position in units if position.held_by == FREE]
     # One of each entry, so that copies of a unit do not fill the list.
     distinct = {id(position.unit): position for position in reversed(free or units)}
@@ -141,70 +129,52 @@ def _unit_sheet(units: list[UnitPosition], caption: str = "") -> Sheet:
         for s in units
     ]
     headers = "Unit", "Power MW", "Zone", "Range MW", "Fuel", "Cost/h", "Emission/h"
-    return Sheet(
-        (*headers, "Uplift/h", "Held by"), "lrrrlrrrl", rows, caption
-    ).without_empty_columns()
+    sheet = Sheet((*headers, "Uplift/h", "Held by"), "lrrrlrrrl", rows, caption)
+    return sheet.without_empty_columns()
 
 
-def _hold_sheet(units: list[UnitPosition]) -> Sheet:
+def _binding_limit_sheet(units: list[UnitPosition]) -> Sheet:
     groups = defaultdict(list)
     for position in units:
         groups[position.held_by].append(position.row)
-    rows = [
-        (
-            reason,
-            f"{len(members):,}",
-            fixed(math.fsum(row.power for row in members)),
-            fixed(math.fsum(row.cost or 0 for row in members), 2),
-        )
-        for reason, members in sorted(groups.items(), key=lambda group: -len(group[1]))
-    ]
+    rows = []
+    for reason, members in sorted(groups.items(), key=lambda group: -len(group[1])):
+        power, cost = math.fsum(x.power for x in members), math.fsum(x.cost or 0 for x in members)
+        rows.append((reason, f"{len(members):,}", fixed(power), fixed(cost, 2)))
     return Sheet(("Held by", "Units", "Power MW", "Cost/h"), "lrrr", rows)
 
 
 def _day_sheets(result: Result, most_units: float, most_periods: float) -> Iterator[Sheet]:
-    periods = list(enumerate(result.schedule, 1))
-    caption = ""
+    periods, caption = result.schedule, ""
     if len(periods) > most_periods:
         caption = f"The first 24 of {len(periods):,} periods; solve --all or --csv gives all."
         periods = periods[:24]
-    names = [row.name for row in result.schedule[0].units]
-    labels = period_labels(result)
-    titles = ("Period", "Time")[: 1 + bool(labels)]
+    first, labels = periods[0], period_labels(result)
+    titles = ("Period", "Time") if labels else ("Period",)
 
-    def when(number: int) -> tuple[str, ...]:
-        return str(number), *labels[number - 1 : number]
+    def by_period(headers: Iterable[str], cells: list[list[str]], caption: str = "") -> Sheet:
+        rows = [(str(i + 1), *labels[i : i + 1], *own) for i, own in enumerate(cells)]
+        return Sheet((*titles, *headers), "r" * len(rows[0]), rows, caption)
 
+    names = [row.name for row in first.units]
     if len(names) <= _MOST_UNIT_COLUMNS or most_units == math.inf:
+        cells = [["off" if x.on is False else fixed(x.power, 1) for x in p.units] for p in periods]
         for start in range(0, len(names), _MOST_UNIT_COLUMNS):
             part = slice(start, start + _MOST_UNIT_COLUMNS)
-            rows = [
-                (
-                    *when(n),
-                    *("off" if row.on is False else fixed(row.power, 1) for row in p.units[part]),
-                )
-                for n, p in periods
-            ]
-            yield Sheet((*titles, *names[part]), "r" * len(rows[0]), rows)
-    else:
-        caption = (
-            caption or f"solve --all or --csv gives the output of each of the {len(names):,} units."
-        )
-    stores = [store.name for store in result.schedule[0].storage or ()]
+            yield by_period(names[part], [row[part] for row in cells])
+    elif not caption:
+        caption = f"solve --all or --csv gives the output of each of the {len(names):,} units."
+    stores = [store.name for store in first.storage or ()]
     for start in range(0, len(stores) if most_units == math.inf else bool(stores), _MOST_STORES):
         part = slice(start, start + _MOST_STORES)
-        rows = [
-            (*when(n), *(fixed(v, 2) for x in (p.storage or [])[part] for v in (x.power, x.energy)))
-            for n, p in periods
-        ]
-        own = (f"{name} {measure}" for name in stores[part] for measure in ("MW", "MWh"))
-        yield Sheet((*titles, *own), "r" * len(rows[0]), rows)
-    first = result.schedule[0]
+        shown = [(period.storage or [])[part] for period in periods]
+        cells = [[fixed(value, 2) for x in own for value in (x.power, x.energy)] for own in shown]
+        yield by_period((name + unit for name in stores[part] for unit in (" MW", " MWh")), cells)
     keys = {"demand": "Demand MW"}
     if first.unserved is not None:
         keys["unserved"] = "Unserved"
     is_wide = first.unserved is not None or first.emission is not None
-    if not is_wide or any(period.loss for _, period in periods):
+    if not is_wide or any(period.loss for period in periods):
         keys["loss"] = "Loss MW"
     keys["reserve"] = "Reserve MW"
     if first.emission is not None:
@@ -212,13 +182,9 @@ def _day_sheets(result: Result, most_units: float, most_periods: float) -> Itera
     keys |= {"cost": "Cost/h", "marginal_cost": "Marginal cost"}
     if first.hull_price is not None:
         keys["hull_price"] = "Hull price"
-    rows = [(*when(n), *(fixed(getattr(p, key), 2) for key in keys)) for n, p in periods]
-    yield Sheet((*titles, *keys.values()), "r" * len(rows[0]), rows, caption)
+    cells = [[fixed(getattr(period, key), 2) for key in keys] for period in periods]
+    yield by_period(keys.values(), cells, caption)
 
 
 def period_labels(result: Result) -> tuple[str, ...]:
     return (result.case and result.case.period_labels) or ()
-
-
-def _percent(gap: float) -> str:
-    return f"{figure(100 * gap, 3)}%"

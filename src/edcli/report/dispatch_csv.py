@@ -11,20 +11,19 @@ from edcli.result.format import PeriodResult, Result
 
 
 def dispatch_csv(shown: Shown) -> str:
-    """A row per unit, store and unserved demand; with several periods, that for each period."""
+    """Write for each period a row per unit, per storage unit, and per bus that sheds load."""
     result, case = shown.result, shown.result.case
     labels = (case and case.period_labels) or ()
-    header = ["period"] * (result.periods is not None)
+    header = [] if result.periods is None else ["period"]
     header += "name", "power", "zone", "cost", "fuel", "zone_min", "zone_max", "held_by"
     if case:
-        header += ["on", "start_cost", "stop_cost"] * case.commits
-        header += ["bus", "price"] * bool(case.network)
-        header += ["emission"] * case.emits + ["energy"] * bool(case.storage)
-    header += ["hull_price", "uplift"] * (result.hull_bound is not None)
-    runs = (
-        {x.name: x for x in unit_runs(result)} if result.schedule and case and case.commits else {}
-    )
-    rows: list[Iterable[object]] = [header + ["time"] * bool(labels)]
+        header += ["on", "start_cost", "stop_cost"] if case.commits else []
+        header += ["bus", "price"] if case.network else []
+        header += ["emission"] if case.emits else []
+        header += ["energy"] if case.storage else []
+    header += [] if result.hull_bound is None else ["hull_price", "uplift"]
+    runs = {x.name: x for x in unit_runs(result)} if result.schedule and "on" in header else {}
+    rows: list[Iterable[object]] = [[*header, "time"] if labels else header]
     for index, period in enumerate(result.schedule):
         prices = {bus.name: bus.price for bus in period.buses or ()}
         hull = {bus.name: bus.hull_price for bus in period.buses or ()}

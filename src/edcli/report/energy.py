@@ -1,4 +1,4 @@
-"""Stores, unserved demand and emissions, as sheets and sentences."""
+"""Storage units, load shedding and emissions, as sheets and summary rows."""
 
 from collections.abc import Iterator
 
@@ -15,21 +15,19 @@ def summary_rows(result: Result) -> Iterator[tuple[str, str, str]]:
     case = result.case
     assert case
     if case.unserved_cost is not None:
-        yield "Unserved", fixed(unserved_energy(result)), "MWh" if result.periods else "MW"
+        unit = "MWh" if result.periods else "MW"
+        yield "Unserved", fixed(unserved_energy(result)), f"{unit} of load shedding"
     if result.emission is not None:
         unit, cap = shorten(case.emission_unit), case.emission_cap
         capped = "" if cap is None else f", of {cap:.10g} allowed"
-        yield (
-            "Emission",
-            amount(result.emission),
-            unit + " per hour" * (not result.periods) + capped,
-        )
+        hourly = "" if result.periods else " per hour"
+        yield "Emission", amount(result.emission), unit + hourly + capped
         if result.marginal_emission_cost is not None:
             yield "Cap's price", fixed(result.marginal_emission_cost), f"per {unit}"
 
 
 def amount(emission: float | None) -> str:
-    """Emissions come in any measure, so a small one gets more decimals."""
+    """Format an emission. It may be in any unit of measurement, so small ones get 7 decimals."""
     return fixed(emission, 7 if abs(emission or 1) < 1 else 4)
 
 
@@ -49,7 +47,8 @@ def storage_sheet(result: Result, most: float) -> Sheet:
         (names[i], *(fixed(column[i], 2 if result.periods else 4) for column in columns.values()))
         for i in range(int(min(most, len(names))))
     ]
-    caption = "Negative power is charging."
+    states = "'First' and 'Last' are" if result.periods else "'Left' is"
+    caption = f"Negative power is charging. {states} the state of charge."
     if len(rows) < len(names):
-        caption += f" {len(rows)} of {plural(len(names), 'store')}."
+        caption += f" {len(rows)} of {plural(len(names), 'storage unit')}."
     return Sheet(("Store", *columns), "l" + "r" * len(columns), rows, caption)

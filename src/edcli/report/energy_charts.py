@@ -1,20 +1,17 @@
-"""The charts of stores, tariffs and emissions, and of a front."""
+"""The charts of storage units, tariffs and emissions, and of a Pareto front."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
-from edcli.report.charts import label, time_axis
+from edcli.report.charts import BLUE, label, side_legend, time_axis, title
 from edcli.result.format import Result
 
 _MOST_LINES, _MOST_BARS = 8, 30
-_COLOUR = "#1f5fa8"
 
 
-def stores(part: SubFigure, result: Result) -> None:
+def storage(part: SubFigure, result: Result) -> None:
     assert result.case
     power, energy = part.subplots(2, 1, sharex=True)
     edges = np.arange(len(result.schedule) + 1) + 0.5
@@ -25,10 +22,10 @@ def stores(part: SubFigure, result: Result) -> None:
         energy.plot(edges, [store.energy_initial, *(row.energy for row in rows)], f"C{index}")
     power.set(ylabel="Discharge (MW)")
     power.use_sticky_edges = False
-    energy.set(ylabel="Stored (MWh)", ylim=(0, None))
-    _legend(power, power.patches, [rows[0].name for _, rows in shown])
+    energy.set(ylabel="State of charge\n(MWh)", ylim=(0, None))
+    side_legend(power, power.patches, [label(rows[0].name) for _, rows in shown])
     time_axis(energy, result)
-    part.suptitle("Stores; below 0 they charge", x=0.01, ha="left")
+    title(part, "Storage units; negative power is charging")
 
 
 def tariffs(part: SubFigure, result: Result) -> None:
@@ -37,14 +34,14 @@ def tariffs(part: SubFigure, result: Result) -> None:
     own = [(n, u.price_profile) for n, u in result.case.entries() if u.price_profile][:_MOST_LINES]
     lines = [axes.stairs(prices, edges, baseline=None, linewidth=1.4) for _, prices in own]
     axes.set(ylabel="Price per MWh")
-    _legend(axes, lines, [name for name, _ in own])
+    side_legend(axes, lines, [label(name) for name, _ in own])
     time_axis(axes, result)
-    part.suptitle("Tariffs", x=0.01, ha="left")
+    title(part, "Tariffs")
 
 
 def emissions(part: SubFigure, result: Result) -> None:
     assert result.case
-    axes, measure = part.subplots(), f"{label(result.case.emission_unit)} per hour"
+    axes = part.subplots()
     if result.periods:
         values = [period.emission or 0.0 for period in result.periods]
         axes.stairs(values, np.arange(len(values) + 1) + 0.5, fill=True, color="#7f7f7f")
@@ -53,9 +50,9 @@ def emissions(part: SubFigure, result: Result) -> None:
         rows = sorted(result.units, key=lambda row: -(row.emission or 0))[:_MOST_BARS]
         axes.bar(range(len(rows)), [row.emission or 0.0 for row in rows], color="#7f7f7f")
         names = [label(row.name, 10) for row in rows]
-        axes.set_xticks(range(len(rows)), names, fontsize=8, rotation=90 * (len(rows) > 12))
-    axes.set(ylabel=measure)
-    part.suptitle("Emission", x=0.01, ha="left")
+        axes.set_xticks(range(len(rows)), names, fontsize=8, rotation=90 if len(rows) > 12 else 0)
+    axes.set(ylabel=f"{label(result.case.emission_unit)} per hour")
+    title(part, "Emission")
 
 
 def front(part: SubFigure, points: Sequence[Result]) -> None:
@@ -63,19 +60,12 @@ def front(part: SubFigure, points: Sequence[Result]) -> None:
     assert case
     emitted, costs = np.array([(point.emission, point.cost) for point in points]).T
     proven = np.array([point.status == "optimal" for point in points])
-    # Nothing is known between the points, but that the cost does not rise with the cap.
-    axes.plot(emitted, costs, ":", color=_COLOUR, linewidth=1)
-    for own, name, fill in ((proven, "Proven", _COLOUR), (~proven, "Not proven", "white")):
+    # The line is dotted: between points, all that is known is that a higher cap costs no more.
+    axes.plot(emitted, costs, ":", color=BLUE, linewidth=1)
+    for own, name, fill in ((proven, "Proven", BLUE), (~proven, "Not proven", "white")):
         if own.any():
-            axes.plot(
-                emitted[own], costs[own], "o", color=_COLOUR, markerfacecolor=fill, label=name
-            )
-    hourly = " per hour" * (not case.is_series)
+            axes.plot(emitted[own], costs[own], "o", color=BLUE, markerfacecolor=fill, label=name)
+    hourly = "" if case.is_series else " per hour"
     axes.set(xlabel=f"Emission ({label(case.emission_unit)}{hourly})", ylabel=f"Cost{hourly}")
-    axes.legend(frameon=False)
-    part.suptitle("Cost against emission", x=0.01, ha="left")
-
-
-def _legend(axes: Axes, handles: Sequence[Any], names: list[str]) -> None:
-    labels = list(map(label, names))
-    axes.legend(handles, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    axes.legend()
+    title(part, "Pareto front of cost against emission")

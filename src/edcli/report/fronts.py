@@ -1,4 +1,4 @@
-"""A front as a sheet, CSV or JSON Lines."""
+"""A Pareto front as a sheet, CSV or JSON Lines."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -23,27 +23,21 @@ def _rows(points: Sequence[Result]) -> Iterator[dict[str, Any]]:
             step = None if is_same else (point.cost - before.cost) / saved
         before = point if point.schedule else before
         row = {"point": number, "cap": point.case and point.case.emission_cap}
-        yield (
-            row
-            | {key: getattr(point, key) for key in _KEYS}
-            | {"step_cost": step, "unserved": unserved_energy(point)}
-        )
+        row |= {key: getattr(point, key) for key in _KEYS}
+        yield row | {"step_cost": step, "unserved": unserved_energy(point)}
 
 
 def front_blocks(points: Sequence[Result]) -> list[Sheet]:
     unit = shorten(points[0].case.emission_unit) if points[0].case else ""
-    rows = [
-        (
-            *(str(row["point"]), amount(row["cap"]), amount(row["emission"])),
-            *(fixed(row["cost"]), fixed(row["step_cost"]), fixed(row["unserved"] or None)),
-            f"gap {row['gap']:.1e}"
-            if row["status"] == "feasible" and row["gap"]
-            else row["status"],
-        )
-        for row in _rows(points)
-    ]
+    rows = []
+    for row in _rows(points):
+        emissions = amount(row["cap"]), amount(row["emission"])
+        figures = fixed(row["cost"]), fixed(row["step_cost"]), fixed(row["unserved"] or None)
+        has_gap = row["status"] == "feasible" and row["gap"]
+        status = f"gap {row['gap']:.1e}" if has_gap else row["status"]
+        rows.append((str(row["point"]), *emissions, *figures, status))
     headers = "Point", "Cap", "Emission", "Cost", f"Step per {unit}", "Unserved", "Status"
-    caption = f"A step's cost is what each {unit} saved since the point before costs."
+    caption = f"Pareto front. Step is the cost of each {unit} avoided since the previous point."
     return [Sheet(headers, "rrrrrrl", rows, caption).without_empty_columns()]
 
 

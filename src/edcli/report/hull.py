@@ -1,4 +1,4 @@
-"""Hull prices, uplifts and the certified bound, as rows and sheets."""
+"""Convex-hull prices, uplifts and the certified bound, as rows and sheets."""
 
 import math
 
@@ -10,14 +10,14 @@ from edcli.result.rows import table_of
 from edcli.text import plural
 
 EXPLANATION = (
-    "The marginal cost is the slope at this dispatch. The hull price is the one at which the "
-    "units lose least by following it, and that loss is their uplift."
+    "The marginal cost is the slope of the cost at this dispatch. The convex-hull price minimises "
+    "the profit that units lose by following the dispatch, and that loss is their uplift."
 )
 _MOST_SHOWN = 10
 
 
 def uplifts(result: Result) -> dict[str, float]:
-    """By unit, over all the periods."""
+    """Return each unit's total uplift over all the periods."""
     assert result.case
     units = table_of(result.schedule, "units")
     totals = result.case.period_weight * np.nansum(units["uplift"], axis=0)
@@ -27,21 +27,17 @@ def uplifts(result: Result) -> dict[str, float]:
 def price_rows(result: Result) -> list[tuple[str, str, str]]:
     if result.hull_bound is None:
         return []
+    uplift = math.fsum(uplifts(result).values())
+    of_emission = "Emission's hull price" if result.periods else "  of emission"
     rows = [
         ("Hull price", fixed(result.hull_price), "per MWh"),
         ("  of reserve", fixed(result.hull_reserve_price), "per MWh"),
-        ("  of emission", fixed(result.hull_emission_price), ""),
-        (
-            "Uplift",
-            fixed(math.fsum(uplifts(result).values())),
-            "" if result.periods else "per hour",
-        ),
+        (of_emission, fixed(result.hull_emission_price), ""),
+        ("Uplift", fixed(uplift), "" if result.periods else "per hour"),
     ]
-    rest = (result.cost or 0) - result.hull_bound - math.fsum(uplifts(result).values())
+    rest = (result.cost or 0) - result.hull_bound - uplift
     if rest >= max(0.005, 1e-6 * abs(result.cost or 0)):
         rows.append(("Others' share", fixed(rest), "of the cost less the hull bound"))
-    if result.periods:
-        rows[2] = "Emission's hull price", rows[2][1], ""
     quality = f"within {result.hull_gap:.1e} of the best" if result.hull_gap else "the best"
     rows.append(("Hull bound", fixed(result.hull_bound), f"{quality} that prices alone give"))
     return [row for row in rows if row[1]]
@@ -59,7 +55,7 @@ def certificate_rows(result: Result) -> list[tuple[str, str, str]]:
 
 
 def uplift_sheet(result: Result, most: float) -> Sheet:
-    """Over many periods, for the units that have any."""
+    """List the units that have an uplift, with their totals over all the periods."""
     owed = {name: total for name, total in uplifts(result).items() if total >= 0.005}
     shown, caption = list(owed), ""
     if len(owed) > most:

@@ -25,21 +25,13 @@ class Derived(NamedTuple):
 def loss_blocks(derived: Derived) -> list[Block]:
     (losses, outputs, ac_loss), size = derived, len(derived.outputs)
     names, is_whole = [f"G{number}" for number in range(1, size + 1)], size <= _MOST_COLUMNS
-    rows = [
-        (
-            *(names[index], fixed(outputs[index], 2)),
-            *(fixed(value, 6) for value in (row if is_whole else [row[index]])),
-            fixed((losses.B0 or ())[index], 6),
-        )
-        for index, row in enumerate(losses.B[:_MOST_ROWS])
-    ]
-    headers = (
-        "Unit",
-        "Power MW",
-        *([f"B {name}" for name in names] if is_whole else ["Own B"]),
-        "B0",
-    )
-    caption = f"--csv or --json gives all {size:,} rows of B in full." * (not is_whole)
+    rows = []
+    for index, row in enumerate(losses.B[:_MOST_ROWS]):
+        coefficients = *(row if is_whole else [row[index]]), (losses.B0 or ())[index]
+        rows.append((names[index], fixed(outputs[index], 2), *(fixed(x, 6) for x in coefficients)))
+    columns = [f"B {name}" for name in names] if is_whole else ["Own B"]
+    headers = "Unit", "Power MW", *columns, "B0"
+    caption = "" if is_whole else f"--csv or --json gives all {size:,} rows of B in full."
     summary = [
         ("B00", fixed(losses.B00, 8), ""),
         ("Base", figure(losses.base_mva), "MVA"),

@@ -1,4 +1,4 @@
-"""The prices at the buses, and the lines at their limits."""
+"""The sheets of the LMPs and of the line flows."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -33,7 +33,7 @@ def _bus_sheet(result: Result, network: Network, most: float) -> Sheet:
     buses = table_of(result.schedule, "buses")
     lmps, hull = (np.ma.masked_invalid(buses[key]) for key in ("price", "hull_price"))
     lowest, mean, highest = (x.filled(np.nan) for x in (lmps.min(0), lmps.mean(0), lmps.max(0)))
-    shown, caption = list(range(len(mean))), ""
+    shown, caption = list(range(len(mean))), "Each price is a locational marginal price (LMP)."
     if len(shown) > most:
         shown = [i for i in np.argsort(-mean, kind="stable").tolist() if not np.isnan(mean[i])]
         shown = list(dict.fromkeys(shown[:_EXTREMES] + shown[-_EXTREMES:]))
@@ -64,23 +64,21 @@ def _line_sheet(result: Result, network: Network, most: float) -> Sheet:
     flows, shadow, contingency = lines["flow"], lines["shadow_price"], lines["outage"]
     loads, counts = loading(network, flows), np.count_nonzero(~np.isnan(shadow), axis=0)
     shown, binding, caption = list(range(len(counts))), np.flatnonzero(counts).tolist(), ""
-    worth, peaks = np.nansum(shadow, axis=0), np.nan_to_num(loads).max(axis=0)
+    shadow_sums, peaks = np.nansum(shadow, axis=0), np.nan_to_num(loads).max(axis=0)
     if binding:
         caption = "A shadow price is what one more MW of the limit saves per hour"
-        caption += ", here in the mean." if result.periods else "."
+        caption += ", averaged over the periods." if result.periods else "."
     if len(shown) > most:
         count = min(most, _MOST_SUMMARISED) if binding else _EXTREMES
-        shown = sorted(binding or shown, key=lambda i: (-worth[i], -peaks[i]))[: int(count)]
+        shown = sorted(binding or shown, key=lambda i: (-shadow_sums[i], -peaks[i]))[: int(count)]
         state = f"{len(binding):,} reach a limit" if binding else "none is at a limit"
-        part = f"; these are the {len(shown)} that matter most" * (len(shown) != len(binding))
-        caption = f"Of {plural(len(counts), 'line')}, {state}{part}. {caption}".strip()
+        if len(shown) != len(binding):
+            state += f"; these are the {len(shown)} that matter most"
+        caption = f"Of {plural(len(counts), 'line')}, {state}. {caption}".strip()
 
     def row(i: int) -> tuple[str, ...]:
-        stress = np.nan_to_num(loads[:, i])
-        line, peak = (
-            network.lines[i],
-            np.where(stress, stress, np.abs(flows[:, i]) * 1e-12).argmax(),
-        )
+        line, stress = network.lines[i], np.nan_to_num(loads[:, i])
+        peak = np.where(stress, stress, np.abs(flows[:, i]) * 1e-12).argmax()
         limit = line.limits[1] if flows[peak, i] >= 0 else -line.limits[0]
         return (
             *(lines.names[i], line.from_, line.to),
@@ -88,10 +86,12 @@ def _line_sheet(result: Result, network: Network, most: float) -> Sheet:
             figure(limit, 2) if abs(limit) < 1e9 and line.available else "",
             fixed(loads[peak, i], 0),
             f"{counts[i]} of {len(flows)}" if result.periods and counts[i] else "",
-            fixed(worth[i] / len(flows)) if counts[i] else "",
+            fixed(shadow_sums[i] / len(flows)) if counts[i] else "",
             (contingency[np.nanargmax(shadow[:, i]), i] or "") if counts[i] else "",
         )
 
     flow = "Peak MW" if result.periods else "Flow MW"
     headers = "Line", "From", "To", flow, "Limit", "Load %", "Binds in", "Shadow price", "If lost"
-    return Sheet(headers, "lllrrrrrl", list(map(row, shown)), caption).without_empty_columns()
+    rows = list(map(row, shown))
+    caption += " 'If lost' names the contingency." if any(cells[-1] for cells in rows) else ""
+    return Sheet(headers, "lllrrrrrl", rows, caption).without_empty_columns()

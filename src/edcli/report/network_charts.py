@@ -1,4 +1,4 @@
-"""The prices at the buses, and the loading of the lines."""
+"""The chart of the LMPs and of the loading of the lines."""
 
 import math
 
@@ -7,13 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 from matplotlib.patches import Patch
 
-from edcli.report.charts import label, time_axis
+from edcli.report.charts import BLUE, LIGHT_BLUE, RED, label, time_axis, title
 from edcli.report.network import loading
 from edcli.result.format import Result
 from edcli.result.rows import table_of
 
 MOST_NAMED = 25
-_FREE, _BINDING = "#8fb3d9", "#c0392b"
 
 
 def prices_and_loading(part: SubFigure, result: Result) -> None:
@@ -31,30 +30,29 @@ def prices_and_loading(part: SubFigure, result: Result) -> None:
         prices = prices[:, np.argsort(-np.nan_to_num(prices).mean(axis=0), kind="stable")]
         buses = []
     if result.periods:
-        _over_time(left, result, prices, buses, "Price per MWh", "viridis")
+        _over_time(left, result, prices, buses, "LMP per MWh", "viridis")
     elif buses:
-        left.bar_label(
-            left.barh(range(len(buses)), prices[0], color=_FREE), fmt="{:.2f}", padding=3
-        )
+        bars = left.barh(range(len(buses)), prices[0], color=LIGHT_BLUE)
+        left.bar_label(bars, fmt="{:.2f}", padding=3)
         _name_rows(left, buses)
-        left.set(xlabel="Price per MWh")
+        left.set(xlabel="LMP per MWh")
         left.margins(x=0.15)
     else:
-        left.plot(np.arange(prices.shape[1]) + 1, prices[0], color="#1f5fa8")
-        left.set(xlabel="Buses, dearest first", ylabel="Price per MWh")
+        left.plot(np.arange(prices.shape[1]) + 1, prices[0], color=BLUE)
+        left.set(xlabel="Buses, highest LMP first", ylabel="LMP per MWh")
     if lines and result.periods:
         _over_time(right[0], result, loads[:, shown], lines, "Load (% of the limit)", "OrRd")
     elif lines:
-        colours = [_BINDING if binding else _FREE for binding in binds[0, shown]]
+        colours = [RED if binding else LIGHT_BLUE for binding in binds[0, shown]]
         right[0].barh(range(len(lines)), loads[0, shown], color=colours)
         _name_rows(right[0], lines)
         right[0].set(xlabel="Load (% of the limit)", xlim=(0, 100))
         if binds[0, shown].any():
-            title = "At a limit" + ", now or after an outage" * network.secure
-            legend = [Patch(color=_BINDING, label=title)]
-            right[0].legend(handles=legend, loc="lower right", bbox_to_anchor=(1, 1), frameon=False)
-    which = f"the {len(lines)} most loaded" if len(lines) < len(limited) else "the"
-    part.suptitle("Prices at the buses" + f", and {which} lines" * bool(lines), x=0.01, ha="left")
+            when = ", before or after a contingency" if network.secure else ""
+            legend = [Patch(color=RED, label=f"At a limit{when}")]
+            right[0].legend(handles=legend, loc="lower right", bbox_to_anchor=(1, 1))
+    which = f"the {len(lines)} most loaded" if len(lines) < len(limited) else "the loading of the"
+    title(part, f"LMPs, and {which} lines" if lines else "LMPs at the buses")
 
 
 def _name_rows(axes: Axes, names: list[str]) -> None:
@@ -67,13 +65,12 @@ def _over_time(
     axes: Axes, result: Result, values: np.ndarray, names: list[str], what: str, colours: str
 ) -> None:
     extent = 0.5, len(values) + 0.5, values.shape[1] - 0.5, -0.5
-    image = axes.imshow(values.T, colours, aspect="auto", interpolation="nearest", extent=extent)
-    axes.figure.colorbar(image, ax=axes, label=what)
+    axes.figure.colorbar(axes.imshow(values.T, colours, extent=extent), ax=axes, label=what)
     axes.grid(False)
     if names:
         _name_rows(axes, names)
     else:
-        axes.set(ylabel="Buses, dearest first")
+        axes.set(ylabel="Buses, highest LMP first")
     time_axis(axes, result)
     if len(ticks := axes.get_xticks()) > 4 and result.case and result.case.period_labels:
         step = math.ceil(len(ticks) / 4)

@@ -31,6 +31,9 @@ _STYLE: dict[Any, Any] = {
     "axes.formatter.useoffset": False,
     "grid.color": "#e8e8e8",
     "figure.titleweight": "bold",
+    "legend.frameon": False,
+    "image.aspect": "auto",
+    "image.interpolation": "nearest",
     "svg.hashsalt": "edcli",
 }
 
@@ -46,9 +49,7 @@ def panels(result: Result) -> list[Panel]:
     network = result.case and result.case.network
     if network and all(period.buses and period.lines is not None for period in result.schedule):
         inches = 1.8 + 0.15 * min(max(len(network.buses), len(network.lines)), MOST_NAMED)
-        found.insert(
-            1, Panel("Prices and loading", inches, lambda p: prices_and_loading(p, result))
-        )
+        found.insert(1, Panel("LMPs and loading", inches, lambda p: prices_and_loading(p, result)))
     if result.hull_bound is not None:
         found.insert(
             1, Panel("Hull prices and uplifts", 2.8, lambda p: prices_and_uplifts(p, result))
@@ -66,7 +67,7 @@ def _period_panels(result: Result) -> list[Panel]:
         rows = math.ceil(len(units) / math.ceil(len(units) / charts.RANGES_PER_COLUMN))
         inches = 1.4 + rows * (0.3 if rows <= 20 else 0.2)
         found = [Panel("Each unit's range and output", inches, lambda p: charts.ranges(p, units))]
-    if shown := charts.telling_curves(units):
+    if shown := charts.units_to_plot(units):
         inches = 0.7 + 1.9 * math.ceil(len(shown) / charts.CURVES_PER_ROW)
         found.append(Panel("Cost curves", inches, lambda p: charts.curves(p, shown, len(units))))
     return found
@@ -75,13 +76,13 @@ def _period_panels(result: Result) -> list[Panel]:
 def _day_panels(result: Result) -> list[Panel]:
     found = [Panel("The schedule and marginal cost", 6.5, lambda p: charts.schedule(p, result))]
     if result.schedule[0].storage:
-        found.append(Panel("Stores", 3.6, lambda p: energy_charts.stores(p, result)))
+        found.append(Panel("Storage units", 3.6, lambda p: energy_charts.storage(p, result)))
     if result.case and any(unit.price_profile for unit in result.case.units):
         found.append(Panel("Tariffs", 2.2, lambda p: energy_charts.tariffs(p, result)))
     if result.case and result.case.commits:
         runs = unit_runs(result)
         inches = 1.4 + 0.17 * min(len(runs), MOST_NAMED)
-        found.append(Panel("Which units run", inches, lambda p: on_and_off(p, result, runs)))
+        found.append(Panel("Unit commitment", inches, lambda p: on_and_off(p, result, runs)))
     if curtailment(result):
         found.append(Panel("Curtailment", 2.6, lambda p: curtailed(p, result)))
     return found
@@ -93,15 +94,14 @@ def picture(shown: Shown, form: str) -> bytes:
     checked = "verified" if verdict.ok else "FAILS VERIFICATION"
     if verdict.ok and verdict.certified_bound is not None:
         checked += f", certified above {fixed(verdict.certified_bound)}"
-    return render(
-        panels(result), form, f"{name}Cost {fixed(result.cost)}, {result.status}, {checked}"
-    )
+    title = f"{name}Cost {fixed(result.cost)}, {result.status}, {checked}"
+    return render(panels(result), form, title)
 
 
 def front_picture(points: Sequence[Result], form: str) -> bytes:
     points = [point for point in points if point.schedule]
     name = charts.label(points[0].case.name or "", 70) if points[0].case else ""
-    return render([Panel("The front", 5, lambda p: energy_charts.front(p, points))], form, name)
+    return render([Panel("Pareto front", 5, lambda p: energy_charts.front(p, points))], form, name)
 
 
 def render(shown: Sequence[Panel], form: str, title: str = "") -> bytes:

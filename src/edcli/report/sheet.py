@@ -19,12 +19,8 @@ class Sheet:
 
     def without_empty_columns(self) -> "Sheet":
         kept = [i for i in range(len(self.headers)) if any(row[i] for row in self.rows)]
-        return Sheet(
-            [self.headers[i] for i in kept],
-            "".join(self.alignment[i] for i in kept),
-            [[row[i] for i in kept] for row in self.rows],
-            self.caption,
-        )
+        headers, *rows = ([row[i] for i in kept] for row in (self.headers, *self.rows))
+        return Sheet(headers, "".join(self.alignment[i] for i in kept), rows, self.caption)
 
 
 # A line with its style, a table, or "" for a blank line.
@@ -42,7 +38,7 @@ def csv_text(rows: Iterable[Iterable[object]]) -> str:
 
 
 def _inert(value: object) -> object:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
     if not isinstance(value, str):
         return value
     text = printable(value)

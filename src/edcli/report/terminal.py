@@ -18,7 +18,7 @@ _MOST_RICH_ROWS = 500
 
 
 def render_for(file: IO[str], blocks: Iterable[Block]) -> str:
-    """In the width, colours and characters that `file` can show."""
+    """Render the blocks in the width, colours and characters that `file` can show."""
     probe = Console(file=file)
     styled = probe.is_terminal and not probe.no_color and not probe.is_dumb_terminal
     width = probe.width if probe.is_terminal else 80
@@ -40,7 +40,7 @@ def render(
         if len(rows) > _MOST_RICH_ROWS:
             text.writelines(_padded(row, widths, block.alignment) for row in rows)
         else:
-            # A figure is never cropped: rather than that, the table runs past the edge.
+            # The table runs past the edge of the screen rather than crop a figure.
             sides = zip(widths, block.alignment, strict=True)
             least = [size if side == "r" else min(size, 12) for size, side in sides]
             gap = 2 if sum(widths) + 2 * (len(widths) - 1) <= width else 1
@@ -55,13 +55,8 @@ def render(
 def _table(rows: list[list[str]], alignment: str, gap: int, ascii_only: bool) -> Table:
     rule = "-" if ascii_only else "─"
     lines = box.Box(f"    \n    \n {rule}{rule} \n    \n    \n    \n    \n    \n")
-    table = Table(
-        box=lines,
-        show_edge=False,
-        pad_edge=False,
-        padding=(0, gap - 1, 0, 0),
-        show_header=any(rows[0]),
-    )
+    table = Table(box=lines, show_edge=False, pad_edge=False, show_header=any(rows[0]))
+    table.padding = 0, gap - 1, 0, 0
     for header, side in zip(rows[0], alignment, strict=True):
         figures = side == "r"
         table.add_column(
@@ -73,11 +68,8 @@ def _table(rows: list[list[str]], alignment: str, gap: int, ascii_only: bool) ->
 
 
 def _padded(row: list[str], widths: list[int], alignment: str) -> str:
-    gaps = (
-        " " * (min(width, 40) - cell_len(cell)) for cell, width in zip(row, widths, strict=True)
-    )
-    cells = (
-        gap + cell if side == "r" else cell + gap
-        for cell, gap, side in zip(row, gaps, alignment, strict=True)
-    )
+    cells = []
+    for cell, width, side in zip(row, widths, alignment, strict=True):
+        gap = " " * (min(width, 40) - cell_len(cell))
+        cells.append(gap + cell if side == "r" else cell + gap)
     return "  ".join(cells) + "\n"

@@ -28,7 +28,7 @@ class Writer(NamedTuple):
 
 @dataclass
 class Shown:
-    """The subject of a result's report."""
+    """A result to report, and whether to show all of its rows."""
 
     result: "Result"
     every_row: bool = False

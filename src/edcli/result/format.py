@@ -1,6 +1,6 @@
 """The result format, version 1.
 
-These are dataclasses so that solving builds no validator for them; reading a result does.
+These are plain dataclasses, so that a pydantic validator is built only when a result is read.
 """
 
 from collections.abc import Mapping, Sequence
@@ -29,7 +29,7 @@ from edcli.result.rows import (
 VERSION = 1
 COST_KINDS = ("fuel", "start", "stop", "emission", "storage", "ties", "unserved")
 
-# "error" stands in a batch for a scenario that could not be read.
+# In a batch, "error" is the status of a scenario that could not be read.
 Status = Literal["optimal", "feasible", "infeasible", "no_solution", "error"]
 
 _NO_OTHER_KEYS = {"extra": "forbid"}
@@ -48,7 +48,7 @@ class PeriodResult(LazyRows):
     # These are left out of the JSON where the case has no use for them.
     emission: Figure | None = None
     unserved: Figure | None = None
-    # A plain default would stand on the class, and hide the rows that are still in a table.
+    # A plain default would be a class attribute, and would hide rows that are still in a table.
     storage: list[StoreResult] | None = field(default_factory=NoneType)
     buses: list[BusResult] | None = field(default_factory=NoneType)
     lines: list[LineResult] | None = field(default_factory=NoneType)
@@ -69,7 +69,7 @@ class SolverRun:
 
 @dataclass(frozen=True, kw_only=True)
 class Node:
-    """A split, with the first two keys, or a leaf."""
+    """A node of a certificate's tree: a split, which has the first two keys, or a leaf."""
 
     __pydantic_config__ = _NO_OTHER_KEYS
 
@@ -116,7 +116,7 @@ class Result(PeriodResult):
     ac_loss: Figure | None = None
     # What one more unit of the emission cap would save.
     marginal_emission_cost: Figure | None = None
-    # The Lagrangian bound at the hull prices, and the share by which others could beat it.
+    # The Lagrangian bound at the convex-hull prices, and the share by which it could be raised.
     hull_bound: Figure | None = None
     hull_gap: Figure | None = None
     hull_emission_price: Figure | None = None
@@ -137,13 +137,9 @@ class Result(PeriodResult):
         return jsontext.indented(self._data(as_text=True)) + "\n"
 
     def _data(self, as_text: bool) -> dict[str, Any]:
-        data: dict[str, Any] = {
-            key: getattr(self, key) for key in ("version", "status", "cost", "lower_bound", "gap")
-        }
-        keys = "message", "costs", "ac_loss", "emission", "marginal_emission_cost"
-        hull = "hull_bound", "hull_gap", "hull_emission_price"
-        optional = {key: getattr(self, key) for key in (*keys, *hull)}
-        data |= {key: value for key, value in optional.items() if value is not None}
+        data = {x: getattr(self, x) for x in ("version", "status", "cost", "lower_bound", "gap")}
+        data |= _given(self, "message", "costs", "ac_loss", "emission", "marginal_emission_cost")
+        data |= _given(self, "hull_bound", "hull_gap", "hull_emission_price")
         if self.periods is None:
             data |= _period(self, as_text)
         elif self.periods:
@@ -164,12 +160,10 @@ def with_schedule(
 ) -> Result:
     """Return the result with these figures by period and these rows, in place of its own."""
     assert result.case
-    keys = [key.name for key in fields(Result) if key.name not in ROWS]
-    own = {key: getattr(result, key) for key in keys}
+    own = {key.name: getattr(result, key.name) for key in fields(Result) if key.name not in ROWS}
     blank = dict.fromkeys(key for key in (*TOTALS, *ROWS) if key not in tables)
-    figures = [
-        blank | dict(zip(totals, x, strict=True)) for x in zip(*totals.values(), strict=True)
-    ]
+    by_period = zip(*totals.values(), strict=True)
+    figures = [blank | dict(zip(totals, values, strict=True)) for values in by_period]
     if not result.case.is_series:
         return lazily(Result, blank | own | figures[0], tables, 0)
     periods = [lazily(PeriodResult, x, tables, index) for index, x in enumerate(figures)]
@@ -188,7 +182,7 @@ _OPTIONAL_TOTALS = "hull_price", "hull_reserve_price", "emission", "unserved"
 def _period(period: PeriodResult, as_text: bool) -> dict[str, Any]:
     data = {key: getattr(period, key) for key in TOTALS if key not in _OPTIONAL_TOTALS}
     data["units"] = _rows(period, "units", as_text)
-    data |= {key: x for key in _OPTIONAL_TOTALS if (x := getattr(period, key)) is not None}
+    data |= _given(period, *_OPTIONAL_TOTALS)
     others = ((kind, _rows(period, kind, as_text)) for kind in ("storage", "buses", "lines"))
     return data | {kind: rows for kind, rows in others if rows is not None}
 
@@ -207,5 +201,6 @@ def _rows(period: PeriodResult, kind: str, as_text: bool) -> list[Any] | None:
     return rows
 
 
-def _given(row: object) -> dict[str, Any]:
-    return {key: value for key, value in vars(row).items() if value is not None}
+def _given(source: object, *keys: str) -> dict[str, Any]:
+    """Return these attributes, or all of them, leaving out those that are None."""
+    return {key: x for key in keys or vars(source) if (x := getattr(source, key)) is not None}

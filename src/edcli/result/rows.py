@@ -1,7 +1,7 @@
 """The rows of a schedule, one for each period and unit, storage unit, bus or line, as arrays.
 
 A solve keeps them in a `Table`, which the verifier and the JSON writer read directly. The row
-objects are built only when a caller asks for them. From then on the objects are what counts.
+objects are built only when a caller asks for them. From then on they replace the table's rows.
 """
 
 from collections.abc import Mapping, Sequence
@@ -40,13 +40,14 @@ class StoreResult:
     name: str
     # Positive when discharging.
     power: Figure
-    # At the period's end.
+    # The state of charge at the period's end, in MWh.
     energy: Figure | None = None
 
 
 @dataclass(frozen=True)
 class BusResult:
     name: str
+    # The LMP.
     price: Figure | None = None
     unserved: Figure = 0.0
     hull_price: Figure | None = None
@@ -56,7 +57,7 @@ class BusResult:
 class LineResult:
     name: str
     flow: Figure
-    # Only at a limit: what one more MW of it saves, and the line whose loss makes it bind.
+    # Only at a limit: what one more MW of it saves, and the contingency under which it binds.
     shadow_price: Figure | None = None
     outage: str | None = None
 
@@ -114,19 +115,15 @@ class Table:
             column = self[key].ravel()
             if key in _TEXTS:
                 places = {text: place for place, text in enumerate(dict.fromkeys(column))}
-                distinct, which = (
-                    list(map(one_line, places)),
-                    np.array([places[x] for x in column], int),
-                )
+                distinct = list(map(one_line, places))
+                which = np.array([places[x] for x in column], int)
             else:
                 figures, which = np.unique(column, return_inverse=True)
                 distinct = one_line(_plain(key, figures).tolist())[1:-1].split(", ")
             texts = ["" if is_optional and x == "null" else f', "{key}": {x}' for x in distinct]
             parts.append(np.array(texts, dtype=object)[which].tolist())
-        rows, size = (
-            list(map("".join, zip(*parts, "}" * len(parts[0]), strict=True))),
-            self.shape[1],
-        )
+        rows = list(map("".join, zip(*parts, "}" * len(parts[0]), strict=True)))
+        size = self.shape[1]
         return [rows[period * size : (period + 1) * size] for period in range(self.shape[0])]
 
 
@@ -145,12 +142,12 @@ class _Fields:
     __slots__ = ("__dict__", "__weakref__", "_source")
 
 
-# The fields that an object really has, without building any rows.
+# These get and set an object's real `__dict__`, without building any rows.
 _stored, _store = vars(_Fields)["__dict__"].__get__, vars(_Fields)["__dict__"].__set__
 
 
 class LazyRows(_Fields):
-    """A period whose lists of rows may still be in tables. Seen from outside, it has them all."""
+    """A period that builds its lists of rows from their tables on first use."""
 
     if not TYPE_CHECKING:
 

@@ -1,4 +1,4 @@
-"""What a rolling window may use of the stored energy, of the energy limits and of the cap."""
+"""Share the state of charge, the energy limits and the emission cap among rolling windows."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -13,19 +13,19 @@ from edcli.problem.arrays import Floats
 from edcli.result.format import PeriodResult
 from edcli.verifier.units import unit_emission
 
-# A window that cannot do with its share gets these parts of what the later ones were to have.
+# A window that is infeasible on its own share may borrow these fractions of the later windows'.
 _LENIENCIES = 0.0, 1 / 16, 1 / 4, 1.0
 
 
 class BudgetAllocation:
-    """Shares go by demand. A store is steered along the line from its first energy to its last."""
+    """Shares follow demand. A state of charge follows a line from its initial to final value."""
 
     def __init__(self, case: Case) -> None:
         self.case, self.hours = case, case.period_minutes / 60
         self.cap = case.emission_cap
         self.energy = {n: u.energy_max for n, u in case.fleet() if u.energy_max is not None}
         length, units = len(case.demands), dict(case.fleet())
-        # By period, what the units that cannot stop use in any case.
+        # By period, the least energy and emission of the units that cannot stop.
         running = {name: _must_run(unit, length) * self.hours for name, unit in units.items()}
         self.floors = {name: running[name] * max(units[name].p_min, 0) for name in self.energy}
         self.least_emission = np.zeros(length)
@@ -33,7 +33,7 @@ class BudgetAllocation:
             outputs = np.linspace(unit.p_min, unit.p_max, 20).tolist()
             self.least_emission += running[name] * min(unit_emission(unit, p) for p in outputs)
         weights = np.abs(case.demands) + 1e-9
-        self.to_come = np.append(weights[::-1].cumsum()[::-1], 0)
+        self.demand_left = np.append(weights[::-1].cumsum()[::-1], 0)
 
     def spend(self, periods: Sequence[PeriodResult]) -> None:
         for period in periods:
@@ -43,17 +43,15 @@ class BudgetAllocation:
                 self.energy[row.name] -= row.power * self.hours
 
     def limits(self, part: Case, start: int) -> Iterator[Case]:
-        """The window under ever more lenient limits."""
+        """Yield the window's case with its share of each budget, then with ever larger shares."""
         stop = start + len(part.demands)
-        share = 1 - self.to_come[stop] / self.to_come[start]
+        share = 1 - self.demand_left[stop] / self.demand_left[start]
         is_shared = self.case.has_budgets and stop < len(self.case.demands)
         for leniency in _LENIENCIES if is_shared else (1.0,):
             own = float(share + leniency * (1 - share))
-            pairs = zip(self.case.storage, part.storage, strict=True)
-            stores = tuple(
-                now.model_copy(update={"energy_final": self._final(whole, stop, leniency)})
-                for whole, now in pairs
-            )
+            finals = (self._final(store, stop, leniency) for store in self.case.storage)
+            pairs = zip(part.storage, finals, strict=True)
+            stores = tuple(x.model_copy(update={"energy_final": final}) for x, final in pairs)
             limits = {
                 name: _share(left, self.floors[name], start, stop, own)
                 for name, left in self.energy.items()
@@ -63,7 +61,7 @@ class BudgetAllocation:
             yield limited.model_copy(update={"emission_cap": cap, "storage": stores})
 
     def _final(self, store: Store, stop: int, leniency: float) -> float:
-        """Never less than that from which the last energy can still be reached."""
+        """Return a window's final state of charge, high enough to still reach the case's own."""
         length, final = len(self.case.demands), store.least_final
         inflow = math.fsum(map(store.inflow_in, range(stop, length)))
         gain = inflow + (length - stop) * store.charge_max * store.charge_efficiency
@@ -79,5 +77,5 @@ def _must_run(unit: Unit, length: int) -> Floats:
 
 
 def _share(left: float, floors: Floats, start: int, stop: int, share: float) -> float:
-    """The window's own floor, and a share of what lies above all the floors to come."""
+    """Return the window's unavoidable use, plus its share of the budget that is free to move."""
     return float(floors[start:stop].sum() + share * (left - floors[start:].sum()))

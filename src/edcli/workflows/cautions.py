@@ -40,7 +40,7 @@ def cautions(result: Result, options: SolveOptions, file: "MatpowerCase | None")
 
 
 def unserved_energy(result: Result) -> float:
-    """In MWh, or for one period in MW."""
+    """Return the total load shedding, in MWh, or in MW for a single period."""
     weight = result.case.period_weight if result.case else 1.0
     return math.fsum(period.unserved or 0.0 for period in result.schedule) * weight
 
@@ -50,7 +50,7 @@ def unserved_warning(result: Result) -> str | None:
     if not short:
         return None
     size = f"{figure(unserved_energy(result), 6)} {'MWh' if result.periods else 'MW'}"
-    when = f", in period{'s' * (len(short) > 1)} {listing(short)}" * bool(result.periods)
+    when = f", in period{'s' if len(short) > 1 else ''} {listing(short)}" if result.periods else ""
     return f"{size} of demand is not served{when}"
 
 
@@ -61,18 +61,18 @@ def _beyond_the_ramps(result: Result) -> str | None:
     if not (case.is_plain and any(case.reserves)) or all(x.ramp_up is None for x in case.units):
         return None
     within = operation_of(fleet_of(case), result.schedule).reserve(within_ramp=True).sum(axis=1)
-    for number, (held, required) in enumerate(zip(within, case.reserves, strict=True), 1):
-        if held < required * (1 - 1e-6):
+    for number, (reachable, required) in enumerate(zip(within, case.reserves, strict=True), 1):
+        if reachable < required * (1 - 1e-6):
             when = f"in period {number}, " if case.is_series else ""
             return (
-                f"{when}only {figure(held)} MW of the {figure(required)} MW of reserve lies within "
-                "the ramp limits; reserve_within_ramp: true counts no other"
+                f"{when}only {figure(reachable)} MW of the {figure(required)} MW of reserve lies "
+                "within the ramp limits; set reserve_within_ramp: true to count only that"
             )
     return None
 
 
 def _overloaded_lines(result: Result, file: "MatpowerCase") -> str | None:
-    """Warn if the dispatch at one bus would overload the file's lines. Losses count as load."""
+    """Warn if a dispatch that ignored the network overloads its lines. Losses count as load."""
     from edcli.readers.matpower.network import with_network
 
     if not file.matrices.rows.get("branch"):

@@ -1,4 +1,4 @@
-"""From a solver's outcome to a result: its figures, its status, or the cause of its failure."""
+"""Turn a solver's dispatch into a result, with its figures, prices and status."""
 
 import math
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from edcli.workflows.figures.units import Figures, at_most_lost_load
 
 
 def cost_weight(case: Case, problem: Problem) -> float:
-    """What turns a solver's cost into the case's total."""
+    """Return the factor that converts a solver's scaled cost into the case's total cost."""
     return case.period_weight * problem.scale.money
 
 
@@ -29,26 +29,23 @@ def with_dispatch(
     budget: Budget,
     rolled: Sequence[PeriodResult],
 ) -> Result:
-    """The result, not yet verified. `whole` is the problem before the presolve.
+    """Build the result, not yet verified. `whole` is the problem before the presolve.
 
     `rolled` has the periods of a rolling solve, whose prices are those of their own windows.
     """
     assert outcome.power is not None
-    schedule, held, figures = (
-        outcome.power,
-        problem.with_fixed_commitment(outcome.on),
-        Figures(case, whole, outcome),
-    )
+    fixed = problem.with_fixed_commitment(outcome.on)
+    figures = Figures(case, whole, outcome)
     if case.network:
         from edcli.workflows.figures.network import add_network
 
-        add_network(figures, held, outcome, None if rolled else budget.afterwards())
+        add_network(figures, fixed, outcome, None if rolled else budget.afterwards())
     if rolled:
         figures.periods["marginal_cost"] = column_of(rolled, "marginal_cost")
         for kind in ("buses", "lines") if case.network else ():
             figures.tables[kind] = table_of(rolled, kind)
     elif not case.network:
-        figures.periods["marginal_cost"] = _marginal_costs(case, held, outcome, ran.rolling, budget)
+        figures.periods["marginal_cost"] = _marginal_costs(case, fixed, outcome, ran, budget)
     totals = figures.by_period()
     cost = math.fsum(totals["cost"]) * case.period_weight
     weight, message = cost_weight(case, problem), outcome.message
@@ -58,12 +55,12 @@ def with_dispatch(
     gap = None if bound is None else relative_gap(cost, bound)
     emission = math.fsum(totals["emission"]) * case.period_weight if case.emits else None
     saving = None
-    if (cap := held.emission_cap) and not rolled:
-        saving = marginal_emission_cost(held, schedule, budget.afterwards())
+    if (cap := fixed.emission_cap) and not rolled:
+        saving = marginal_emission_cost(fixed, outcome.power, budget.afterwards())
         saving = saving and saving * problem.scale.money / cap.measure
-    # The stated gap has a floor under the cost, which must not pass a case in tiny money.
-    own_gap = math.inf if bound is None else relative_gap(cost / weight, bound / weight)
-    optimal = gap is not None and max(gap, own_gap) <= ran.gap_limit
+    # With tiny costs `relative_gap` understates the gap, so check it at the solver's scale too.
+    scaled_gap = math.inf if bound is None else relative_gap(cost / weight, bound / weight)
+    optimal = gap is not None and max(gap, scaled_gap) <= ran.gap_limit
     result = Result(
         status="optimal" if optimal else "feasible",
         lower_bound=bound,
@@ -80,22 +77,22 @@ def with_dispatch(
 
 
 def _marginal_costs(
-    case: Case, held: Problem, outcome: Outcome, is_rolling: bool, budget: Budget
+    case: Case, fixed: Problem, outcome: Outcome, ran: SolverRun, budget: Budget
 ) -> Floats:
-    """In the case's money per MWh."""
+    """Return each period's marginal cost per MWh. `fixed` has the commitment fixed."""
     schedule = outcome.power
     assert schedule is not None
-    if is_rolling:
-        periods = map(held.period, range(held.length), [None, *schedule[:-1]])
+    if ran.rolling:
+        periods = map(fixed.period, range(fixed.length), [None, *schedule[:-1]])
         found = list(map(marginal_cost, periods, schedule))
     else:
-        found = marginal_costs(held, schedule, budget.afterwards(), outcome.multipliers)
-    prices = np.array(found, dtype=float) * held.scale.price
-    return at_most_lost_load(prices, held.balance.demands, case)
+        found = marginal_costs(fixed, schedule, budget.afterwards(), outcome.multipliers)
+    prices = np.array(found, dtype=float) * fixed.scale.price
+    return at_most_lost_load(prices, fixed.balance.demands, case)
 
 
 def _credible(bound: float, cost: float, weight: float) -> float | None:
-    """A bound that differs from the cost by rounding is the cost; one well above it is wrong."""
+    """Return the bound, or the cost if they differ by rounding, or None if the bound is wrong."""
     if bound == -math.inf or bound - cost > 1e-7 * abs(cost) + 1e-9 * weight:
         return None
     return cost if cost - bound <= 1e-13 * abs(cost) + 1e-11 * weight else bound

@@ -17,23 +17,22 @@ from edcli.workflows.conclusion import cost_weight
 def without_dispatch(
     case: Case, problem: Problem, outcome: Outcome, ran: SolverRun, budget: Budget
 ) -> Result:
-    """The result that says why there is no dispatch."""
+    """Build the result that says why there is no dispatch."""
     if outcome.infeasible or outcome.dead_end:
         message = stuck_units(case) or _cause(case, problem, outcome, budget.afterwards())
     elif budget.stop.is_set():
         message = "Stopped before any dispatch was found."
     elif budget.remaining() <= (ran.seconds or 0) / 8:
-        # A search keeps a last share of the time for mending what it finds.
+        # A search ends a little early, to leave time for repairing what it finds.
         message = f"No dispatch was found within the time limit. {_remedies(case, ran)}"
     else:
-        message = outcome.message or (
-            f"The solver ended without a dispatch or a proof. {_remedies(case, ran)}"
-        )
+        unexplained = f"The solver ended without a dispatch or a proof. {_remedies(case, ran)}"
+        message = outcome.message or unexplained
     # An interrupted linear programme may leave a bound far below that of the cheapest outputs.
-    is_telling = math.isfinite(outcome.bound) and outcome.bound >= problem.least_cost
+    is_useful = math.isfinite(outcome.bound) and outcome.bound >= problem.least_cost
     return Result(
         status="infeasible" if outcome.infeasible else "no_solution",
-        lower_bound=outcome.bound * cost_weight(case, problem) if is_telling else None,
+        lower_bound=outcome.bound * cost_weight(case, problem) if is_useful else None,
         demand=None if case.is_series else case.demands[0],
         message=message,
         periods=[] if case.is_series else None,
@@ -43,7 +42,7 @@ def without_dispatch(
 
 
 def _remedies(case: Case, ran: SolverRun) -> str:
-    """What might give a dispatch where none was found."""
+    """Suggest options that might give a dispatch where none was found."""
     remedies = ["Raise --time-limit"]
     if not (ran.name or "").startswith(NATIVE):
         remedies.append("use --solver native")

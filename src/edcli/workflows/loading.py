@@ -19,10 +19,10 @@ from edcli.text import listing, plural, quote
 def load(
     source: Path | Mapping[str, Any], request: Request, warn: bool = False, seconds: float = 60.0
 ) -> Loaded:
-    """With `warn`, the notices also tell of implausible data. `seconds` are for deriving losses."""
+    """Load the case. `warn` adds notices of implausible data; `seconds` limits deriving losses."""
     (case, matpower), options = read_case(source, request), request.options
     if options.previous is not None:
-        case = _after(case, options.previous, request.notices)
+        case = _with_initial_state(case, options.previous, request.notices)
     if options.outages:
         case = with_outages(case, options.outages)
     if warn:
@@ -41,25 +41,28 @@ def _doubts(case: Case) -> Iterator[Notice]:
         from edcli.case.topology import bridges
 
         if count := len(bridges(case.network)):
-            yield Notice(f"skipped {plural(count, 'outage')} that would split the network")
+            noun = "contingency" if count == 1 else "contingencies"
+            yield Notice(f"skipped {count:,} {noun} that would split the network")
         if count := sum(line.is_link and line.available for line in case.network.lines):
-            yield Notice(f"not secured against the loss of its {plural(count, 'tie')}")
+            links = plural(count, "controllable link")
+            yield Notice(f"not N-1 secure against the loss of its {links}")
 
 
-def _after(case: Case, previous: Path | Result, notices: list[Notice]) -> Case:
+def _with_initial_state(case: Case, previous: Path | Result, notices: list[Notice]) -> Case:
     from edcli.readers.results import read_result
     from edcli.workflows.state import continued, needed_for_reserve
 
     origin = "previous" if isinstance(previous, Result) else os.fspath(previous)
     if not (isinstance(previous, Result) or origin == "-" or os.path.exists(origin)):
-        raise InputError(
-            f"--previous {quote(origin)}: no such file; make it by a run without --previous"
-        )
+        remedy = "make it by a run without --previous"
+        raise InputError(f"--previous {quote(origin)}: no such file; {remedy}")
     result = previous if isinstance(previous, Result) else read_result(origin)
     if not result.schedule:
         raise InputError(f"{origin}: is {result.status}, so it has no outputs to start from")
     case = continued(case, result, origin)
     if needed := needed_for_reserve(result, origin):
-        reason = f"its last reserve rests on {listing(needed)}, so must_run forbids a stop now"
+        reason = (
+            f"its last period's reserve needs {listing(needed)}, so must_run forbids a stop now"
+        )
         notices.append(Notice(f"{origin}: {reason}"))
     return case

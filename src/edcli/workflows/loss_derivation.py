@@ -1,4 +1,4 @@
-"""Dispatch and derive the loss coefficients by turns, until the two agree."""
+"""Alternate between dispatch and deriving the loss coefficients, until the two agree."""
 
 import math
 import time
@@ -18,7 +18,7 @@ from edcli.text import figure
 from edcli.workflows.solve import run
 
 _MOST_TURNS, _MOST_RETREATS = 60, 8
-# The share of the demand by which no unit moves any more, once they agree.
+# The iteration has converged when no unit moves by more than this share of the demand.
 _AGREED = 1e-6
 
 
@@ -31,15 +31,15 @@ class Derivation:
                 raise InputError(f"--derive-losses cannot be used with {what}; choose one")
         if len(case.demands) > 1:
             raise InputError("--derive-losses is for one period; give --demand as one number")
-        self.case, self.network = case, AcNetwork(file.matrices)
-        network = self.network
+        self.case = case
+        self.network = network = AcNetwork(file.matrices)
         self.running = network.running & [unit.available for unit in case.units]
         if not (load := network.load.real.sum()):
             raise InputError(f"{network.origin}: has no load, so it has no loss formula")
         self.scaling = (case.demands[0] / network.base - network.shunt.real.sum()) / load
 
     def derived(self, seconds: float, notices: list[Notice]) -> Case:
-        """The case with the coefficients of the power flow at its own optimum."""
+        """Return the case with the loss coefficients of the AC power flow at its own optimum."""
         deadline, case, network = time.monotonic() + seconds, self.case, self.network
         base: Array | None = None
         step, before, moved, retreats = 1.0, math.inf, math.inf, 0
@@ -80,14 +80,13 @@ class Derivation:
         return np.array([row.power / self.network.base for row in result.schedule[0].units])
 
     def _flow(self, outputs: Array, is_first: bool = False) -> Flow:
-        """A dispatch that ignores losses may be more than the network can carry."""
+        """Solve the AC power flow. If it fails at the first, lossless dispatch, use the file's."""
         try:
             return self.network.solve(outputs, self.running, self.scaling)
         except InputError as error:
             if is_first:
-                return self.network.solve(
-                    self.network.stated * self.scaling, self.running, self.scaling
-                )
+                stated = self.network.stated * self.scaling
+                return self.network.solve(stated, self.running, self.scaling)
             raise InputError(
                 f"{self.network.origin}: the AC power flow does not converge at the cheapest "
                 "dispatch, which ignores the lines' limits; use --network instead"

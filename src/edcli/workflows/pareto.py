@@ -1,4 +1,4 @@
-"""Cost against emission by the epsilon-constraint method, which finds non-convex parts too."""
+"""The Pareto front of cost and emission, by epsilon constraints, which find non-convex parts."""
 
 from dataclasses import replace
 
@@ -10,17 +10,17 @@ from edcli.result.format import Result
 from edcli.workflows.batch.tasks import Task
 from edcli.workflows.solve import run
 
-# The share by which the end points' caps are wider than their emissions, which are rounded.
+# Each cap is widened by this share, since the end points' emissions are rounded.
 _SLACK = 1e-9
 
 
 def ends(case: Case, options: SolveOptions) -> tuple[Result, Result]:
-    """The cheapest dispatch and the cleanest. Either may be a result without one."""
+    """Solve for minimum cost and for minimum emission. Either result may lack a dispatch."""
     options = replace(options, prices=False, certify=False)
     cheapest = run(case, options)
     if not cheapest.schedule:
         return cheapest, cheapest
-    # The cost is most sensitive to the emission where that is least.
+    # The front is steepest at minimum emission, so that end needs a tighter gap.
     exact, clean = replace(options, gap=options.gap / 100), with_emission_as_cost(case)
     least = run(clean, exact, fallback=None if case.unserved_cost is not None else cheapest)
     if least.status == "infeasible":
@@ -29,7 +29,7 @@ def ends(case: Case, options: SolveOptions) -> tuple[Result, Result]:
 
 
 def capped(case: Case, cheapest: Result, least: Result, points: int) -> list[Task]:
-    """At even steps of the cap, from the cheapest to the cleanest."""
+    """Return a task per point, with evenly spaced caps from minimum cost to minimum emission."""
     high = cheapest.emission or 0.0
     low = min(least.emission or 0.0, high)
     tasks = []
@@ -41,5 +41,5 @@ def capped(case: Case, cheapest: Result, least: Result, points: int) -> list[Tas
     return tasks
 
 
-def as_it_is(name: str, result: Result) -> Result:
+def whole_result(name: str, result: Result) -> Result:
     return result

@@ -1,4 +1,4 @@
-"""Add hull prices and a certificate to a verified result. Neither may cost it its dispatch."""
+"""Add convex-hull prices and a certificate to a result. If that fails, the dispatch is kept."""
 
 import time
 from dataclasses import replace
@@ -7,14 +7,14 @@ from edcli.errors import InputError
 from edcli.result.format import Result, relative_gap
 from edcli.solvers.interface import Budget
 
-# Of the time limit; the additions have the rest, and all that the solver leaves.
+# The solver's share of the time limit. The post-solve gets whatever time is left.
 SOLVER_SHARE = 0.7
-# Even past the limit, so that a small case is never left without them.
+# Granted even past the limit, so that a small case always gets its prices and certificate.
 _LEAST_SECONDS = 1.0
 
 
 def with_postsolve(result: Result, prices: bool, certify: bool, budget: Budget) -> Result:
-    """What could not be added is named in the message."""
+    """Add the prices and the certificate. The result's message names any that are missing."""
     remarks = []
     if budget.stop.is_set():
         remarks.append("Stopped before any prices or certificate could be added.")
@@ -33,35 +33,28 @@ def with_postsolve(result: Result, prices: bool, certify: bool, budget: Budget) 
         if (prices or certify) and budget.stop.is_set():
             remarks.append("Stopped early, so the prices or the certificate may be weak.")
     except (InputError, MemoryError) as error:
-        lacking = ["hull prices"] * (prices and result.hull_bound is None) + [
-            "certificate"
-        ] * certify
-        reason = (
-            str(error).removeprefix("certificate: ")
-            if isinstance(error, InputError)
-            else "memory ran out"
-        )
+        lacking = ["hull prices"] if prices and result.hull_bound is None else []
+        lacking += ["certificate"] if certify else []
+        cause = str(error) if isinstance(error, InputError) else "memory ran out"
+        reason = cause.removeprefix("certificate: ")
         remarks.append(f"It has no {' and no '.join(lacking)}: {reason}.")
     message = " ".join(filter(None, [result.message, *remarks])) or None
     return replace(result, message=message)
 
 
 def _strengthened(result: Result) -> Result:
-    """A certified bound that beats the solver's takes its place."""
+    """Replace the solver's bound by the certified one, if that is higher."""
     certificate, cost, known = result.certificate, result.cost, result.lower_bound
-    if not certificate or certificate.bound is None or result.status == "optimal":
+    if not certificate or (bound := certificate.bound) is None or result.status == "optimal":
         return result
-    if known is not None and known >= certificate.bound:
+    if known is not None and known >= bound:
         return result
-    certificate = replace(certificate, behind_solver=0.0)
+    result = replace(result, lower_bound=bound, certificate=replace(certificate, behind_solver=0.0))
     if cost is None:
-        return replace(result, lower_bound=certificate.bound, certificate=certificate)
-    gap = relative_gap(cost, certificate.bound or 0)
-    result = replace(result, lower_bound=certificate.bound, gap=gap, certificate=certificate)
-    # The gap has a floor under the cost, which must not pass a case in tiny money.
-    is_optimal = result.solver and cost - (certificate.bound or 0) <= result.solver.gap_limit * abs(
-        cost
-    )
+        return result
+    result = replace(result, gap=relative_gap(cost, bound))
+    # With tiny costs `relative_gap` understates the gap, so it cannot decide optimality.
+    is_optimal = result.solver and cost - bound <= result.solver.gap_limit * abs(cost)
     return replace(result, status="optimal", message=None) if is_optimal else result
 
 

@@ -46,7 +46,7 @@ def roll_periods(problem: Problem, options: SolveOptions, budget: Budget) -> tup
     if outcome.dead_end and solve(outcome.dead_end.period, None, budget.share(0.5)).infeasible:
         outcome = Outcome(bound=math.inf)
     elif outcome.power is not None:
-        # The bound takes about as long again, and is of no use half done.
+        # The bound takes about as long as the schedule did, and a partial bound is useless.
         taken, bound = time.monotonic() - started, -math.inf
         if budget.remaining() > taken / 2:
             deadline = min(budget.deadline, time.monotonic() + 3 * taken + 2)
@@ -56,7 +56,7 @@ def roll_periods(problem: Problem, options: SolveOptions, budget: Budget) -> tup
 
 
 class Windows:
-    """Rolls windows of any case. Each is a case of its own, with its own verified result."""
+    """A rolling horizon for any case. Each window is solved and verified as a case of its own."""
 
     def __init__(
         self, case: Case, options: SolveOptions, solve: Callable[[Case, Budget], Result]
@@ -84,16 +84,14 @@ class Windows:
         if outcome.power is None:
             return name, outcome
         bound, remarks = self._first_bound, []
-        # The bound takes about as long again, and is of no use half done.
+        # The bound takes about as long as the schedule did, and a partial bound is useless.
         if bound is None and budget.remaining() > (time.monotonic() - started) / 2:
             bound = self._bound(budget)
         if case.has_budgets and self.size < problem.length:
-            remarks.append("Each window had only its share of what the periods have in common.")
+            remarks.append("Each window had only its share of the energy and emission budgets.")
         if self._overdrawn:
             starts = listing(list(self._overdrawn))
-            remarks.append(
-                f"The windows that start in {starts} needed more, which later ones lacked."
-            )
+            remarks.append(f"The windows that start in {starts} needed more than their share.")
         if bound is None:
             remarks.append(_NO_BOUND)
         return name, replace(
@@ -116,7 +114,7 @@ class Windows:
             bound = math.inf if result.status == "infeasible" else -math.inf
             return Outcome(bound=bound, message=result.message)
         if index == 0:
-            # It holds for the whole horizon only if the first window covers that.
+            # The first window's bound is valid only if that window covers the whole horizon.
             self._first_bound = result.lower_bound if self.size >= len(self.case.demands) else None
         self._latest = result
         self.periods += kept
@@ -124,7 +122,7 @@ class Windows:
         return Outcome(table_of(kept, "units")["power"])
 
     def _bound(self, budget: Budget) -> float | None:
-        """Add up the bounds of blocks of periods, each but the first free of what came before."""
+        """Sum the lower bounds of blocks of periods. Only the first block has an initial state."""
         case = self.case
         if case.has_budgets:
             case = with_energy_limits(case, dict.fromkeys(dict(case.fleet())))

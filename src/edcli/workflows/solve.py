@@ -22,7 +22,7 @@ from edcli.workflows.conclusion import as_outcome, cost_weight, with_dispatch
 
 # Verifying and printing take about this long per period and row, and count toward the limit.
 _SECONDS_PER_PERIOD, _SECONDS_PER_ROW = 2e-4, 1e-5
-# So do the marginal costs of many periods.
+# Computing the marginal costs of many periods takes about this long per unit-period.
 _SECONDS_PER_PRICED_ROW = 1e-4
 
 
@@ -37,7 +37,7 @@ def run(
 ) -> Result:
     """Solve the case, with the time limit counted from `started`. Setting `stop` ends it early.
 
-    `progress` hears of the best cost and bound, and `announce` of each method as it starts.
+    `progress` is called with the best cost and bound, and `announce` as each method starts.
     `fallback` holds a schedule that is known to be feasible.
     """
     if options.method:

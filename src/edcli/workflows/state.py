@@ -1,4 +1,4 @@
-"""Where a result leaves each unit: its output, and how long it has been on or off."""
+"""The state in which a result ends: outputs, hours on or off, and states of charge."""
 
 import numpy as np
 
@@ -12,23 +12,23 @@ from edcli.verifier.schedule import operation_of
 
 
 def continued(case: Case, result: Result, origin: str, periods: int | None = None) -> Case:
-    """The case, starting where the result stands after its first `periods`, or after all."""
+    """Start the case from the result's state after its first `periods`, or after all of them."""
     case = with_previous(case, final_states(result, origin, periods), origin)
-    case = with_stored(case, final_energies(result, periods), origin)
+    stores = result.schedule[:periods][-1].storage or ()
+    case = with_stored(case, {x.name: x.energy for x in stores if x.energy is not None}, origin)
     return with_first_period_on(case, needed_for_reserve(result, origin, periods))
 
 
 def needed_for_reserve(result: Result, origin: str, periods: int | None = None) -> list[str]:
-    """The units that may not stop next: their `stop_limit` would cut the reserve already held."""
+    """Name the units that must not stop next: a `stop_limit` would cut reserve already awarded."""
     case = result.case
     if not (case and case.reserve_within_ramp and case.commits):
         return []
     units, last = _operation(result, case, origin), len(result.schedule[:periods]) - 1
-    held = units.reserve(within_ramp=True)[last]
-    stopping = np.clip(units.fleet.rule("stop_limit", np.inf) - units.power[last], 0, held)
-    spare = float(held.sum()) - case.reserves[last]
-    losses = dict(zip(units.fleet.names, (held - stopping).tolist(), strict=True))
-    spare, needed = max(spare, 0), []
+    awards = units.reserve(within_ramp=True)[last]
+    stopping = np.clip(units.fleet.rule("stop_limit", np.inf) - units.power[last], 0, awards)
+    losses = dict(zip(units.fleet.names, (awards - stopping).tolist(), strict=True))
+    spare, needed = max(float(awards.sum()) - case.reserves[last], 0), []
     for name in sorted(losses, key=losses.__getitem__):
         if (spare := spare - losses[name]) < 0:
             needed.append(name)
@@ -36,7 +36,7 @@ def needed_for_reserve(result: Result, origin: str, periods: int | None = None) 
 
 
 def final_states(result: Result, origin: str, periods: int | None = None) -> dict[str, UnitState]:
-    """After its first `periods`, or after all."""
+    """Return each unit's output and hours on or off, after the first `periods` or after all."""
     rows = result.schedule[:periods][-1].units
     if len({row.name for row in rows}) < len(rows):
         raise InputError(f"{origin}: lists a unit twice")
@@ -50,16 +50,11 @@ def final_states(result: Result, origin: str, periods: int | None = None) -> dic
     return {row.name: UnitState(row.power, hours[row.name]) for row in rows}
 
 
-def final_energies(result: Result, periods: int | None = None) -> dict[str, float]:
-    stores = result.schedule[:periods][-1].storage or ()
-    return {store.name: store.energy for store in stores if store.energy is not None}
-
-
 def _operation(result: Result, case: Case, origin: str) -> Operation:
-    """Of the case's units that the result lists. In a plain case, only the last period counts."""
+    """Return how the listed units ran. In a plain case, only the last period is read."""
     periods = result.schedule[-1:] if case.is_plain else result.schedule
     if not case.is_plain and len(periods) != len(case.demands):
-        raise InputError(f"{origin}: has not as many periods as its case")
+        raise InputError(f"{origin}: has a different number of periods from its case")
     listed = set.intersection(*({row.name for row in period.units} for period in periods))
     if not (units := [(name, unit) for name, unit in case.fleet() if name in listed]):
         raise InputError(f"{origin}: lists none of the units of its own case")

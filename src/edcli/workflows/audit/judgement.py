@@ -1,4 +1,4 @@
-"""Judge dispatches from elsewhere, as the paper's accuracy analysis does."""
+"""Judge published dispatches, as the paper's accuracy analysis does."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
@@ -36,11 +36,11 @@ class Judgement:
     findings: list[Finding]
     emission: float | None = None
     claimed_emission: float | None = None
-    # By how much the cheapest dispatch that emits no more is cheaper.
+    # The cost above the Pareto front at this emission.
     above_front: float | None = None
-    # With a certificate: whether it rules out the claimed cost, and the result under the claimed
-    # emission as a cap, if only that one's does.
+    # With a certificate: whether it rules out the claimed cost.
     certified_impossible: bool | None = None
+    # The result capped at the claimed emission, if only its certificate rules the claim out.
     proof: Result | None = None
 
     def to_dict(self) -> dict[str, Any]:
@@ -62,7 +62,7 @@ class Audit:
         return not any(claim.findings for claim in self.claims)
 
     def to_dict(self) -> dict[str, Any]:
-        """With a certificate it is a result too, so that `verify` takes it."""
+        """With a certificate, include the result's own keys, so that `verify` can read it."""
         own = {
             "optimum": self.optimum,
             "lower_bound": self.best.lower_bound,
@@ -77,14 +77,14 @@ class Audit:
 def audit(
     case: Case, claims: Sequence[Schedule], best: Result, reference: str | None, capped: Capped
 ) -> Audit:
-    """`best` is the case's own solution. The claims come back with the largest violation first."""
+    """Judge the claims against `best`, the case's solution. The largest violation comes first."""
     pace = _reference_pace(claims, reference)
     judged = [_judge(case, claim, best, pace, capped) for claim in claims]
     return Audit(best, sorted(judged, key=lambda claim: -abs(claim.violation)))
 
 
 def _reference_pace(claims: Sequence[Schedule], reference: str | None) -> float | None:
-    """Equation 29 divides by the reference's GHz times its seconds; by default the last row's."""
+    """Return the divisor of equation 29: GHz times seconds of the reference, or the last row."""
     rows = [claim for claim in claims if reference in (None, claim.method)]
     if reference is not None and not rows:
         hint = suggestion(reference, [claim.method for claim in claims])
@@ -154,7 +154,7 @@ def _is_ruled_out(claimed: Mapping[str, Decimal], solved: Result, error: float) 
 
 
 def _last_digit(printed: Decimal) -> float:
-    """A whole one, since papers cut figures off as often as they round them."""
+    """Return one whole unit of the last digit, since papers truncate as often as they round."""
     return 10.0 ** min(exponent(printed), 0) + 1e-12 * abs(float(printed))
 
 

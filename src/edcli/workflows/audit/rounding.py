@@ -1,4 +1,4 @@
-"""A printed schedule's figures and breaches, and how far its rounded digits could move them."""
+"""A printed schedule's figures and violations, and how far rounding could move them."""
 
 from collections.abc import Callable, Sequence
 from decimal import Decimal
@@ -26,7 +26,7 @@ class Rounded(NamedTuple):
 
 
 class RecomputedClaim:
-    """A claim has no word on who is on, so a unit that may be off is so at 0 MW."""
+    """A claim's recomputed figures. It states no commitment, so 0 MW is off if that is allowed."""
 
     def __init__(self, case: Case, claims: Sequence[Claim]) -> None:
         fleet, stores = fleet_of(case), [name for name, _ in case.stores()]
@@ -43,22 +43,19 @@ class RecomputedClaim:
         # By period, for the units and then the storage units.
         self.errors = np.array([_rounding_errors(claim.powers) for claim in claims])
         shed = (claim.figures.get("unserved") for claim in claims)
-        errors = self._figure_errors(
-            np.array([_rounding_errors([mw])[0] if mw else 0.0 for mw in shed])
-        )
-        values = {key: getattr(own, key) for key in (*errors, "demand", "generation")}
+        shed_errors = np.array([_rounding_errors([mw])[0] if mw else 0.0 for mw in shed])
+        exact = dict.fromkeys(("demand", "generation"), np.zeros(len(claims)))
+        errors = self._figure_errors(shed_errors) | exact
+        values = {key: getattr(own, key) for key in errors}
         values["fuel"], errors["fuel"] = own.kinds["fuel"], errors["cost"]
         self.figures = [
-            {
-                key: Rounded(float(x[t]), float(errors[key][t]) if key in errors else 0.0)
-                for key, x in values.items()
-            }
+            {key: Rounded(float(x[t]), float(errors[key][t])) for key, x in values.items()}
             for t in range(len(claims))
         ]
 
     @property
     def totals(self) -> dict[str, Rounded]:
-        """Over many periods, powers are in MWh, and the violation is that of the worst."""
+        """The totals. Over many periods, powers are in MWh and the violation is the worst one."""
         totals = {
             key: Rounded(*map(self.schedule.total, np.transpose([x[key] for x in self.figures])))
             for key in self.figures[0].keys() - {"fuel"}
@@ -67,21 +64,15 @@ class RecomputedClaim:
         return totals | {"violation": worst}
 
     def _figure_errors(self, shed: Array) -> dict[str, Array]:
-        """By period. `shed` is the blur of the printed load shedding."""
-        case, fleet, power = (
-            self.schedule.case,
-            self.schedule.units.fleet,
-            self.schedule.units.power,
-        )
+        """Return each figure's rounding error by period. `shed` is that of the load shedding."""
+        case, units = self.schedule.case, self.schedule.units
+        fleet, power = units.fleet, units.power
         errors, stored = np.hsplit(self.errors, [power.shape[1]])
+        runs = fleet.available * ((power != 0) | case.is_plain)
 
         def spread(value: Callable[[Array], Array]) -> Array:
-            moved = np.max(
-                [np.abs(value(power + x) - value(power)) for x in (-errors, errors)], axis=0
-            )
-            return np.asarray(
-                (moved * fleet.available * ((power != 0) | case.is_plain)).sum(axis=1)
-            )
+            down, up = (np.abs(value(power + x) - value(power)) for x in (-errors, errors))
+            return np.asarray((np.maximum(down, up) * runs).sum(axis=1))
 
         lost, losses = np.zeros(power.shape), (at_one_bus(case) if case.network else case).losses
         for unit in range(power.shape[1] if losses else 0):
@@ -96,12 +87,9 @@ class RecomputedClaim:
         return found | {"emission": emission} if case.emits else found
 
     def breaches(self, rounded: bool) -> list[Finding]:
-        """If `rounded`, only those that the last digits cannot explain."""
-        schedule, names, errors = (
-            self.schedule,
-            self.schedule.units.fleet.names,
-            rounded * self.errors,
-        )
+        """Return the violations; if `rounded`, only those that rounding cannot explain."""
+        schedule, errors = self.schedule, rounded * self.errors
+        names = schedule.units.fleet.names
         # A ramp is a difference of two rounded outputs.
         by_output = (errors + np.vstack([0 * errors[0], errors[:-1]]))[:, : len(names)]
         by_balance = rounded * np.array([figures["violation"].error for figures in self.figures])
@@ -114,7 +102,7 @@ class RecomputedClaim:
 
 
 def _rounding_errors(powers: Sequence[Decimal]) -> list[float]:
-    """Half a unit of each power's last digit.
+    """Return half a unit of each power's last digit.
 
     A row is taken to be printed to one precision, in decimals or in significant digits, so that
     140 beside 259.5997 is 140.0000 and not anything from 139.5 to 140.5.

@@ -1,4 +1,4 @@
-"""Where the solves run. Each place is a `concurrent.futures.Executor`."""
+"""The executors that run a batch: this process, a pool of processes, or a Dask cluster."""
 
 import multiprocessing
 import os
@@ -39,11 +39,10 @@ def open_place(
         with _dask_client(scheduler) as client:
             watch = _WorkerWatch(client, scheduler, max(time_limit, _LEAST_WAIT), warn)
             watch()
-            yield Place(
-                client.get_executor(pure=False), max(sum(client.nthreads().values()), 2), watch
-            )
+            threads = sum(client.nthreads().values())
+            yield Place(client.get_executor(pure=False), max(threads, 2), watch)
     elif jobs == 1:
-        yield Place(_Here(), 1)
+        yield Place(_InProcess(), 1)
     else:
         jobs = min(jobs, _MOST_JOBS_ON_WINDOWS) if sys.platform == "win32" else jobs
         pool = ProcessPoolExecutor(jobs, initializer=_prepare_worker)
@@ -58,7 +57,7 @@ def open_place(
 
 @dataclass
 class _WorkerWatch:
-    """A Dask scheduler without workers holds its tasks for ever."""
+    """Gives up on a Dask scheduler that has no workers, since it would hold the tasks for ever."""
 
     client: Any
     address: str
@@ -81,7 +80,7 @@ class _WorkerWatch:
             )
 
 
-class _Here(Executor):
+class _InProcess(Executor):
     def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         future: Future[Any] = Future()
         future.set_result(function(*args, **kwargs))
@@ -95,7 +94,7 @@ def _prepare_worker() -> None:
 
 
 def _leave_when_stopped(parent: int) -> None:
-    # On Windows an orphan keeps its parent's number, and only the handle shows that it ended.
+    # On Windows an orphan keeps its parent's id, and only the handle shows that the parent ended.
     starter = multiprocessing.parent_process()
     while os.getppid() == parent and starter and starter.is_alive() and not tasks.STOP.is_set():
         time.sleep(0.05)

@@ -11,11 +11,11 @@ from edcli.errors import SolverError
 from edcli.options import SolveOptions
 from edcli.result.format import Result
 from edcli.workflows.batch.executors import Place
-from edcli.workflows.batch.tasks import Task, solve_tasks
+from edcli.workflows.batch.tasks import STOP, Task, solve_task
 
 Line = TypeVar("Line")
 
-# A chunk should take long enough to hide its passage to a worker, and no longer.
+# A chunk should take just long enough to outweigh the cost of sending it to a worker.
 _CHUNK_SECONDS = 0.1
 _LARGEST_CHUNK = 200
 
@@ -26,7 +26,7 @@ def stream(
     render: Callable[[str, Result], Line],
     place: Place,
 ) -> Iterator[Line]:
-    """`render` runs beside the solve, so that only its output travels back."""
+    """Yield each rendered result. `render` runs in the worker, so only its output is sent back."""
     waiting = iter(tasks)
     pending: deque[Future[tuple[float, list[Line]]]] = deque()
     size = 1
@@ -49,10 +49,8 @@ def _run_chunk(
     chunk: Sequence[Task], options: SolveOptions, render: Callable[[str, Result], Line]
 ) -> tuple[float, list[Line]]:
     started = time.monotonic()
-    results = solve_tasks(chunk, options)
+    results = [solve_task(task, options) for task in chunk if not STOP.is_set()]
     if len(results) < len(chunk):
         raise SolverError("a worker was stopped")
-    lines = [
-        render(task.scenario.name, result) for task, result in zip(chunk, results, strict=True)
-    ]
+    lines = list(map(render, (task.scenario.name for task in chunk), results))
     return max(time.monotonic() - started, 1e-6), lines

@@ -1,7 +1,6 @@
 """One solve of a batch. A failure becomes a result, so that it stops nothing else."""
 
 import threading
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from edcli.case.messages import named, validate_case
@@ -21,15 +20,11 @@ STOP = threading.Event()
 class Task:
     case: Case | None
     scenario: Scenario
-    # A schedule that is feasible for it.
+    # A result whose schedule is known to be feasible for this case.
     fallback: Result | None = None
 
 
-def solve_tasks(tasks: Sequence[Task], options: SolveOptions) -> list[Result]:
-    return [_solve(task, options) for task in tasks if not STOP.is_set()]
-
-
-def _solve(task: Task, options: SolveOptions) -> Result:
+def solve_task(task: Task, options: SolveOptions) -> Result:
     case, scenario = task.case, task.scenario
     if case is None or scenario.error:
         return Result(status="error", message=scenario.error)

@@ -1,1 +1,1 @@
-"""A schedule's figures, back in the case's measures."""
+"""A schedule's figures, converted from the solver's scale to the case's units of measurement."""

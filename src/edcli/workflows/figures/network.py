@@ -1,4 +1,4 @@
-"""The flows, the LMPs and the ties' cost of a schedule."""
+"""A schedule's line flows, its LMPs and the cost of its controllable links."""
 
 import numpy as np
 
@@ -9,42 +9,40 @@ from edcli.result.rows import Table
 from edcli.solvers.interface import Budget, Outcome
 from edcli.workflows.figures.units import Figures, at_most_lost_load
 
-# A tie this near to a limit, in the case's MW, is at it.
+# A controllable link within this many MW of a limit is at that limit.
 _AT_LIMIT = 1e-6
 
 
-def add_network(figures: Figures, held: Problem, outcome: Outcome, budget: Budget | None) -> None:
-    """`held` has the commitment fixed. Without a `budget` the lines and buses get no rows."""
-    case, network, scale = figures.case, held.network, held.scale
+def add_network(figures: Figures, fixed: Problem, outcome: Outcome, budget: Budget | None) -> None:
+    """`fixed` has the commitment fixed. Without a `budget` the lines and buses get no rows."""
+    case, network, scale = figures.case, fixed.network, fixed.scale
     assert case.network and network
     lines, chosen, numbers = case.network.lines, links(case), network.grid.numbers
-    link_units = slice(held.fleet_size, held.fleet_size + len(chosen))
-    flows = np.zeros((held.length, len(lines)))
+    link_units = slice(fixed.fleet_size, fixed.fleet_size + len(chosen))
+    flows = np.zeros((fixed.length, len(lines)))
     flows[:, numbers] = network.flows(figures.schedule) * scale.power + 0.0
     flows[:, chosen] = figures.power[:, link_units]
     figures.kinds["ties"] = np.abs(flows) @ np.array([line.cost for line in lines])
     imbalances = network.imbalances(figures.schedule) * scale.power + 0.0
-    figures.periods["violation"] = imbalances[np.arange(held.length), np.abs(imbalances).argmax(1)]
+    figures.periods["violation"] = imbalances[np.arange(fixed.length), np.abs(imbalances).argmax(1)]
     if budget is None:
         return
-    prices, names = network_prices(held, outcome, budget), case.network.line_names
-    shadow, lost = np.full(flows.shape, np.nan), np.full(flows.shape, -1)
-    shadow[:, numbers], lost[:, numbers] = (
-        prices.lines * scale.price,
-        np.append(numbers, -1)[prices.outages],
-    )
+    prices, names = network_prices(fixed, outcome, budget), case.network.line_names
+    shadow, outages = np.full(flows.shape, np.nan), np.full(flows.shape, -1)
+    shadow[:, numbers] = prices.lines * scale.price
+    outages[:, numbers] = np.append(numbers, -1)[prices.outages]
     for number, worth in zip(chosen, prices.units[:, link_units].T * scale.price, strict=True):
         link, flow = lines[number], flows[:, number]
         for side, limit in zip((-1, 1), link.limits, strict=True):
             gain = np.maximum(side * worth - link.cost * np.where(side * flow >= 0, 1, -1), 0)
             at_limit = np.abs(flow - limit) <= _AT_LIMIT
             shadow[at_limit, number] = np.fmax(shadow[:, number], gain)[at_limit]
-    columns = {"flow": flows, "shadow_price": shadow, "outage": np.array([*names, None])[lost]}
+    columns = {"flow": flows, "shadow_price": shadow, "outage": np.array([*names, None])[outages]}
     figures.tables["lines"] = Table("lines", names, columns)
     demands = network.bus_demands
     lmps = at_most_lost_load(prices.buses * scale.price, demands, case)
     columns = {"price": lmps, "unserved": figures.shed()}
     figures.tables["buses"] = Table("buses", [x.name for x in case.network.buses], columns)
-    # The marginal cost is that of scaling all the buses' demands together.
+    # The system's marginal cost is the mean of the LMPs, weighted by demand.
     total, paid = demands.sum(axis=1), np.where(demands != 0, lmps * demands, 0).sum(axis=1)
     figures.periods["marginal_cost"] = paid / np.where(total, total, np.nan)

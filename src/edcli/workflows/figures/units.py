@@ -17,7 +17,7 @@ from edcli.solvers.interface import Outcome
 
 
 class Figures:
-    """In the case's measures. `whole` is the problem before the presolve, at the solver's scale."""
+    """A schedule's unscaled figures. `whole` is the scaled problem, before the presolve."""
 
     def __init__(self, case: Case, whole: Problem, outcome: Outcome) -> None:
         assert outcome.power is not None
@@ -56,18 +56,13 @@ class Figures:
         if case.emission_price:
             # A unit's own cost leaves out that of its emission.
             whole = build_problem(case.model_copy(update={"emission_price": None})).scaled(scale)
-        held = whole.with_fixed_commitment(outcome.on)
-        chosen, _, costs = held.unit_periods.locate(schedule.ravel())
-        zones, fuels = (
-            held.unit_periods.table[[ZONE, FUEL]][:, chosen].astype(int).reshape(2, *whole.shape)
-        )
+        fixed = whole.with_fixed_commitment(outcome.on)
+        chosen, _, costs = fixed.unit_periods.locate(schedule.ravel())
+        located = fixed.unit_periods.table[[ZONE, FUEL]][:, chosen]
+        zones, fuels = located.astype(int).reshape(2, *whole.shape)[:, :, own]
         power, costs = self.power[:, own], costs.reshape(whole.shape)[:, own] * scale.money + 0.0
-        runs = zones[:, own] > 0
-        columns: dict[str, Any] = {
-            "power": power,
-            "zone": np.where(runs, zones[:, own], np.nan),
-            "cost": costs,
-        }
+        runs = zones > 0
+        columns = {"power": power, "zone": np.where(runs, zones, np.nan), "cost": costs}
         if any(unit.fuels for unit in case.units):
             columns["fuel"] = names = np.full(power.shape, None)
             for period, unit in zip(*runs.nonzero(), strict=True):
@@ -75,9 +70,8 @@ class Figures:
         self.kinds["fuel"], self._supplied = _sums(costs), _sums(power)
         if whole.commitment and outcome.on is not None:
             starts, stops = whole.commitment.switching_costs(outcome.on)
-            self.kinds["start"], self.kinds["stop"] = (
-                x.sum(1) * scale.money for x in (starts, stops)
-            )
+            self.kinds["start"] = starts.sum(axis=1) * scale.money
+            self.kinds["stop"] = stops.sum(axis=1) * scale.money
             columns["on"] = 1.0 * runs
         if case.emits:
             from edcli.problem.emissions import emission_curves
@@ -85,15 +79,14 @@ class Figures:
             columns["emission"] = emission_curves(case).cost(power) * runs + 0.0
             self.periods["emission"] = _sums(columns["emission"])
             self.kinds["emission"] = self.periods["emission"] * (case.emission_price or 0.0)
-        awards, loss = held.reserve.awards(schedule), whole.balance.loss
-        if held.limits:
-            awards = np.maximum(held.reserve.awards_within(held.limits, schedule), 0)
+        awards, loss = fixed.reserve.awards(schedule), whole.balance.loss
+        if fixed.limits:
+            awards = np.maximum(fixed.reserve.awards_within(fixed.limits, schedule), 0)
+        lost = loss.by_area(schedule).sum(axis=1) * scale.power if loss else np.zeros(whole.length)
         self.periods |= {
             "demand": np.array(case.demands),
             "generation": self._supplied,
-            "loss": loss.by_area(schedule).sum(axis=1) * scale.power
-            if loss
-            else 0 * self._supplied + 0.0,
+            "loss": lost,
             "reserve": _sums(awards) * scale.power,
         }
         self.tables["units"] = Table("units", [name for name, _ in fleet], columns)
@@ -115,7 +108,7 @@ class Figures:
         self._supplied = self._supplied + self.periods["unserved"]
 
     def shed(self) -> Floats:
-        """The load that is shed, by period and bus; without a network there is one."""
+        """Return the load shedding by period and bus. A case without a network has one bus."""
         from edcli.problem.auxiliaries import sheddable
 
         case = self.case
