@@ -49,7 +49,9 @@ def test_links_lead_somewhere(root):
     for page in (root / "README.md", *(root / "docs").rglob("*.md")):
         for target, anchor in re.findall(r"\]\(([\w./-]+)#?([\w-]*)\)", page.read_text("utf-8")):
             text = (page.parent / target).read_bytes().lower()
-            assert not anchor or f"# {anchor.replace('-', ' ')}\n".encode() in text.replace(b"-", b" "), target
+            assert not anchor or f"# {anchor.replace('-', ' ')}\n".encode() in text.replace(
+                b"-", b" "
+            ), target
 
 
 def test_the_example_cases(root, write):

@@ -1,4 +1,4 @@
-"""Sizes past which input is refused. `docs/case-format.md` lists them for users."""
+"""Sizes past which input is refused. `docs/reference/case-format.md` lists them for users."""
 
 FILE_BYTES = 128 * 2**20
 RESULT_BYTES = 512 * 2**20

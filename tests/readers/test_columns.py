@@ -242,3 +242,21 @@ def test_small_units_have_small_limits(convert):
 def test_a_title_above_a_header_is_part_of_it(convert):
     lead = ",,,,Startup\nname,pmin,pmax,", "A,20,100,"
     assert unit(convert("c1,Cost ($)", "9,500", lead=lead))["cost"] == {"linear": 9}
+
+
+def test_efficiencies_with_and_without_a_percent_sign(cli, write):
+    table = "Unit,Pmax,Efficiency,Fuel price (EUR/MWh)\nA,100,50%,30\nB,100,40,30\n"
+    units = cli("convert", write("u.csv", table), "--demand", 50, "--json").json["units"]
+    assert [unit["cost"]["linear"] for unit in units] == [60, 75]
+
+
+def test_a_cold_start_cost_without_its_hours_is_refused(cli, write):
+    table = "Unit,Pmax,Marginal cost,Start cost,Cold start cost,Cold after hours\n"
+    table += "A,100,5,10,500,\nB,100,6,10,500,8\n"
+    run = cli("convert", write("u.csv", table), "--demand", 50, "--commit")
+    assert run.code == 2 and "say when the cold cost applies" in run.err
+
+
+def test_an_empty_scenario_table_and_a_broken_escape_are_input_errors(cli, write):
+    assert "no scenarios" in cli("batch", "gaing6", "--scenarios", write("s.csv", "outage\n")).err
+    assert cli("check", write("c.yaml", '{"name": "\\ud8zz\\udzzz"}')).code == 2

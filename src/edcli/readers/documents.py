@@ -83,7 +83,7 @@ def _as_yaml(text: str) -> str:
     """Replace the tabs and surrogate pairs in a JSON text, since YAML does not allow them."""
     if not text.lstrip().startswith("{"):
         return text
-    pair = r"\\u[dD][89abAB]\w\w\\u[dD]\w{3}"
+    pair = r"\\u[dD][89abAB][\da-fA-F]{2}\\u[dD][\da-fA-F]{3}"
     return re.sub(pair, lambda match: json.loads(f'"{match[0]}"'), text.replace("\t", " "))
 
 

@@ -81,7 +81,7 @@ class Node:
 
 @dataclass(frozen=True, kw_only=True)
 class Certificate:
-    """A proof of a lower bound, or that there is no dispatch: see `docs/certificates.md`."""
+    """A proof of a lower bound, or of infeasibility: see `docs/methods/certificates.md`."""
 
     __pydantic_config__ = _NO_OTHER_KEYS
 

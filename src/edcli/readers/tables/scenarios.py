@@ -51,7 +51,7 @@ class Scenarios:
         if not (found := _find(upright)):
             raise InputError(f"{upright.origin}: has no scenarios; head their column 'demand'")
         self.grid, self.header = found
-        first = next(self.grid.filled(self.header + 1))
+        first = next(self.grid.filled(self.header + 1), self.header)
         under = self.grid.rows[first]
         is_mw_row = not any(map(is_number, under)) and "MW" in (c.strip("()[]") for c in under)
         self.start = (first if is_mw_row else self.header) + 1

@@ -1,1 +1,1 @@
-"""The checker of certificates. `docs/certificates.md` gives the format and the proof."""
+"""The checker of certificates. `docs/methods/certificates.md` gives the format and the proof."""

@@ -55,6 +55,10 @@ class Rules:
                 cost = sum(self._money(row, field, capacity) or 0 for field in fields)
                 if after is not None or not pairs:
                     pairs[after or 0] = tidy_product(cost)
+                elif cost and tidy_product(cost) not in pairs.values():
+                    times = f"{kind}after_hours", f"{kind}start_hours"
+                    for field in (field for field in times if field in cells):
+                        cells.refuse(row, field, f"is empty; say when the {kind[:-1]} cost applies")
         if len(set(pairs.values())) > 1:
             return sorted(pairs.items())
         return next(iter(pairs.values()), None)

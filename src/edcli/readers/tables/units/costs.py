@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -122,8 +123,16 @@ class Costs:
                 self.cells.refuse(row, "efficiency", cause)
                 return terms
             factor = self.factors[self.cells.by_field["efficiency"][0]]
-            terms["linear"] = price * factor * (100 if cell.endswith("%") else 1) / share
+            is_percent = cell.endswith("%") or self._has_percents
+            terms["linear"] = price * factor * (100 if is_percent else 1) / share
         return terms
+
+    @cached_property
+    def _has_percents(self) -> bool:
+        """Whether the efficiencies that have no % sign are in percent."""
+        return (
+            max(self.cells.columns.numbers(self.cells.by_field["efficiency"][0]), default=0) > 1.5
+        )
 
     def _money(self, row: int, field: str, index: int, price: float) -> float:
         """Return a cell's value in money. A cell of heat is multiplied by the fuel price."""

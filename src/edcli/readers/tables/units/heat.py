@@ -68,13 +68,12 @@ class Heat:
         return None
 
     def _heat_measure(self, column: int) -> tuple[str, float] | None:
-        """Return the column's unit of fuel and a multiplier: 1000 if per kWh, 100 if in percent."""
+        """Return the column's unit of fuel and a multiplier, which is 1000 if it is per kWh."""
         header, field = self.columns.headers[column], self.columns.fields[column]
         if field == "efficiency":
-            percent = max(self.columns.numbers(column), default=0) > 1.5
             if header.measure and not is_share(header):
                 raise ValueError(f"{quote(header.text)} is no share; head it 'Efficiency (%)'")
-            return "mwh", 100 if percent else 1
+            return "mwh", 1
         if not header.measure:
             return None
         fuel, *output = _words(header.measure) or [""]

@@ -1,1 +1,1 @@
-"""The native method for many periods. `docs/many-periods.md` derives the bounds."""
+"""The native method for many periods. `docs/methods/many-periods.md` derives the bounds."""

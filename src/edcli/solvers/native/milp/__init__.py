@@ -1,1 +1,1 @@
-"""The general method: outer approximation on HiGHS. `docs/general-method.md` describes it."""
+"""The general method: outer approximation on HiGHS. `docs/methods/milp.md` describes it."""

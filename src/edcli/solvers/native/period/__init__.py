@@ -1,1 +1,1 @@
-"""Exact branch and bound for one period, in NumPy alone. `docs/native-method.md` explains it."""
+"""Exact branch and bound for one period: see `docs/methods/one-period.md`."""
