@@ -1,4 +1,4 @@
-"""Run the solver that was asked for; for `auto`, native and then SCIP if need be."""
+"""Run the solver that was asked for. `auto` runs the native solver, and then SCIP if needed."""
 
 import math
 from dataclasses import replace
@@ -14,12 +14,12 @@ NATIVE, BOTH = "native", "native+scip"
 
 # SCIP's process needs about this long to be of any use.
 _LEAST_SECONDS_FOR_SCIP = 2.0
-# And a second for each so many unit-periods, whose model would otherwise only fill the memory.
+# It also needs a second per this many unit-periods, or its model would only fill the memory.
 _SCIP_UNIT_PERIODS_PER_SECOND = 200
-# The native solver's time for a dispatch to hold an outside solver's claims against.
+# The native solver gets this long to find a dispatch that tests an outside solver's claims.
 _SECONDS_FOR_A_CHECK = 1.0
-# With more shift factors, an outside solver gets the line limits only as it breaks them.
-_FEW_FACTORS = 20_000
+# With more PTDF entries than this, an outside solver gets only the line limits that it violates.
+_FEW_PTDF_ENTRIES = 20_000
 
 
 def run_solver(problem: Problem, options: SolveOptions, budget: Budget) -> tuple[str, Outcome]:
@@ -28,11 +28,11 @@ def run_solver(problem: Problem, options: SolveOptions, budget: Budget) -> tuple
     if name == NATIVE or options.method or not problem.has_room:
         return NATIVE, solve_natively(problem, budget, options.method)
     if name == "auto":
-        return _automatically(problem, budget)
-    return _checked(problem, name, options.formulation, budget)
+        return _run_auto(problem, budget)
+    return _outside(problem, name, options.formulation, budget)
 
 
-def _automatically(problem: Problem, budget: Budget) -> tuple[str, Outcome]:
+def _run_auto(problem: Problem, budget: Budget) -> tuple[str, Outcome]:
     shared = budget.remaining() > 2 * _LEAST_SECONDS_FOR_SCIP and _suits_scip(problem)
     first = solve_natively(problem, budget.turn(0.5) if shared else budget)
     needed = max(_LEAST_SECONDS_FOR_SCIP, math.prod(problem.shape) / _SCIP_UNIT_PERIODS_PER_SECOND)
@@ -43,13 +43,13 @@ def _automatically(problem: Problem, budget: Budget) -> tuple[str, Outcome]:
     except SolverError as error:
         return NATIVE, replace(first, message=str(error))
     if second.infeasible and first.power is None:
-        # Both are on the edge of their tolerances here, and nobody asked for SCIP's word.
+        # Such a case is on the edge of both solvers' tolerances, and the user did not choose SCIP.
         return BOTH, replace(first, message=_unconfirmed("SCIP"))
     return BOTH, first.merged(second)
 
 
-def _checked(problem: Problem, name: str, formulation: str, budget: Budget) -> tuple[str, Outcome]:
-    """An outside solver's outcome, unless a native dispatch shows its bound to be false."""
+def _outside(problem: Problem, name: str, formulation: str, budget: Budget) -> tuple[str, Outcome]:
+    """Run an outside solver, and reject its bound if a native dispatch shows that it is false."""
     from edcli.solvers.pyomo.catalogue import describe
 
     if not describe(name).proves:
@@ -76,24 +76,24 @@ def _pyomo(problem: Problem, name: str, formulation: str, budget: Budget) -> Out
     from edcli.solvers.pyomo.process import solve_with_pyomo
 
     budget.announce(name)
-    if not problem.network or problem.network.factor_count <= _FEW_FACTORS:
+    if not problem.network or problem.network.factor_count <= _FEW_PTDF_ENTRIES:
         return solve_with_pyomo(problem, name, formulation, budget)
     from edcli.solvers.lazy_lines import LazyLines
     from edcli.solvers.native.dcopf.periods import solve_periods
-    from edcli.solvers.native.milp.polish import mend
+    from edcli.solvers.native.milp.polish import redispatch
 
     def solve(relaxation: Problem, own: Budget, known: Outcome) -> Outcome:
         return solve_with_pyomo(relaxation, name, formulation, own)
 
     monitored = solve_periods(problem, budget.share(0.2))[1]
-    return LazyLines(problem, solve, mend).run(budget, Outcome(), monitored)
+    return LazyLines(problem, solve, redispatch).run(budget, Outcome(), monitored)
 
 
 def _suits_scip(problem: Problem) -> bool:
     functions, loss = problem.functions, problem.balance.loss
     if not loss or problem.length > 1:
         return False
-    # The native bound is weakest where the priced loss bends the wrong way.
+    # The native bound is weakest where the loss, times its price, is not convex.
     marginal = 2 * functions.table[QUADRATIC] * functions.table[:2] + functions.table[LINEAR]
     indefinite = loss.diagonal_bounds[0].min() < -1e-9 * loss.matrix.max()
     return bool(indefinite or marginal.min() < 0)

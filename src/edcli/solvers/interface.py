@@ -1,4 +1,4 @@
-"""What every solver takes and gives."""
+"""The budget that every solver takes, and the outcome that it returns."""
 
 import math
 import threading
@@ -21,10 +21,10 @@ class Budget:
     gap: float
     deadline: float
     stop: threading.Event = field(default_factory=threading.Event)
-    # These hear of the best cost and bound so far, and of each method as it starts.
+    # Callbacks: `progress` gets the best cost and bound, and `announce` each method as it starts.
     progress: Callable[[float, float], None] = ignore
     announce: Callable[[str], None] = ignore
-    # A search that has no schedule at the deadline may go on for so many seconds more.
+    # The extra seconds allowed to a search that has no schedule at the deadline.
     overtime: float = 0.0
 
     def remaining(self) -> float:
@@ -34,19 +34,19 @@ class Budget:
         return self.stop.is_set() or time.monotonic() >= self.deadline
 
     def share(self, fraction: float) -> "Budget":
-        """A budget for a subproblem, whose progress is not the whole problem's."""
+        """Return a budget for a subproblem, with this fraction of the time and no callbacks."""
         return Budget(self.gap, time.monotonic() + fraction * self.remaining(), self.stop)
 
     def fair_share(self, parts_left: int) -> "Budget":
-        """A budget for the next of several subproblems: up to three times its even share."""
+        """Return a budget for the next of several subproblems: up to 3 times its even share."""
         return self.share(3 / (parts_left + 2))
 
     def turn(self, fraction: float) -> "Budget":
-        """A budget for one of several methods that work on the whole problem."""
+        """Return a budget for one of several methods that work on the whole problem."""
         return replace(self, deadline=time.monotonic() + fraction * self.remaining(), overtime=0.0)
 
     def afterwards(self) -> "Budget":
-        """A budget for work after the solve. It may pass the limit a little, or stop well short."""
+        """Return a budget for post-solve work: at most 15 s, and a little even past the limit."""
         seconds = min(max(self.remaining(), 0.3 if self.stop.is_set() else 0.7), 15.0)
         stop = threading.Event() if self.stop.is_set() else self.stop
         return Budget(self.gap, time.monotonic() + seconds, stop)
@@ -55,7 +55,7 @@ class Budget:
         return replace(self, deadline=self.deadline + self.overtime, overtime=0.0)
 
     def after(self, known: "Outcome") -> "Budget":
-        """For a method that starts afresh: its progress is never reported as worse than this."""
+        """Return a budget that never reports a worse cost or bound than the `known` ones."""
 
         def progress(cost: float, bound: float) -> None:
             self.progress(min(cost, known.cost), max(bound, known.bound))
@@ -72,7 +72,7 @@ class DeadEnd:
 
 
 class Multipliers(NamedTuple):
-    """By period and island those of the balances, and those of some line limits."""
+    """The multipliers of the balances, by period and island, and of the listed line limits."""
 
     balances: Floats
     limits: Indices
@@ -93,7 +93,7 @@ class Outcome:
     dead_end: DeadEnd | None = None
     # Which units run, in a problem with commitment. The cost includes their starts and stops.
     on: Mask | None = None
-    # Given where they prove the dispatch optimal, so that they are its prices.
+    # Set only if they prove the dispatch optimal, in which case they are its prices.
     multipliers: Multipliers | None = None
 
     @property
@@ -105,12 +105,15 @@ class Outcome:
         """Whether the dispatch in hand shows the bound to be false."""
         return self.power is not None and self.bound > self.cost + 1e-7 * abs(self.cost) + 1e-9
 
+    def with_best_bound(self, bounds: Iterable[float]) -> "Outcome":
+        """Return this dispatch with the highest of the bounds that it does not contradict."""
+        credible = (bound for bound in bounds if not replace(self, bound=bound).contradicted)
+        return replace(self, bound=max(credible, default=-math.inf))
+
     def merged(self, other: "Outcome") -> "Outcome":
-        """The better dispatch, and the better of the bounds that it does not contradict."""
+        """Return the cheaper dispatch, with the higher bound that it does not contradict."""
         best = other if other.cost < self.cost else self
-        bounds = (each.bound for each in (self, other))
-        credible = (bound for bound in bounds if not replace(best, bound=bound).contradicted)
-        return replace(best, bound=max(credible, default=-math.inf))
+        return best.with_best_bound([self.bound, other.bound])
 
     def settled(self, gap: float) -> bool:
         if self.power is None:
@@ -119,10 +122,10 @@ class Outcome:
 
 
 def follow_until(steps: Iterable[None], outcome: Callable[[], Outcome], budget: Budget) -> None:
-    """Run a search that pauses wherever it may be stopped, until its time or its gap is reached."""
+    """Run a search until it reaches its time limit or its gap. It yields wherever it may stop."""
     for _ in steps:
         reached = outcome()
         budget.progress(reached.cost, reached.bound)
-        # Short of the full gap, since the verifier adds the costs up in its own order.
+        # Aim just inside the gap, since the verifier sums the costs in a different order.
         if budget.spent() or reached.settled(0.999 * budget.gap):
             return

@@ -1,4 +1,4 @@
-"""Constraint generation: solve with a few line limits, add those that are broken, and repeat.
+"""Constraint generation: solve with a few line limits, add the violated ones, and repeat.
 
 Each problem along the way is a relaxation, so its bound holds. A dispatch counts only once it
 has been checked against every limit.
@@ -15,19 +15,19 @@ from edcli.problem.scaling import Scale
 from edcli.problem.statement import Problem
 from edcli.solvers.interface import Budget, Outcome
 
-# From a relaxation, and the best outcome so far.
+# Solves a relaxation, given the best outcome so far.
 Solve = Callable[[Problem, Budget, Outcome], Outcome]
-# From a relaxation's outcome to a near one for a tighter problem, with the commitment held.
-Mend = Callable[[Problem, Outcome, Budget], Outcome]
+# Moves a relaxation's dispatch to one that meets a tighter problem, with the commitment fixed.
+Redispatch = Callable[[Problem, Outcome, Budget], Outcome]
 
 _ROUGH_GAP = 3e-3
 _LIMITS_PER_PERIOD = 100
-# Kept back for mending the last dispatch.
+# The time kept back for redispatching the last solution.
 _LAST_SECONDS = 1.5
 
 
 def allowed_overload(scale: Scale) -> float:
-    """Under half of what the verifier allows."""
+    """Return the line overload that a solver may leave: under half of what the verifier allows."""
     return min(1e-7, 4e-7 / scale.power)
 
 
@@ -37,10 +37,10 @@ def unmonitored(limits: Indices, monitored: Indices) -> Indices:
 
 
 class LazyLines:
-    def __init__(self, problem: Problem, solve: Solve, mend: Mend) -> None:
+    def __init__(self, problem: Problem, solve: Solve, redispatch: Redispatch) -> None:
         assert problem.network
-        self.problem, self.network, self.solve, self.mend = problem, problem.network, solve, mend
-        self.monitored = NO_LIMITS
+        self.problem, self.network, self.monitored = problem, problem.network, NO_LIMITS
+        self.solve, self.redispatch = solve, redispatch
 
     def run(self, budget: Budget, best: Outcome, monitored: Indices | None = None) -> Outcome:
         self.monitored = NO_LIMITS if monitored is None else monitored
@@ -53,7 +53,7 @@ class LazyLines:
             count = len(self.monitored)
             found = self.solve(self.problem.monitoring(self.monitored), own, best)
             best = best.merged(Outcome(bound=found.bound))
-            best = replace(best.merged(self.mended(found, budget)), message=found.message)
+            best = replace(best.merged(self.within_limits(found, budget)), message=found.message)
             budget.progress(best.cost, best.bound)
             if len(self.monitored) == count:
                 if not is_rough:
@@ -61,16 +61,17 @@ class LazyLines:
                 is_rough = False
         return best
 
-    def mended(self, found: Outcome, budget: Budget) -> Outcome:
-        """A dispatch near this one that keeps every limit. Those in its way become watched."""
+    def within_limits(self, found: Outcome, budget: Budget) -> Outcome:
+        """Redispatch until all line limits hold. Each violated limit is monitored from then on."""
         tolerance = allowed_overload(self.problem.scale)
         while found.power is not None:
-            passed = self.network.overloads(found.power, tolerance)[0]
-            if not len(passed):
+            violated = self.network.overloads(found.power, tolerance)[0]
+            if not len(violated):
                 return found
-            fresh = unmonitored(passed, self.monitored)[: _LIMITS_PER_PERIOD * self.problem.length]
-            if not len(fresh):
+            new = unmonitored(violated, self.monitored)[: _LIMITS_PER_PERIOD * self.problem.length]
+            if not len(new):
                 break
-            self.monitored = np.vstack([self.monitored, fresh])
-            found = self.mend(self.problem.monitoring(self.monitored), found, budget.share(0.5))
+            self.monitored = np.vstack([self.monitored, new])
+            tighter = self.problem.monitoring(self.monitored)
+            found = self.redispatch(tighter, found, budget.share(0.5))
         return Outcome()

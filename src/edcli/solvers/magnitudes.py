@@ -1,4 +1,4 @@
-"""Solve at a scale that suits the answer, and claim only what the numbers carry."""
+"""Solve at a scale that suits the answer, and claim only what floating point can support."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -15,16 +15,16 @@ from edcli.solvers.choice import NATIVE
 from edcli.solvers.interface import Budget, Outcome
 from edcli.solvers.routing import any_dispatch
 
-# Gives the name of what ran, and its outcome. The flag says whether to report its progress.
+# Returns the solver's name and its outcome. The flag says whether to report progress.
 Solve = Callable[[Problem, Budget, bool], tuple[str, Outcome]]
 
-# The first trial confines every unit to so many times the demand, and each later one to more.
+# The first trial limits each output to 8 times the demand, and each later one to 64 times more.
 _FIRST_BOX, _NEXT_BOX = 8, 64
 _SECONDS_FOR_A_BOUND = 0.5
 
 
 class Solved(NamedTuple):
-    """The outcome is in the measures of `problem`."""
+    """A solver's name and its outcome, in the scaled MW and money of `problem`."""
 
     name: str
     problem: Problem
@@ -32,27 +32,27 @@ class Solved(NamedTuple):
 
     @property
     def cost(self) -> float:
-        """In the case's money."""
+        """The cost in the case's own currency."""
         return self.outcome.cost * self.problem.scale.money
 
 
 def solve_to_scale(whole: Problem, presolved: Presolved, solve: Solve, budget: Budget) -> Solved:
-    """`whole` is the problem before the presolve."""
+    """Solve, taking care over very wide limits. `whole` is the problem before the presolve."""
     if not (presolved.is_wide and presolved.problem.has_room):
-        return _in_suitable_money(presolved.problem, solve, budget, True)
+        return _solve_and_rescale(presolved.problem, solve, budget, True)
     known = _any_confined(whole, presolved, budget.share(0.3))
     if known is None and _is_infeasible(whole, presolved, budget.share(0.3)):
         problem = next(_confined(whole, presolved), presolved.problem)
         return Solved(NATIVE, problem, Outcome(bound=math.inf))
     presolved = _tightened_by_cost(whole, presolved, known, budget.share(0.3))
     if presolved.is_badly_scaled:
-        return _without_the_solvers_bound(whole, presolved, known, solve, budget)
-    solved = _in_suitable_money(presolved.problem, solve, budget, True)
+        return _solve_badly_scaled(whole, presolved, known, solve, budget)
+    solved = _solve_and_rescale(presolved.problem, solve, budget, True)
     return solved._replace(outcome=solved.outcome.merged(_converted(known, solved.problem)))
 
 
-def _in_suitable_money(problem: Problem, solve: Solve, budget: Budget, reports: bool) -> Solved:
-    """Solve, and again if the guess at the prices was far out."""
+def _solve_and_rescale(problem: Problem, solve: Solve, budget: Budget, reports: bool) -> Solved:
+    """Solve, and solve again with rescaled costs if the guess at the prices was far out."""
     name, outcome = solve(problem, budget, reports)
     if outcome.power is None or not (suited := repriced(problem, outcome.power)):
         return Solved(name, problem, outcome)
@@ -65,7 +65,7 @@ def _in_suitable_money(problem: Problem, solve: Solve, budget: Budget, reports: 
 
 
 def _confined(whole: Problem, presolved: Presolved) -> Iterator[Problem]:
-    """Well-scaled restrictions of the problem, ever wider. Their bounds do not hold for it."""
+    """Yield ever wider, well-scaled restrictions of the problem. Their bounds are not valid."""
     box, reach = _FIRST_BOX * presolved.base, presolved.reach
     while box < reach.widest / _FIRST_BOX:
         yield presolve(whole, reach.cut(-box, box)).problem
@@ -84,7 +84,7 @@ def _any_confined(whole: Problem, presolved: Presolved, budget: Budget) -> Solve
 def _tightened_by_cost(
     whole: Problem, presolved: Presolved, known: Solved | None, budget: Budget
 ) -> Presolved:
-    """Rule out the vast outputs that break a row of the linear relaxation, or cost too much."""
+    """Cut off the huge outputs that the linear relaxation shows to be infeasible or too costly."""
     from edcli.solvers.native.milp.linear import LinearRelaxation
 
     while presolved.is_wide and presolved.problem.has_room and not budget.spent():
@@ -106,59 +106,53 @@ def _tightened_by_cost(
 
 
 def _is_infeasible(whole: Problem, presolved: Presolved, budget: Budget) -> bool:
-    """By proofs that the vast limits do not spoil."""
+    """Try to prove infeasibility, in ways that very wide limits cannot spoil."""
     from edcli.solvers.native.milp.linear import LinearRelaxation
 
-    # With no cost, more trades are futile, so this problem may be well scaled.
+    # Without costs the presolve rules out more trades, so this problem may be well scaled.
     free = presolve(whole.costless())
     if not free.is_badly_scaled:
         return any_dispatch(free.problem, budget).infeasible
-    # At the scale of the vast flows, a miss of a few MW would pass for rounding.
+    # At the scale of the huge flows, a violation of a few MW would pass for rounding.
     fine = whole.costless().scaled(next(_confined(whole, presolved), free.problem).scale)
     return LinearRelaxation(fine, Outcome(), budget).bound == math.inf
 
 
 def _converted(known: Solved | None, problem: Problem) -> Outcome:
-    """Its schedule, in the measures of another problem."""
+    """Return the known schedule and its cost, at the scale of `problem`."""
     if known is None or known.outcome.power is None:
         return Outcome()
     power = known.outcome.power * known.problem.scale.power / problem.scale.power
     return Outcome(power, known.cost / problem.scale.money, on=known.outcome.on)
 
 
-def _without_the_solvers_bound(
-    whole: Problem,
-    presolved: Presolved,
-    best: Solved | None,
-    solve: Solve,
-    budget: Budget,
+def _solve_badly_scaled(
+    whole: Problem, presolved: Presolved, best: Solved | None, solve: Solve, budget: Budget
 ) -> Solved:
-    """The best schedule at any of the scales, with the linear relaxation's bound."""
+    """Return the best schedule found at any scale, with only the linear relaxation's bound."""
     from edcli.solvers.native.milp.linear import LinearRelaxation
 
     problems = [*_confined(whole, presolved), presolved.problem]
     for count, problem in enumerate(problems):
         share = budget.turn(0.9 / (len(problems) - count))
         try:
-            found = _in_suitable_money(problem, solve, share, False)
+            found = _solve_and_rescale(problem, solve, share, False)
         except SolverError:
-            # A solver that has worked at a smaller scale has now failed on the vast figures.
+            # A solver that has worked at a smaller scale has now failed on the huge figures.
             if not count:
                 raise
             break
-        # Vast flows that gain nothing but rounding are not worth having.
+        # A schedule with larger flows must save more than a rounding error.
         if not best or found.cost < best.cost - 1e-9 * (abs(found.cost) + problem.scale.money):
             best = found
         best = best._replace(name=found.name)
     assert best
-    problem, share = (
-        presolved.problem,
-        replace(budget, deadline=budget.deadline + _SECONDS_FOR_A_BOUND),
-    )
+    problem = presolved.problem
+    share = replace(budget, deadline=budget.deadline + _SECONDS_FOR_A_BOUND)
     bound = LinearRelaxation(problem, _converted(best, problem), share).bound
     bound *= problem.scale.money / best.problem.scale.money
     if bound < math.inf and not best.outcome.cost - bound < 100 * (abs(best.outcome.cost) + 1):
-        # It rests on the vast limits, and says nothing.
+        # A bound this far below the cost comes from the huge limits, and is of no use.
         bound = -math.inf
     outcome = replace(best.outcome, bound=bound, multipliers=None, message=_reason(presolved))
     return best._replace(outcome=outcome)

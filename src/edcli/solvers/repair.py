@@ -1,4 +1,4 @@
-"""Turn a dispatch that is good to some solver's tolerances into an exact one."""
+"""Turn a dispatch that is feasible within some solver's tolerances into an exact one."""
 
 from edcli.problem.arrays import Floats, Mask
 from edcli.problem.statement import Problem
@@ -14,7 +14,7 @@ def repair(
         period = problem.period(0)
         found = newton.polish(period, cut_pieces(period), power[0], budget)
         return found and (found[0][None], found[1])
-    from edcli.solvers.native.milp.polish import mend
+    from edcli.solvers.native.milp.polish import redispatch
 
-    mended = mend(problem, Outcome(power, on=on), budget)
-    return None if mended.power is None else (mended.power, mended.cost)
+    exact = redispatch(problem, Outcome(power, on=on), budget)
+    return None if exact.power is None else (exact.power, exact.cost)

@@ -8,12 +8,12 @@ import numpy as np
 from edcli.problem.arrays import Floats
 from edcli.solvers.interface import Budget, DeadEnd, Outcome
 
-# Solves the window with this index after these outputs, and returns the periods that are kept.
+# Solves one window, given its index and the outputs before it. Returns the periods that are kept.
 WindowSolver = Callable[[int, Floats | None, Budget], Outcome]
 
 
 def roll(count: int, solve: WindowSolver, budget: Budget, done: list[Outcome]) -> Outcome:
-    """Solve the `count` windows that are not yet in `done`, add them to it, and join them all."""
+    """Solve those of the `count` windows that `done` lacks, append them, and join them all."""
     for index in range(len(done), count):
         previous = last_outputs(done[-1]) if done else None
         outcome = solve(index, previous, budget.fair_share(count - index))

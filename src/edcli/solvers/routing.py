@@ -45,7 +45,7 @@ _TINY_BINARIES, _FEW_BINARIES = 100, 1500
 _MANY_BINARIES = 10_000
 # The decomposition's master has dense rows for each period, so it needs many units per period.
 _MOST_PERIODS_PER_UNIT = 4
-# With this much time, the decomposition will beat the first schedule, redispatched or not.
+# With this much time the decomposition will beat the first schedule, even after a redispatch.
 _AMPLE_SECONDS = 20.0
 # With more unit-periods, the whole MILP would not solve even its first linear programme.
 _MOST_UNIT_PERIODS = 60_000
@@ -62,7 +62,7 @@ class Step(NamedTuple):
     applies: Callable[[State], object]
     # Whether it is worth its time. `--method` overrides this.
     pays: Callable[[State], object] = lambda state: True
-    # Of the time that is left.
+    # Its share of the time that is left.
     share: Callable[[State], float] = lambda state: 1.0
 
 
@@ -71,7 +71,7 @@ def _is_one_period(state: State) -> bool:
     return problem.length == 1 and len(problem.extensions) == bool(problem.emission_cap)
 
 
-def _is_ramped_horizon(state: State) -> bool:
+def _is_ramp_coupled(state: State) -> bool:
     return state.problem.length > 1 and not state.problem.extensions
 
 
@@ -81,7 +81,9 @@ def _size(problem: Problem) -> int:
 
 def _can_build_milp(state: State, share: float = 1.0) -> bool:
     if state.problem.commitment:
-        return methods.can_build_commitment_milp(state.problem, state.budget.share(share))
+        from edcli.solvers.native.milp.commitment import is_affordable
+
+        return is_affordable(state.problem, state.budget.share(share))
     return _size(state.problem) <= _BUILT_PER_SECOND * (1 + share * state.budget.remaining() / 2)
 
 
@@ -93,9 +95,8 @@ def _needs_first_schedule(state: State) -> bool:
     problem = state.problem
     if problem.commitment:
         return _binaries(problem) > _TINY_BINARIES
-    return problem.length > _LONG_HORIZON and (
-        bool(problem.network) or not _can_build_milp(state, 0.2)
-    )
+    is_long = problem.length > _LONG_HORIZON
+    return is_long and (bool(problem.network) or not _can_build_milp(state, 0.2))
 
 
 def _suits_decomposition(problem: Problem) -> bool:
@@ -127,14 +128,21 @@ def _suits_clustering(state: State) -> bool:
 
 
 def _share_for_dcopf(state: State) -> float:
-    """Most of the time if the result is the answer, and little if it is only a bound."""
-    if not methods.is_solved_by_dcopf(state.problem):
+    """Give DC OPF much of the time if it solves the case, and little if it only gives a bound."""
+    from edcli.solvers.native.dcopf.periods import is_exact
+
+    if not is_exact(state.problem):
         return 0.15
     return 0.9 if state.problem.length == 1 else 0.4
 
 
+def _suits_one_period_milp(state: State) -> bool:
+    has_time = state.budget.remaining() > _SECONDS_FOR_HIGHS
+    return has_time and _size(state.problem) <= _LARGE and _can_build_milp(state)
+
+
 def _suits_last_milp(state: State) -> bool:
-    if _is_ramped_horizon(state):
+    if _is_ramp_coupled(state):
         return "milp" in state.ran
     return _can_build_milp(state) if state.problem.commitment else not _is_one_period(state)
 
@@ -146,59 +154,46 @@ def _is_tiny_day(state: State) -> bool:
 STEPS = (
     # One period: the MILP gets a turn if branch and bound stalls.
     Step("branch-and-bound", methods.branch_and_bound, _is_one_period, share=lambda _: 0.6),
-    Step(
-        "milp",
-        methods.milp,
-        _is_one_period,
-        lambda s: (
-            s.budget.remaining() > _SECONDS_FOR_HIGHS
-            and _size(s.problem) <= _LARGE
-            and _can_build_milp(s)
-        ),
-        lambda _: 0.6,
-    ),
+    Step("milp", methods.milp, _is_one_period, _suits_one_period_milp, lambda _: 0.6),
     Step("branch-and-bound", methods.branch_and_bound, _is_one_period),
-    # Periods under ramp limits: first in the hope that no ramp binds, and then together.
-    Step("period-by-period", methods.solve_uncoupled, _is_ramped_horizon, share=lambda _: 0.5),
+    # Periods under ramp limits: first one by one, in case no ramp binds, and then together.
+    Step("period-by-period", methods.solve_uncoupled, _is_ramp_coupled, share=lambda _: 0.5),
     Step(
         "period-by-period",
         methods.prove_uncoupled,
-        lambda s: _is_ramped_horizon(s) and s.has_schedule,
+        lambda s: _is_ramp_coupled(s) and s.has_schedule,
         share=lambda _: 0.7,
     ),
     Step(
         "period-by-period",
         methods.roll_forward,
-        lambda s: _is_ramped_horizon(s) and not s.has_schedule,
+        lambda s: _is_ramp_coupled(s) and not s.has_schedule,
         lambda s: _size(s.problem) > _LARGE,
         lambda _: 0.8,
     ),
     Step(
         "milp",
-        lambda s, budget: s.outer_approximation.run(budget, s.best, opening=not _is_tiny_day(s)),
-        _is_ramped_horizon,
+        lambda s, budget: s.outer_approximation.run(budget, s.best, one_round=not _is_tiny_day(s)),
+        _is_ramp_coupled,
         lambda s: _size(s.problem) <= _HUGE and _can_build_milp(s),
         lambda s: 0.5 if _is_tiny_day(s) else 1.0,
     ),
     Step(
         "dynamic-programming",
         methods.dynamic_programming,
-        lambda s: _is_ramped_horizon(s) and not s.problem.functions.exponential,
+        lambda s: _is_ramp_coupled(s) and not s.problem.functions.exponential,
         lambda s: "milp" in s.ran and not s.problem.unit_periods.convex,
         # It is far quicker than the MILP on valve points, and seldom on zones alone.
         lambda s: 1.0 if s.problem.functions.rippled and s.has_schedule else 0.15,
     ),
     Step(
-        "period-by-period",
-        methods.bound_uncoupled,
-        _is_ramped_horizon,
-        lambda s: "milp" not in s.ran,
+        "period-by-period", methods.bound_uncoupled, _is_ramp_coupled, lambda s: "milp" not in s.ran
     ),
     # All other cases: a checked schedule first, and then the search for a good one.
     Step(
         "first-schedule",
         methods.first_schedule,
-        lambda s: not (_is_one_period(s) or _is_ramped_horizon(s) or s.has_schedule),
+        lambda s: not (_is_one_period(s) or _is_ramp_coupled(s) or s.has_schedule),
         _needs_first_schedule,
         lambda s: 0.9 if s.problem.commitment else 0.6,
     ),
@@ -217,13 +212,7 @@ STEPS = (
         _needs_windows,
         _share_for_windows,
     ),
-    Step(
-        "clustering",
-        methods.clustering,
-        lambda s: methods.can_cluster(s.problem),
-        _suits_clustering,
-        lambda _: 0.7,
-    ),
+    Step("clustering", methods.clustering, methods.can_cluster, _suits_clustering, lambda _: 0.7),
     Step(
         "decomposition",
         lambda s, budget: methods.decomposition(

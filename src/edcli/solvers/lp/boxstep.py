@@ -13,7 +13,7 @@ from edcli.problem.arrays import Floats, Mask
 from edcli.solvers.interface import Budget
 
 _MOST_ROUNDS = 300
-# The least half-width of the box, and the most, as multiples of the first.
+# The least and the greatest half-width of the box, as multiples of its first one.
 _LEAST_BOX, _MOST_BOX = 0.13, 1e7
 
 
@@ -29,7 +29,7 @@ class _Solution(Protocol):
     def cost(self) -> float: ...
     @property
     def missed(self) -> Mask:
-        """By price, whether its row is missed because the box binds."""
+        """For each price, whether its row is violated because the box binds."""
 
 
 Response = TypeVar("Response", bound=_Response)
@@ -39,7 +39,7 @@ Solution = TypeVar("Solution", bound=_Solution)
 class Converged(NamedTuple, Generic[Response, Solution]):
     # The units' response to the prices with the best Lagrangian bound.
     best: Response
-    # The last solution of the master that met all its rows, if there was one.
+    # The last solution of the restricted master problem that met all its rows, if there was one.
     solution: Solution | None
 
 
@@ -55,24 +55,24 @@ class ColumnGeneration(ABC, Generic[Response, Solution]):
     def boxstep(
         self, best: Response, width: float, gap: float, budget: Budget, cutoff: float = math.inf
     ) -> Converged[Response, Solution]:
-        """Go on from `best` to a relative gap. It gives up once the bound reaches `cutoff`."""
-        box, met = np.full(len(best.prices), width), None
+        """Improve on `best` until the relative gap is met, or the bound reaches `cutoff`."""
+        box, feasible = np.full(len(best.prices), width), None
         for _ in range(_MOST_ROUNDS):
             if (solution := self.solve_master(best.prices, box, budget)) is None:
                 break
             missed, promised = solution.missed, solution.cost - best.bound
-            met = met if missed.any() else solution
+            feasible = feasible if missed.any() else solution
             if not missed.any() and promised <= gap * abs(solution.cost):
                 break
             response, is_new = self.price(solution, best, budget)
-            kept = (response.bound - best.bound) / max(promised, 1e-12)
-            best = response if kept > 0 else best
+            achieved = (response.bound - best.bound) / max(promised, 1e-12)
+            best = response if achieved > 0 else best
             if best.bound >= cutoff or box.max() > _MOST_BOX * width:
                 return Converged(best, None)
             if not (is_new or missed.any()):
                 break
-            if kept > 0.3 or not is_new:
+            if achieved > 0.3 or not is_new:
                 box *= np.where(missed, 2.5, 1.0)
-            elif kept < -1:
+            elif achieved < -1:
                 box = np.maximum(0.7 * box, _LEAST_BOX * width)
-        return Converged(best, met)
+        return Converged(best, feasible)

@@ -13,14 +13,14 @@ from edcli.solvers.interface import Budget
 Numbers = Floats | float
 Options = dict[str, float | str]
 
-# How long past its budget HiGHS is waited for. Some of its steps never look at the clock.
+# The seconds to wait for HiGHS past its budget. Some of its steps never look at the clock.
 _GRACE = 0.5
-# A smaller linear programme ends sooner than it could be interrupted.
+# A linear programme with fewer rows ends before it could be interrupted.
 MANY_ROWS = 2000
 AT_BOUND, BASIC = highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic
 DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4
 _STATUS = highspy.HighsModelStatus
-# No column of ours can lower the cost without end, so "or unbounded" is infeasible.
+# Our programmes are never unbounded, so "unbounded or infeasible" means infeasible.
 _INFEASIBLE = _STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible, _STATUS.kObjectiveBound
 _STOPPED = _STATUS.kTimeLimit, _STATUS.kInterrupt, _STATUS.kSolutionLimit
 _OPTIONS: Options = {
@@ -50,7 +50,7 @@ EASIER: Options = {
 
 
 class Entries(NamedTuple):
-    """A sparse block by rows or by columns: where each one starts, and its places and values."""
+    """A compressed sparse block, by rows or by columns: the starts, indices and values."""
 
     starts: Indices
     places: Indices
@@ -58,12 +58,10 @@ class Entries(NamedTuple):
 
     @classmethod
     def of_dense(cls, places: Indices, values: Floats, least: float = 0.0) -> "Entries":
-        """From arrays with a row for each. Values no larger than `least` are left out."""
+        """Compress each row of `values`, without the entries whose size is at most `least`."""
         kept = np.abs(values) > least
-        counts = kept.sum(axis=1)
-        return cls(
-            counts.cumsum() - counts, np.broadcast_to(places, values.shape)[kept], values[kept]
-        )
+        counts, places = kept.sum(axis=1), np.broadcast_to(places, values.shape)
+        return cls(counts.cumsum() - counts, places[kept], values[kept])
 
 
 class Matrix(NamedTuple):
@@ -74,7 +72,7 @@ class Matrix(NamedTuple):
     value: Floats
 
     def part(self, rows: Indices, columns: Indices) -> "Matrix":
-        """Keep these rows, in this order, and these rising columns."""
+        """Return the submatrix of these rows, in their given order, and these sorted columns."""
         row, column = (
             np.full(max(x.max(initial=0), own.max(initial=0)) + 1, -1)
             for x, own in ((self.row, rows), (self.column, columns))
@@ -87,7 +85,7 @@ class Matrix(NamedTuple):
 class Solution(NamedTuple):
     values: Floats | None = None
     objective: float = math.inf
-    # Infinite if there is no solution.
+    # Plus infinity if the programme is infeasible.
     bound: float = -math.inf
     duals: Floats | None = None
 
@@ -95,17 +93,17 @@ class Solution(NamedTuple):
 class Highs:
     """A HiGHS model that may change between solves, each of which starts from the last basis.
 
-    Once HiGHS has refused a change, or had to be left running, every solve gives nothing.
+    Once HiGHS has refused a change, or had to be left running, every solve returns no solution.
     """
 
     def __init__(self, options: Options | None = None, cost_scale: float = 1.0) -> None:
-        """HiGHS, whose tolerances are fixed, sees the costs times `cost_scale`."""
+        """HiGHS sees the costs times `cost_scale`, so that they suit its absolute tolerances."""
         self._highs, self._usable, self._cost_scale = highspy.Highs(), True, cost_scale
         self._options = _OPTIONS | (options or {})
         self.clear()
 
     def clear(self) -> None:
-        """Back to an empty model, and to the first options."""
+        """Empty the model, and restore the options that it was created with."""
         self.height, self.width, self.is_mixed_integer = 0, 0, False
         self._call("clearModel")
         self.set(self._options)
@@ -120,16 +118,14 @@ class Highs:
             self._highs.setOptionValue(option, setting)
 
     def load(self, offset: float, columns: Floats, rows: Floats, whole: Matrix) -> None:
-        """`columns` are the costs, both limits and the integer flags; `rows` are both limits."""
+        """Load a model. `columns` has costs, both limits and integer flags; `rows` both limits."""
         self.width, self.height = columns.shape[1], rows.shape[1]
         self.is_mixed_integer = bool(columns[3].any())
         starts = whole.column.searchsorted(np.arange(self.width))
         count, *matrix = _packed(Entries(starts, whole.row, whole.value))
         sizes = self.width, self.height, count, int(highspy.MatrixFormat.kColwise)
-        objective = int(highspy.ObjSense.kMinimize), offset
-        self._call(
-            "passModel", *sizes, *objective, *columns[:3], *rows, *matrix, _int32(columns[3])
-        )
+        objective, integer = (int(highspy.ObjSense.kMinimize), offset), _int32(columns[3])
+        self._call("passModel", *sizes, *objective, *columns[:3], *rows, *matrix, integer)
 
     def add_rows(self, lower: Floats, upper: Floats, entries: Entries | None = None) -> None:
         self._call("addRows", len(lower), lower, upper, *_packed(entries, len(lower)))
@@ -138,15 +134,13 @@ class Highs:
     def add_columns(
         self, cost: Floats, lower: Numbers, upper: Numbers, entries: Entries | None = None
     ) -> None:
-        limits = np.zeros(len(cost)) + lower, np.zeros(len(cost)) + upper
-        if len(cost):
-            self._call(
-                "addCols", len(cost), cost * self._cost_scale, *limits, *_packed(entries, len(cost))
-            )
-        self.width += len(cost)
+        if count := len(cost):
+            limits = np.zeros(count) + lower, np.zeros(count) + upper
+            self._call("addCols", count, cost * self._cost_scale, *limits, *_packed(entries, count))
+            self.width += count
 
     def set_costs(self, first: int, cost: Floats) -> None:
-        """Of the columns from `first` on."""
+        """Set the costs of the columns from `first` on."""
         columns = _int32(first + np.arange(len(cost)))
         self._call("changeColsCost", len(cost), columns, cost * self._cost_scale)
 
@@ -159,7 +153,7 @@ class Highs:
             self._call("changeRowBounds", *limits)
 
     def start_from(self, columns: Indices, values: Floats) -> None:
-        """Give the integer columns of a known solution."""
+        """Give HiGHS a known solution to start from, by the values of its integer columns."""
         if self._usable:
             self._highs.setSolution(len(columns), _int32(columns), values)
 
@@ -174,9 +168,9 @@ class Highs:
         self._highs.setBasis(basis)
 
     def solve(self, budget: Budget, retry: Options = EASIER) -> Solution:
-        """After numerical trouble, it tries once more from scratch with the options in `retry`.
+        """Solve. After numerical trouble, try once more from scratch with the `retry` options.
 
-        The bound is HiGHS's word alone. A linear programme that is stopped may still give duals.
+        The bound is HiGHS's own, unchecked. An interrupted linear programme may still give duals.
         """
         status = self._run(budget)
         if status in _TROUBLE:
@@ -199,7 +193,7 @@ class Highs:
         return Solution(duals=duals if found.dual_valid and np.isfinite(duals).all() else None)
 
     def farkas_ray(self, budget: Budget) -> Floats | None:
-        """After an infeasible solve: multipliers that may show the linear relaxation to be so."""
+        """After an infeasible solve, return multipliers that may prove the LP infeasible."""
         if self._usable and (self.is_mixed_integer or not self._highs.getDualRayExist()[1]):
             self._highs.clearSolver()
             self.set({"solve_relaxation": True, "presolve": "off"})
@@ -209,10 +203,10 @@ class Highs:
         return np.array(self._highs.getDualRay()[2]) if has_ray else None
 
     def _run(self, budget: Budget) -> Any:
-        """HiGHS's status, or None. It runs in a thread of its own.
+        """Run HiGHS in a thread of its own. Return its status, or None if it has none.
 
-        This thread then hears signals and keeps the deadline. And since HiGHS has a scheduler per
-        thread, whatever else in the process uses HiGHS can neither break ours nor be broken by it.
+        The calling thread can then handle signals and keep the deadline. HiGHS has one scheduler
+        per thread, so other uses of HiGHS in the process neither break ours nor are broken by it.
         """
         if budget.spent() or not self._usable:
             return None

@@ -1,4 +1,4 @@
-"""Solve a linear programme over many periods: shrink it, and start from its pieces' own optima.
+"""Solve a linear programme over many periods: shrink it, and warm-start it block by block.
 
 A simplex step takes longer in a larger programme, and most steps are local in time. HiGHS's own
 presolve costs more than it saves here. The bound is recomputed on the whole programme.
@@ -14,9 +14,9 @@ from edcli.problem.arrays import Floats, Indices, Mask
 from edcli.solvers.interface import Budget
 from edcli.solvers.lp.highs import AT_BOUND, BASIC, PRIMAL_SIMPLEX, Highs, Matrix, Options, Solution
 
-# A piece has about so many rows.
+# The periods are cut into blocks of about this many rows.
 _PIECE_ROWS = 2000
-# Exact edge weights would have to be worked out for the whole first basis.
+# Devex pricing, since exact edge weights would have to be computed for the whole first basis.
 _DEVEX: Options = {"simplex_dual_edge_weight_strategy": 1}
 
 
@@ -30,7 +30,7 @@ class Horizon(NamedTuple):
 def solve_long(
     columns: Floats, limits: Floats, matrix: Matrix, horizon: Horizon, budget: Budget
 ) -> Solution:
-    """`columns` and `limits` are as for `Highs.load`."""
+    """Solve the linear programme. `columns` and `limits` are as for `Highs.load`."""
     periods, preference = horizon
     ends = np.sort(columns[1:3, matrix.column] * matrix.value, axis=0)
     least, most = (np.bincount(matrix.row, end, len(periods)) for end in ends)
@@ -61,14 +61,14 @@ def _by_merit_order(
 ) -> Floats:
     """Return the value of each column that the merit order alone decides, and NaN for the others.
 
-    Columns that stand in one equation only, as units without ramps do in a power balance, are used
+    Columns that appear in only one equation, as units without ramps do in a power balance, are used
     in the order of their costs. The equation's other columns can shift it by only so much, so the
     cheapest ones are always full and the most expensive ones always empty.
     """
     row, column, value = matrix
     is_alone = (np.bincount(column, can_bind[row]) == 1)[column] & can_bind[row] & (value != 0)
     is_alone &= (limits[0] == limits[1])[row] & np.isfinite(ends).all(axis=0)
-    # The most and the least that each row's lone columns must give above their own least.
+    # The most and the least that each row's lone columns must supply above their minimum.
     most, least = (
         limits[0] - np.bincount(row, np.where(is_alone, ends[0], x), len(can_bind)) for x in ends
     )
@@ -88,45 +88,35 @@ def _by_merit_order(
 def _first_basis(
     columns: Floats, limits: Floats, matrix: Matrix, periods: Indices, budget: Budget
 ) -> tuple[Any, Any]:
-    """Solve the pieces in turn, each with the earlier ones fixed, and join their bases.
+    """Solve the blocks in turn, each with the earlier ones fixed, and join their bases.
 
-    The rows are sorted by period. A column belongs to the piece of its first row.
+    The rows are sorted by period. A column belongs to the block of its first row.
     """
     starts = np.unique(periods.searchsorted(periods[::_PIECE_ROWS]))
     by_row, first_row = matrix.row.argsort(kind="stable"), np.full(columns.shape[1], len(periods))
     np.minimum.at(first_row, matrix.column, matrix.row)
     sorted_rows = matrix.row[by_row]
-    basis = (
-        np.full(len(first_row), AT_BOUND, dtype=object),
-        np.full(len(periods), BASIC, dtype=object),
-    )
+    column_status = np.full(len(first_row), AT_BOUND, dtype=object)
+    row_status = np.full(len(periods), BASIC, dtype=object)
 
-    def solve_in_turn(pieces: list[tuple[int, int]]) -> None:
+    def solve_in_turn(blocks: list[tuple[int, int]]) -> None:
         values = columns[1].copy()
-        for start, stop in pieces:
+        for start, stop in blocks:
             entries = np.sort(by_row[slice(*sorted_rows.searchsorted([start, stop]))])
-            row, column, value = (
-                matrix.row[entries] - start,
-                matrix.column[entries],
-                matrix.value[entries],
-            )
+            row, column = matrix.row[entries] - start, matrix.column[entries]
+            value = matrix.value[entries]
             is_own = first_row[column] >= start
             own, place = np.unique(column[is_own], return_inverse=True)
             given = np.bincount(row[~is_own], (value * values[column])[~is_own], stop - start)
-            piece = Highs(_DEVEX)
-            piece.load(
-                0.0,
-                columns[:, own],
-                limits[:, start:stop] - given,
-                Matrix(row[is_own], place, value[is_own]),
-            )
-            # A piece may be infeasible after the earlier ones. The whole programme then mends it.
-            if len(own) and (found := piece.solve(budget).values) is not None:
+            block, part = Highs(_DEVEX), Matrix(row[is_own], place, value[is_own])
+            block.load(0.0, columns[:, own], limits[:, start:stop] - given, part)
+            # A block may be infeasible after the earlier ones. The whole programme corrects that.
+            if len(own) and (found := block.solve(budget).values) is not None:
                 values[own] = found
-                basis[0][own], basis[1][start:stop] = piece.basis()
+                column_status[own], row_status[start:stop] = block.basis()
 
     # The halves are the same on every machine, so that the answer is too.
-    pieces = list(pairwise([*starts, len(periods)]))
+    blocks = list(pairwise([*starts, len(periods)]))
     with ThreadPoolExecutor(2) as pool:
-        list(pool.map(solve_in_turn, (pieces[: len(pieces) // 2], pieces[len(pieces) // 2 :])))
-    return basis
+        list(pool.map(solve_in_turn, (blocks[: len(blocks) // 2], blocks[len(blocks) // 2 :])))
+    return column_status, row_status

@@ -1,4 +1,4 @@
-"""A programme that is put together in blocks, and whose linear bounds are recomputed."""
+"""A programme that is built in blocks, and whose LP bounds are recomputed from the duals."""
 
 import math
 from functools import cached_property
@@ -11,6 +11,11 @@ from edcli.solvers.lp.highs import Entries, Highs, Matrix, Numbers, Solution
 from edcli.solvers.lp.long_horizon import Horizon, solve_long
 
 
+def sum_by(index: Indices, values: Floats, size: int) -> Floats:
+    """Sum the values that share an index, into an array of this size."""
+    return np.bincount(index, values, size).astype(float)
+
+
 class Programme:
     """A linear or mixed-integer programme, put together from blocks of rows and columns."""
 
@@ -21,7 +26,7 @@ class Programme:
         self._rows: list[Floats] = [np.zeros((2, 0))]
         none = np.zeros(0, dtype=np.intp)
         self._entries: list[tuple[Indices, Indices, Floats]] = [(none, none, np.zeros(0))]
-        # HiGHS takes a programme without columns for solved, whatever its rows say.
+        # HiGHS reports a programme without columns as solved, even if its rows are violated.
         self.add_columns(np.zeros(1), 0.0, 0.0)
 
     def add_columns(
@@ -37,12 +42,12 @@ class Programme:
         return np.arange(self.height - len(upper), self.height)
 
     def add_entries(self, rows: Indices, columns: Indices, values: Numbers) -> None:
-        """Values for the same place add up."""
+        """Add coefficients to the matrix. Those for the same row and column are summed."""
         kept = np.broadcast_to(values, rows.shape).nonzero()[0]
         self._entries.append((rows[kept], columns[kept], np.broadcast_to(values, rows.shape)[kept]))
 
     def add_slacks(self, rows: Indices, signs: Floats, cost: Numbers) -> Indices:
-        """Columns that add to these rows or take from them, as their signs say; none for 0."""
+        """Add a slack column to each row, with its sign as coefficient. A sign of 0 gets none."""
         used = signs.nonzero()[0]
         slacks = self.add_columns(np.broadcast_to(cost, signs.shape)[used], 0.0, math.inf)
         self.add_entries(rows[used], slacks, signs[used])
@@ -55,7 +60,7 @@ class Programme:
         self.row_lower, self.row_upper = rows
         self.row, self.column, self.value = map(np.concatenate, zip(*self._entries, strict=True))
         places, place = np.unique(self.column * max(self.height, 1) + self.row, return_inverse=True)
-        self.value = np.bincount(place, self.value, len(places)).astype(float)
+        self.value = sum_by(place, self.value, len(places))
         self.column, self.row = np.divmod(places, max(self.height, 1))
         return columns, rows, Matrix(self.row, self.column, self.value)
 
@@ -66,30 +71,24 @@ class Programme:
         return highs
 
     def limit_rows(self, rows: Indices, lower: Floats, upper: Floats) -> None:
-        """After a solve, so that the next one starts from its basis."""
+        """Change these rows' limits after a solve. The next solve starts from its basis."""
         self._highs.limit_rows(rows, lower, upper)
         self.row_lower[rows], self.row_upper[rows] = lower, upper
 
     def cap_cost(self, most: float) -> None:
-        """After a solve: the cost becomes a row, so that `minimum` can take its place."""
+        """After a solve, cap the cost by a new row, so that `minimum` can set a new objective."""
         highs, columns = self._highs, self.cost.nonzero()[0]
-        values, lower, upper = (
-            self.cost[columns],
-            np.array([-math.inf]),
-            np.array([most - self.offset]),
-        )
-        highs.add_rows(lower, upper, Entries(np.zeros(1, dtype=np.intp), columns, values))
+        values, upper = self.cost[columns], np.array([most - self.offset])
+        highs.add_rows(np.array([-math.inf]), upper, Entries(np.array([0]), columns, values))
         self.row = np.append(self.row, np.full(len(columns), self.height))
         self.column, self.value = np.append(self.column, columns), np.append(self.value, values)
-        self.row_lower, self.row_upper = (
-            np.append(self.row_lower, lower),
-            np.append(self.row_upper, upper),
-        )
+        self.row_lower = np.append(self.row_lower, -math.inf)
+        self.row_upper = np.append(self.row_upper, upper)
         self.height += 1
 
     def minimum(self, columns: Indices, factors: Floats, budget: Budget) -> float:
-        """After a solve: a lower bound on this sum, which replaces the cost."""
-        self.cost, self.offset = np.bincount(columns, factors, self.width).astype(float), 0.0
+        """After a solve, make this weighted sum the objective, and return a lower bound on it."""
+        self.cost, self.offset = sum_by(columns, factors, self.width), 0.0
         self._highs.set_costs(0, self.cost)
         return self.solve(budget).bound
 
@@ -100,9 +99,9 @@ class Programme:
         horizon: Horizon | None = None,
         **options: float | str,
     ) -> Solution:
-        """`start` gives the integer columns of a known solution; `options` are HiGHS's own.
+        """Solve with HiGHS's own `options`. `start` gives the integer columns of a known solution.
 
-        A linear programme with a `horizon` is solved as a long one.
+        A linear programme with a `horizon` goes to `solve_long`.
         """
         if budget.spent():
             return Solution()
@@ -121,13 +120,13 @@ class Programme:
         return Solution(bound=bound) if found.values is None else found._replace(bound=bound)
 
     def has_farkas_proof(self, budget: Budget) -> bool:
-        """After a solve: whether multipliers show, by our own arithmetic, that no point fits."""
+        """After a solve, check by our own arithmetic that HiGHS's ray proves infeasibility."""
         ray = self._highs.farkas_ray(budget)
         # With no cost, any positive bound is a contradiction.
         return ray is not None and any(self._dual_bound(x, costless=True) > 0 for x in (ray, -ray))
 
     def _dual_bound(self, duals: Floats, costless: bool = False) -> float:
-        """Neumaier and Shcherbina's bound, which holds however wrong the duals are."""
+        """Return Neumaier and Shcherbina's bound, which holds however wrong the duals are."""
         cost, offset = (0.0, 0.0) if costless else (self.cost, self.offset)
         limits = np.where(duals > 0, self.row_lower, self.row_upper)
         duals = np.where(np.isfinite(limits), duals, 0)

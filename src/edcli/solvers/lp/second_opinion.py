@@ -1,4 +1,4 @@
-"""Check HiGHS's word that a programme has no solution, by arithmetic or else by SCIP."""
+"""Check HiGHS's claim that a programme is infeasible, by a Farkas proof or else with SCIP."""
 
 import contextlib
 import math
@@ -14,19 +14,16 @@ _SETTINGS = {"numerics/feastol": 1e-7, "limits/solutions": 1, "misc/catchctrlc":
 
 
 def second_opinion(programme: Programme, budget: Budget) -> Solution:
-    """An infinite bound if the claim holds; else any solution that shows it to be false."""
+    """Return an infinite bound if confirmed, a solution if refuted, and otherwise neither."""
     if programme.has_farkas_proof(budget.share(0.5)):
         return Solution(bound=math.inf)
     import pyscipopt
 
     scip = pyscipopt.Model()
     scip.hideOutput()
-    columns = [
-        scip.addVar(vtype="I" if whole else "C", lb=lower, ub=upper)
-        for whole, lower, upper in zip(
-            programme.integer, programme.lower, programme.upper, strict=True
-        )
-    ]
+    kinds = ["I" if is_integer else "C" for is_integer in programme.integer]
+    limits = zip(kinds, programme.lower, programme.upper, strict=True)
+    columns = [scip.addVar(vtype=kind, lb=lower, ub=upper) for kind, lower, upper in limits]
     order = programme.row.argsort(kind="stable")
     ends = programme.row[order].searchsorted(np.arange(1, programme.height))
     rows = zip(np.split(order, ends), programme.row_lower, programme.row_upper, strict=False)

@@ -1,4 +1,4 @@
-"""Fix and optimise on a long horizon: solve a window of periods again, with the others held."""
+"""Fix and optimise on a long horizon: solve a window of periods again, with the others fixed."""
 
 import time
 from collections.abc import Callable
@@ -9,10 +9,10 @@ from edcli.problem.statement import Problem
 from edcli.problem.window import spans, windowed
 from edcli.solvers.interface import Budget, Outcome
 from edcli.solvers.native.milp.commitment import commit
-from edcli.solvers.native.milp.polish import mend
-from edcli.solvers.native.start.repair import missed_periods
+from edcli.solvers.native.milp.polish import redispatch
+from edcli.solvers.native.start.repair import violated_periods
 
-# From a window's problem and its present schedule to one that is no worse.
+# Takes a window's problem and its present schedule, and returns one that is no worse.
 Improve = Callable[[Problem, Budget, Outcome], Outcome]
 
 _LEAST_SECONDS = 0.5
@@ -21,7 +21,7 @@ _LEAST_SECONDS = 0.5
 def improve_by_windows(
     problem: Problem, best: Outcome, improve: Improve, size: int, turn: int, budget: Budget
 ) -> Outcome:
-    """One pass over the horizon, in windows of `size` periods."""
+    """Make one pass over the horizon, in windows of `size` periods. Each `turn` shifts them."""
     assert best.power is not None and best.on is not None
     schedule, on = best.power.copy(), best.on.copy()
     windows = list(spans(problem.length, size, turn))
@@ -29,9 +29,8 @@ def improve_by_windows(
         if budget.spent():
             break
         part = windowed(problem, Window(periods, schedule, on))
-        known = Outcome(
-            schedule[periods], part.cost(schedule[periods], on[periods]), on=on[periods]
-        )
+        power, status = schedule[periods], on[periods]
+        known = Outcome(power, part.cost(power, status), on=status)
         share = budget.fair_share(len(windows) - count)
         # It is better to improve a few windows than to begin on all of them.
         least = min(time.monotonic() + _LEAST_SECONDS, budget.deadline)
@@ -40,17 +39,18 @@ def improve_by_windows(
             schedule[periods], on[periods] = found.power, found.on
     # A window does not see what its last stops do to the cost of later starts.
     cost = problem.cost(schedule, on)
-    if cost < best.cost and not missed_periods(problem, schedule, on).any():
+    if cost < best.cost and not violated_periods(problem, schedule, on).any():
         best = replace(best, power=schedule, cost=cost, on=on)
         budget.progress(best.cost, best.bound)
     return best
 
 
-def redispatch(problem: Problem, budget: Budget, known: Outcome) -> Outcome:
+def redispatch_window(problem: Problem, budget: Budget, known: Outcome) -> Outcome:
     """Find the cheapest outputs near the known ones, with the commitment fixed."""
     if not problem.network:
-        return mend(problem, known, budget)
+        return redispatch(problem, known, budget)
     from edcli.solvers.lazy_lines import LazyLines
 
-    lines = LazyLines(problem, commit, mend)
-    return lines.mended(mend(problem.monitoring(lines.monitored), known, budget.share(0.4)), budget)
+    lines = LazyLines(problem, commit, redispatch)
+    found = redispatch(problem.monitoring(lines.monitored), known, budget.share(0.4))
+    return lines.within_limits(found, budget)

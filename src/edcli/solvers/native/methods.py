@@ -1,6 +1,6 @@
 """The native methods, each as a function that the routing table can call.
 
-Each imports its code only when it runs, so a one-period solve loads neither HiGHS nor Numba.
+Those that need HiGHS or Numba import their code when they run, so a one-period solve loads neither.
 """
 
 from collections.abc import Callable
@@ -12,19 +12,20 @@ from typing import TYPE_CHECKING
 from edcli.problem.arrays import Indices
 from edcli.problem.statement import Problem
 from edcli.solvers.interface import Budget, Outcome
+from edcli.solvers.native.horizon.uncoupled import temporal_decomposition_bound, uncoupled
 from edcli.solvers.native.period.search import Search
 
 if TYPE_CHECKING:
     from edcli.problem.clusters import Clusters
     from edcli.solvers.native.milp.search import OuterApproximation
 
-# The nodes that each period gets while it is unknown whether a ramp binds.
+# The branch-and-bound nodes that each period gets until it is known whether a ramp binds.
 _FIRST_NODES = 60
-# The decomposition's dynamic programme needs memory by the square of the periods.
+# The memory of the decomposition's dynamic programme grows with the square of the periods.
 _MOST_DECOMPOSED_PERIODS = 400
 # The unit-periods in a window that is redispatched, and in one whose commitment is free.
 _REDISPATCHED, _RECOMMITTED, _LEAST_PERIODS = 2000, 1000, 12
-# A window is solved to this gap at best, and a pass that gains less than this is the last.
+# The tightest gap for a window. A pass that saves less than this share of the cost is the last.
 _WINDOW_GAP = 1e-3
 
 
@@ -33,7 +34,7 @@ class State:
     """What the methods have found so far, and the searches that a later step may resume."""
 
     problem: Problem
-    # For the whole solve.
+    # The budget of the whole solve, not of one step.
     budget: Budget
     best: Outcome
     is_forced: bool = False
@@ -41,7 +42,7 @@ class State:
     ran: set[str] = field(default_factory=set)
     improved_by: set[str] = field(default_factory=set)
     tree: Search | None = None
-    # The first periods, for as long as each one's own optimum keeps the ramp limits.
+    # The optima of the first periods, each solved alone, up to the first that breaks a ramp limit.
     uncoupled: list[Outcome] = field(default_factory=list)
     # The line limits that have been binding.
     monitored: Indices | None = None
@@ -89,21 +90,15 @@ def branch_and_bound(state: State, budget: Budget) -> Outcome:
 
 
 def solve_uncoupled(state: State, budget: Budget) -> Outcome:
-    from edcli.solvers.native.horizon.uncoupled import uncoupled
-
     state.uncoupled, outcome = uncoupled(state.problem, budget, _FIRST_NODES)
     return outcome
 
 
 def prove_uncoupled(state: State, budget: Budget) -> Outcome:
-    from edcli.solvers.native.horizon.uncoupled import uncoupled
-
     return uncoupled(state.problem, budget, earlier=state.uncoupled)[1]
 
 
 def bound_uncoupled(state: State, budget: Budget) -> Outcome:
-    from edcli.solvers.native.horizon.uncoupled import temporal_decomposition_bound
-
     return Outcome(bound=temporal_decomposition_bound(state.problem, None, budget, 1))
 
 
@@ -124,21 +119,20 @@ def first_schedule(state: State, budget: Budget) -> Outcome:
     from edcli.solvers.native.start.merit_order import merit_order_bound
 
     problem = state.problem
-    found = (search.first_schedule if problem.commitment else search.first_dispatch)(
-        problem, budget
-    )
+    find = search.first_schedule if problem.commitment else search.first_dispatch
+    found = find(problem, budget)
     budget.progress(found.cost, found.bound)
     return found.merged(Outcome(bound=merit_order_bound(problem)))
 
 
 def redispatch_in_windows(state: State, budget: Budget) -> Outcome:
-    from edcli.solvers.native.fix_and_optimise import improve_by_windows, redispatch
+    from edcli.solvers.native.fix_and_optimise import improve_by_windows, redispatch_window
 
     best = state.best if state.has_schedule else first_schedule(state, state.budget.turn(0.9))
     size = max(_REDISPATCHED // state.problem.shape[1], _LEAST_PERIODS)
     if best.power is None:
         return best
-    return improve_by_windows(state.problem, best, redispatch, size, 0, budget)
+    return improve_by_windows(state.problem, best, redispatch_window, size, 0, budget)
 
 
 def commitment_window(problem: Problem) -> int:
@@ -171,8 +165,9 @@ def decomposes(problem: Problem) -> bool:
     return bool(problem.commitment) and problem.has_plain_sums and is_short
 
 
-def can_cluster(problem: Problem) -> bool:
-    """Whether equal units that run are best run alike, so that only their number matters."""
+def can_cluster(state: State) -> bool:
+    """Say whether identical units are best run alike, so that only the number online matters."""
+    problem = state.problem
     return decomposes(problem) and problem.functions.convex and problem.periods_part
 
 
@@ -190,12 +185,6 @@ def decomposition(state: State, budget: Budget, is_last: bool) -> Outcome:
     return search.resume(budget) if is_last and not outcome.settled(budget.gap) else outcome
 
 
-def is_solved_by_dcopf(problem: Problem) -> bool:
-    from edcli.solvers.native.dcopf.periods import is_exact
-
-    return is_exact(problem)
-
-
 def dcopf(state: State, budget: Budget) -> Outcome:
     from edcli.solvers.native.dcopf.periods import solve_periods
 
@@ -203,15 +192,9 @@ def dcopf(state: State, budget: Budget) -> Outcome:
     return outcome
 
 
-def can_build_commitment_milp(problem: Problem, budget: Budget) -> bool:
-    from edcli.solvers.native.milp.commitment import is_affordable
-
-    return is_affordable(problem, budget)
-
-
 def milp(state: State, budget: Budget) -> Outcome:
     from edcli.solvers.native.milp.commitment import commit
-    from edcli.solvers.native.milp.polish import mend
+    from edcli.solvers.native.milp.polish import redispatch
     from edcli.solvers.native.milp.search import solve_generally
 
     problem, known = state.problem, state.best
@@ -221,8 +204,8 @@ def milp(state: State, budget: Budget) -> Outcome:
     if problem.network:
         from edcli.solvers.lazy_lines import LazyLines
 
-        lines = LazyLines(problem, commit if problem.commitment else solve_generally, mend)
-        return lines.run(budget, known, state.monitored)
+        solve = commit if problem.commitment else solve_generally
+        return LazyLines(problem, solve, redispatch).run(budget, known, state.monitored)
     if problem.commitment:
         return commit(problem, budget, known)
     return state.outer_approximation.run(budget, known)

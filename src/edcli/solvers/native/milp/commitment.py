@@ -1,4 +1,4 @@
-"""The general method where units may be off: the relaxation commits, and the rest holds that."""
+"""The general method for unit commitment: the relaxation commits, and a dispatch follows."""
 
 import math
 from collections.abc import Iterator
@@ -6,33 +6,31 @@ from collections.abc import Iterator
 from edcli.problem.arrays import Floats, Mask
 from edcli.problem.statement import Problem
 from edcli.solvers.interface import Budget, Outcome, follow_until
+from edcli.solvers.lp.highs import EASIER, Options
 from edcli.solvers.native.milp.dispatching import Dispatcher
 from edcli.solvers.native.milp.relaxation import Relaxation
 from edcli.solvers.native.milp.rows import Rows
-from edcli.solvers.native.milp.search import bounded, next_gap, pro_rata
+from edcli.solvers.native.milp.search import bounded, next_gap
 from edcli.solvers.native.milp.shifting import RunShifting
 
-# The first round is for a schedule, and not yet for a proof.
+# The first round only looks for a schedule, so its gap is loose.
 FIRST_GAP = 0.02
-# Unit-periods whose MILP takes about a second to build and presolve.
+# A MILP of this many unit-periods takes about a second to build and presolve.
 _BUILT_PER_SECOND = 5000
-# With more switchable slots, HiGHS needs its presolve and its own heuristics.
+# With more status binaries than this, HiGHS needs its presolve and its own heuristics.
 _FEW_SWITCHES = 100
-FOR_MANY_SWITCHES: dict[str, float | str] = {
-    "presolve": "on",
+FOR_MANY_SWITCHES: Options = EASIER | {
     "mip_heuristic_run_rins": True,
     "mip_heuristic_run_rens": True,
     "mip_heuristic_run_root_reduced_cost": True,
     "mip_allow_restart": True,
-    "primal_feasibility_tolerance": 1e-7,
-    "dual_feasibility_tolerance": 1e-7,
     "mip_feasibility_tolerance": 1e-7,
 }
 
 
 class CommitmentSearch:
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.relaxation = problem, Relaxation(Rows(problem))
+    def __init__(self, problem: Problem, relaxation: Relaxation | None = None) -> None:
+        self.relaxation = relaxation or Relaxation(Rows(problem))
         if self.relaxation.rows.switchable.sum() > _FEW_SWITCHES:
             self.relaxation.options = FOR_MANY_SWITCHES
         self.best, self.dispatcher = Outcome(), Dispatcher(problem)
@@ -44,12 +42,10 @@ class CommitmentSearch:
     def outcome(self) -> Outcome:
         return bounded(self.best, self.bounds)
 
-    def run(self, budget: Budget, known: Outcome) -> Outcome:
-        self.best, self.bounds = known, [*self.bounds, known.bound]
-        if known.power is None:
-            self.relaxation.cut(pro_rata(self.problem))
-        else:
-            self.relaxation.tighten_at(known.power)
+    def run(self, budget: Budget, known: Outcome | None = None) -> Outcome:
+        self.best = known or Outcome()
+        self.bounds.append(self.best.bound)
+        self.relaxation.start_at(self.best.power)
         if not budget.spent():
             follow_until(self._rounds(budget), lambda: self.outcome, budget)
         return self.outcome
@@ -64,7 +60,7 @@ class CommitmentSearch:
             yield
             if relaxed.power is None or relaxed.on is None:
                 return
-            for found in self._follow(relaxed.on, relaxed.power, gap, budget):
+            for found in self._dispatch(relaxed.on, relaxed.power, gap, budget):
                 self.best = min(self.best, found, key=lambda outcome: outcome.cost)
                 yield
             if self.best.power is not None and self.best.cost < before:
@@ -76,7 +72,7 @@ class CommitmentSearch:
             if not (refined or gap < earlier):
                 return
 
-    def _follow(self, on: Mask, guide: Floats, gap: float, budget: Budget) -> Iterator[Outcome]:
+    def _dispatch(self, on: Mask, guide: Floats, gap: float, budget: Budget) -> Iterator[Outcome]:
         found = None
         for found in self.dispatcher.dispatches(on, guide, budget):
             yield found
@@ -86,16 +82,16 @@ class CommitmentSearch:
 
 
 def is_affordable(problem: Problem, budget: Budget) -> bool:
-    """Whether there is time to build the MILP, which cannot be interrupted."""
+    """Say whether there is time to build the MILP, which cannot be interrupted."""
     return math.prod(problem.shape) <= _BUILT_PER_SECOND * (1 + budget.remaining())
 
 
 def commit(problem: Problem, budget: Budget, known: Outcome | None = None) -> Outcome:
     if not problem.has_room:
         return Outcome(bound=math.inf)
-    return CommitmentSearch(problem).run(budget, known or Outcome())
+    return CommitmentSearch(problem).run(budget, known)
 
 
 def any_commitment(problem: Problem, budget: Budget) -> Outcome:
-    """A schedule, or the proof that there is none. Costs play no part."""
+    """Find a schedule at any cost, or prove that there is none."""
     return commit(problem.costless(), budget.share(1), Outcome(bound=0.0))

@@ -1,4 +1,4 @@
-"""The outputs for a commitment that is settled."""
+"""Economic dispatch for a fixed commitment."""
 
 import hashlib
 from collections.abc import Iterator
@@ -24,26 +24,26 @@ class Dispatcher:
         self._solved: dict[bytes, Outcome] = {}
 
     def dispatches(self, on: Mask, guide: Floats, budget: Budget) -> Iterator[Outcome]:
-        """Ever cheaper schedules near `guide` with this commitment, and without a bound."""
-        held = self.problem.with_fixed_commitment(on)
-        if not held.has_room:
+        """Yield ever cheaper schedules near `guide` for this commitment. They have no bound."""
+        fixed = self.problem.with_fixed_commitment(on)
+        if not fixed.has_room:
             return
-        search, switching = OuterApproximation(held), self.problem.switching_cost(on)
+        search, switching = OuterApproximation(fixed), self.problem.switching_cost(on)
         for _ in search.follow(guide, budget):
             if search.best is not None:
                 yield Outcome(search.best, search.cost + switching, on=on)
-        if search.best is not None and not held.unit_periods.convex:
+        if search.best is not None and not fixed.unit_periods.convex:
             schedule = self._descend(search.rows, search.best, budget.share(0.3))
-            yield Outcome(schedule, held.cost(schedule) + switching, on=on)
+            yield Outcome(schedule, fixed.cost(schedule) + switching, on=on)
 
     def _descend(self, rows: Rows, schedule: Floats, budget: Budget) -> Floats:
-        """Block coordinate descent: each period's own best, between its neighbours' outputs."""
-        held = rows.problem
-        costs = held.snap(schedule)[1].sum(axis=1)
-        for index in range(held.length):
+        """Block coordinate descent: solve each period again, within the ramps to its neighbours."""
+        fixed = rows.problem
+        costs = fixed.snap(schedule)[1].sum(axis=1)
+        for index in range(fixed.length):
             if budget.spent():
                 break
-            found = self.solve(_between_neighbours(held, schedule, index), budget)
+            found = self.solve(_between_neighbours(fixed, schedule, index), budget)
             if found.power is not None and found.cost < costs[index]:
                 trial = schedule.copy()
                 trial[index] = found.power[0]
@@ -58,13 +58,13 @@ class Dispatcher:
         return self._solved[key]
 
 
-def _between_neighbours(held: Problem, schedule: Floats, index: int) -> Period:
-    assert held.limits
-    period, ramps, tied = held.period(index), held.ramps, held.limits.may_be_tied
+def _between_neighbours(fixed: Problem, schedule: Floats, index: int) -> Period:
+    assert fixed.limits
+    period, ramps, coupled = fixed.period(index), fixed.ramps, fixed.limits.may_be_tied
     floor, ceiling = period.functions.floor, period.functions.ceiling
     for other, below, above in (index - 1, ramps.down, ramps.up), (index + 1, ramps.up, ramps.down):
-        if 0 <= other < held.length:
-            binds = tied[min(index, other)]
+        if 0 <= other < fixed.length:
+            binds = coupled[min(index, other)]
             floor = np.where(binds, np.maximum(floor, schedule[other] - below), floor)
             ceiling = np.where(binds, np.minimum(ceiling, schedule[other] + above), ceiling)
-    return replace(period, functions=period.functions.within(floor, ceiling, held.tolerance))
+    return replace(period, functions=period.functions.within(floor, ceiling, fixed.tolerance))

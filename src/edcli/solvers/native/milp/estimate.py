@@ -1,8 +1,8 @@
 """Piecewise-linear functions under the costs, in the incremental formulation.
 
-Each slot's pieces are joined into one polyline, with a column from 0 to 1 per edge. A parabola
-lies in the triangle of its two end tangents and its chord, so two edges per piece bound the
-cost, the emission, and the square of the output, which the loss needs.
+Each unit-period's pieces are joined into one polyline, with a column from 0 to 1 per edge. A
+parabola lies in the triangle of its two end tangents and its chord, so two edges per piece bound
+the cost, the emission, and the square of the output, which the loss needs.
 """
 
 from typing import NamedTuple
@@ -11,17 +11,18 @@ import numpy as np
 
 from edcli.problem.arrays import Floats, Indices, Mask
 from edcli.problem.units import CONSTANT, FUEL, LINEAR, LOWER, OFF, UPPER, ZONE
+from edcli.solvers.lp.programme import Programme
 from edcli.solvers.native.milp.rows import Moves, Rows
 from edcli.solvers.native.pieces import Pieces
 
-# A step in output, or in cost relative to its size, that is only rounding.
+# A step smaller than this, in output or in relative cost, is only rounding.
 _TOUCHING = 1e-11
-# Vertices of an envelope this near share their least cost.
+# Vertices of an envelope that are this close all take the least of their costs.
 _SLIVER = 4e-7
 
 
 class Polylines(NamedTuple):
-    # Per slot with pieces: which slot it is, and its first vertex.
+    # For each polyline: its unit-period, and the output and cost at its first vertex.
     unit_period: Indices
     start: Floats
     start_cost: Floats
@@ -38,24 +39,24 @@ class Polylines(NamedTuple):
 
 
 def polylines(rows: Rows, pieces: Pieces, separated: Mask, squares: bool) -> Polylines:
-    """In a `separated` slot, every piece is a choice of its own, convex neighbours or not.
+    """Join the pieces into polylines. A unit-period that may be off has that as its first piece.
 
-    A slot that may be off has that as its first piece.
+    In a `separated` unit-period every piece gets a binary, even where the cost is convex.
     """
     unit_period, lower, upper, width = pieces.unit, pieces.lower, pieces.upper, pieces.width
     value, slope, curvature = _convex_fit(pieces)
     end_value = value + width * (slope + curvature * width)
-    opens = np.append(True, unit_period[1:] != unit_period[:-1])
+    is_first = np.append(True, unit_period[1:] != unit_period[:-1])
     before = np.maximum(np.arange(len(unit_period)) - 1, 0)
     was_off = (pieces.table[ZONE] == OFF)[before]
-    broken = ~opens & (
+    broken = ~is_first & (
         (np.abs(lower - upper[before]) > _TOUCHING)
         | (np.abs(value - end_value[before]) > _TOUCHING * (1 + np.abs(value)))
         | (slope < (slope + 2 * curvature * width)[before] - 1e-9)
         | separated[unit_period]
         | was_off
     )
-    start = lower[opens][opens.cumsum() - 1]
+    start = lower[is_first][is_first.cumsum() - 1]
     # Four vertices per piece: the end of the piece before, its start, the apex, its end.
     power = np.array([upper[before], lower, lower + width / 2, upper])
     cost = np.array([end_value[before], value, value + slope * width / 2, end_value])
@@ -80,9 +81,9 @@ def polylines(rows: Rows, pieces: Pieces, separated: Mask, squares: bool) -> Pol
     in_order = separated.copy()
     in_order[unit_period[broken]] = True
     return Polylines(
-        unit_period=unit_period[opens],
-        start=lower[opens],
-        start_cost=value[opens],
+        unit_period=unit_period[is_first],
+        start=lower[is_first],
+        start_cost=value[is_first],
         edges=Moves(owner, rise, awarded, added_cost, np.ones(len(owner)), emitted),
         square=squared,
         binary=kind == 0,
@@ -92,8 +93,34 @@ def polylines(rows: Rows, pieces: Pieces, separated: Mask, squares: bool) -> Pol
     )
 
 
+def write_polylines(programme: Programme, lines: Polylines, integer: bool = True) -> Indices:
+    """Add a column for each edge, and the rows that fill them in order. Return the columns."""
+    programme.offset += float(lines.start_cost.sum())
+    columns = programme.add_columns(lines.edges.cost, 0.0, lines.edges.most, lines.binary & integer)
+    later = columns[lines.chained]
+    numbers = programme.add_rows(-np.inf, np.zeros(len(later)))
+    programme.add_entries(numbers, later, 1.0)
+    programme.add_entries(numbers, later - 1, -1.0)
+    return columns
+
+
+def binary_values(
+    pieces: Pieces, lines: Polylines, columns: Indices, schedule: Floats, on: Mask | None = None
+) -> tuple[Indices, Floats]:
+    """Return the binary columns, and the values that they take for this schedule."""
+    owner = lines.unit_period.searchsorted(pieces.unit)
+    table = pieces.table.copy()
+    # The piece for being off is moved far away, so that it is never the nearest to an output.
+    table[LOWER : UPPER + 1, table[ZONE] == OFF] = 1e30
+    own = Pieces(owner, table, len(lines.unit_period))
+    chosen = own.locate(schedule.ravel()[lines.unit_period])[0]
+    chosen = chosen if on is None else np.where(on.ravel()[lines.unit_period], chosen, own.starts)
+    piece = lines.piece[lines.binary]
+    return columns[lines.binary], (piece <= chosen[owner[piece]]).astype(float)
+
+
 def convex_envelope(pieces: Pieces) -> Pieces:
-    """Straight pieces along the lower hull of each slot's polyline, across its zones too."""
+    """Return straight pieces along the lower convex hull of each unit-period, across its zones."""
     value, slope, curvature = _convex_fit(pieces)
     width, bent = pieces.width, curvature > 0
     unit_period = np.concatenate([pieces.unit, pieces.unit[bent], pieces.unit])
@@ -102,11 +129,10 @@ def convex_envelope(pieces: Pieces) -> Pieces:
     cost = np.concatenate([value, apex[bent], end])
     kept = np.lexsort((cost, power, unit_period))
     # A jump in cost across a sliver would give a slope so steep that rounding loses the cost.
-    steps = np.where(
-        np.diff(unit_period[kept], prepend=-1) > 0, np.inf, np.diff(power[kept], prepend=0)
-    )
-    opens = steps > _SLIVER
-    cost[kept] = np.minimum.reduceat(cost[kept], opens.nonzero()[0])[opens.cumsum() - 1]
+    is_new = np.diff(unit_period[kept], prepend=-1) > 0
+    steps = np.where(is_new, np.inf, np.diff(power[kept], prepend=0))
+    is_first = steps > _SLIVER
+    cost[kept] = np.minimum.reduceat(cost[kept], is_first.nonzero()[0])[is_first.cumsum() - 1]
     kept = kept[steps > _TOUCHING]
     while True:
         unit_period, power, cost = unit_period[kept], power[kept], cost[kept]
@@ -127,12 +153,12 @@ def convex_envelope(pieces: Pieces) -> Pieces:
 
 
 def subdivided(pieces: Pieces, error: float, most: int) -> Pieces:
-    """Each convex piece in up to `most` even parts, so that their tangents miss by `error`."""
+    """Cut each convex piece into up to `most` equal parts, to bring its tangents within `error`."""
     wanted = pieces.width * np.sqrt(np.maximum(pieces.fit[2], 0) / (4 * error))
     return pieces.divide(np.clip(np.ceil(wanted), 1, most).astype(np.intp))
 
 
 def _convex_fit(pieces: Pieces) -> tuple[Floats, Floats, Floats]:
-    """The quadratic under each piece, or its chord where that is concave."""
+    """Return the quadratic under each piece, or its chord where that quadratic is concave."""
     value, slope, curvature = pieces.fit
     return value, slope + np.minimum(curvature, 0) * pieces.width, np.maximum(curvature, 0)

@@ -1,9 +1,9 @@
-"""Local search for zones in which a schedule exists.
+"""Local search for operating zones in which a feasible schedule exists.
 
-With the zones held, a linear programme finds the least miss. Two moves change the zones. In a
-large fleet, its multipliers price each unit's output, and the units that would gain most by
-another route take it. A small, tight fleet needs several units to change together, which a
-mixed-integer programme on the periods around a miss can find.
+With the zones fixed, a linear programme finds the least violation. Two moves change the zones. In
+a large fleet, the multipliers price each unit's output, and the units that would gain most by
+another route through their zones take it. A small, tight fleet needs several units to change
+together, which a MILP on the periods around a violation can find.
 """
 
 from functools import cached_property
@@ -16,13 +16,13 @@ from edcli.solvers.interface import Budget
 from edcli.solvers.native.milp.restoration import restore
 from edcli.solvers.native.milp.rounding import Routes
 from edcli.solvers.native.milp.rows import Rows
-from edcli.solvers.native.milp.windows import mend
+from edcli.solvers.native.milp.windows import choose_zones
 
-# The share of the earlier multipliers that is kept, so that a mended miss is not forgotten.
+# The share of the earlier multipliers that is kept, so that a past violation is not forgotten.
 _MEMORY = 0.6
-# As in the breakout method, a row gains this much weight whenever it is missed.
+# As in the breakout method, a row gains this much weight whenever it is violated.
 _BREAKOUT = 0.3
-# Units times periods that are priced in one round, and that are free in one window.
+# The most unit-periods that are priced in one round, and that are free in one window.
 _MOST_PRICED, _MOST_FREE = 10_000, 240
 _IDLE_ROUTINGS = 8
 
@@ -44,57 +44,51 @@ class ZoneSearch:
         return Routes(self.rows.problem)
 
     def find(self, start: Floats, budget: Budget, patience: int) -> Floats | None:
-        """A feasible schedule. It gives up once `patience` windows in a row have not helped."""
+        """Find a feasible schedule. Give up once `patience` windows in a row have not helped."""
         if self.is_routed:
             schedule = self._route(self.routes.rounded(start), budget)
         else:
             schedule = restore(self.rows, self.rows.problem.snap(start, NEAR)[0], budget)[0]
         if self.rows.problem.functions.ranges.counts.max() > 1:
-            schedule = self._mend(schedule, budget.share(0.5), patience)
+            schedule = self._search_windows(schedule, budget.share(0.5), patience)
         return schedule if self.rows.hold(schedule) else None
 
     def _route(self, schedule: Floats, budget: Budget) -> Floats:
-        """The schedule with the least miss along the way."""
+        """Reroute units by price. Return the schedule that had the least violation."""
         rows, tolerance = self.rows, self.rows.problem.tolerance
         weights, prices = np.ones(len(rows.lower)), np.zeros(len(rows.lower))
         best, least, idle = schedule, np.inf, 0
         while True:
             schedule, duals = restore(rows, schedule, budget, weights)
-            misses = rows.misses(schedule)
-            if misses.max() <= tolerance:
+            violations = rows.violations(schedule)
+            if violations.max() <= tolerance:
                 return schedule
-            idle = 0 if misses.sum() < 0.9 * least else idle + 1
-            if misses.sum() < least:
-                best, least = schedule, misses.sum()
-            if (
-                duals is None
-                or idle > _IDLE_ROUTINGS
-                or budget.spent()
-                or not len(self.routes.zoned)
-            ):
+            idle = 0 if violations.sum() < 0.9 * least else idle + 1
+            if violations.sum() < least:
+                best, least = schedule, violations.sum()
+            is_over = idle > _IDLE_ROUTINGS or budget.spent()
+            if duals is None or is_over or not len(self.routes.zoned):
                 return best
-            # The routes keep the ramps themselves.
+            # The routes already meet the ramp limits, so those rows get no price.
             for name in rows.named.keys() & {"ramp", "ramp_up", "ramp_down"}:
                 duals[rows.named[name]] = 0
             prices = _MEMORY * prices + duals
-            schedule = self._reroute(schedule, prices, float(np.abs(prices) @ misses))
-            weights += _BREAKOUT * (misses > tolerance)
+            schedule = self._reroute(schedule, prices, float(np.abs(prices) @ violations))
+            weights += _BREAKOUT * (violations > tolerance)
 
     def _reroute(self, schedule: Floats, prices: Floats, needed: float) -> Floats:
-        """Other zones for just enough units to gain what is `needed` at these prices."""
+        """Move just enough units to other zones to gain what is `needed` at these prices."""
         rows, routes, random = self.rows, self.routes, self.random
         units = random.permutation(len(routes.zoned))[: max(_MOST_PRICED // len(schedule), 1)]
         own, points = routes.zoned[units], routes.points[units]
         unit_periods = rows.power.variables[:, own]
-        output, award = (worth[unit_periods] for worth in rows.worth(prices, schedule))
+        output, award = (paid[unit_periods] for paid in rows.unit_prices(prices, schedule))
         # Distance counts a little, so that a route changes only where the change is of use.
         costs = np.abs(points - schedule[:, own, None]) * random.uniform(0.1, 1, (len(units), 1))
         costs -= output * points + award * rows.awards(unit_periods, points)
         paths, best = routes.cheapest(costs, units)
-        zones = routes.ranges.repeated(len(schedule)).locate(schedule.ravel())[0] % len(
-            routes.ranges
-        )
-        costs[routes.zones[units] != zones[unit_periods]] = 1e30
+        present = routes.ranges.repeated(len(schedule)).locate(schedule.ravel())[0]
+        costs[routes.zones[units] != present[unit_periods] % len(routes.ranges)] = 1e30
         gains = np.maximum(routes.cheapest(costs, units)[1] - best, 0)
         # A route that is off the grid has no known gain.
         gains[gains > 1e29] = 0
@@ -105,21 +99,22 @@ class ZoneSearch:
         wanted[:, own[chosen]] = paths[:, chosen]
         return routes.followed(wanted, schedule)
 
-    def _mend(self, schedule: Floats, budget: Budget, patience: int) -> Floats:
+    def _search_windows(self, schedule: Floats, budget: Budget, patience: int) -> Floats:
         rows, random, (length, size) = self.rows, self.random, schedule.shape
-        (first, last), misses, idle = rows.spans(), rows.misses(schedule), 0
-        while misses.max() > rows.problem.tolerance and idle < patience and not budget.spent():
-            row = random.choice((misses > rows.problem.tolerance).nonzero()[0])
+        (first, last), tolerance = rows.spans(), rows.problem.tolerance
+        violations, idle = rows.violations(schedule), 0
+        while violations.max() > tolerance and idle < patience and not budget.spent():
+            row = random.choice((violations > tolerance).nonzero()[0])
             before, after = random.integers(2, 8 + 2 * idle, 2)
             periods = slice(max(first[row] - before, 0), min(last[row] + 1 + after, length))
             count = max(_MOST_FREE * (1 + idle // 8) // (periods.stop - periods.start), 2)
             free = np.zeros(schedule.shape, dtype=bool)
             free[periods, random.permutation(size)[:count]] = True
             idle += 1
-            if (found := mend(rows, schedule, free.ravel(), budget)) is None:
+            if (found := choose_zones(rows, schedule, free.ravel(), budget)) is None:
                 continue
             found = restore(rows, found, budget)[0]
-            if (gain := misses.sum() - rows.misses(found).sum()) > 0:
-                idle = 0 if gain > misses[row] / 10 else idle
-                schedule, misses = found, rows.misses(found)
+            if (gain := violations.sum() - rows.violations(found).sum()) > 0:
+                idle = 0 if gain > violations[row] / 10 else idle
+                schedule, violations = found, rows.violations(found)
         return schedule

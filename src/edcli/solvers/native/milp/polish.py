@@ -1,4 +1,4 @@
-"""Successive linear programming on the true curves, with each unit held to its zone."""
+"""Successive linear programming on the true cost curves, with each unit fixed in its zone."""
 
 from typing import NamedTuple
 
@@ -12,12 +12,12 @@ from edcli.solvers.native.milp.restoration import restore
 from edcli.solvers.native.milp.rows import Moves, Rows
 from edcli.solvers.native.milp.steps import ROUNDING, take_step
 
-# A convex curve is followed by chords that end at these multiples of the stride, and one more.
+# Chords approximate a convex curve. They end at these multiples of the stride.
 _CHORDS = np.array([0, 1 / 16, 1 / 4, 1, np.inf])[:, None]
 _MOST_STEPS = 80
-# Missing a row by a MW costs this many times the steepest move.
+# Violating a row by a MW costs this many times the steepest cost per MW.
 _PENALTY = 50
-# With more slots the last digits take most of the time, and the cost decides when to stop.
+# With more unit-periods the last digits take most of the time, so a tiny saving ends the polish.
 _MANY_UNIT_PERIODS = 500
 
 
@@ -29,9 +29,9 @@ class Polished(NamedTuple):
 
 
 def polish(rows: Rows, start: Floats, budget: Budget, rough: bool = False) -> Polished | None:
-    """A feasible and locally optimal schedule near `start`, or None."""
+    """Return a feasible and locally optimal schedule near `start`, or None."""
     problem, loss = rows.problem, rows.formula
-    # The MW below which a step ends it.
+    # A step of fewer MW than this ends the search.
     accuracy = 1e-3 if rough else 1e-6
     # Another solver leaves units a tolerance away from the cheap side of a jump in cost.
     schedule = problem.snap(start, NEAR)[0]
@@ -40,7 +40,7 @@ def polish(rows: Rows, start: Floats, budget: Budget, rough: bool = False) -> Po
     widest = float((problem.unit_periods.ceiling - problem.unit_periods.floor).max()) or 1.0
     stride, reach = widest / 4, np.inf
     bend, duals = np.zeros(problem.shape), None
-    misses = [np.inf, np.inf]
+    history = [np.inf, np.inf]
     # Some of the time is kept for making the last point feasible.
     descending = budget.share(0.85)
     for _ in range(_MOST_STEPS):
@@ -52,30 +52,27 @@ def polish(rows: Rows, start: Floats, budget: Budget, rough: bool = False) -> Po
         step = take_step(rows, schedule, moves, descending, penalties)
         if step is None:
             break
-        if step.missed > 1e-6 and reach < np.inf:
+        if step.excess > 1e-6 and reach < np.inf:
             reach = 4 * reach if reach < widest else np.inf
             continue
         # Still as far from feasible as two steps ago: these zones hold no schedule.
-        if step.missed > max(0.9 * misses[-2], 1e-6) or (step.missed > 1e-6 and not rows.is_curved):
+        if step.excess > 1e-6 and (step.excess > 0.9 * history[-2] or not rows.is_curved):
             break
-        misses.append(step.missed if step.missed > 1e-6 else np.inf)
+        history.append(step.excess if step.excess > 1e-6 else np.inf)
         schedule, duals = problem.snap(schedule + step.change, ROUNDING)[0], step.duals
         saving = cost - (cost := problem.cost(schedule))
-        missed = rows.misses(schedule)
-        feasible = missed.max() <= problem.tolerance
+        violations = rows.violations(schedule)
+        feasible = violations.max() <= problem.tolerance
         if feasible and (best is None or cost <= best.cost + 1e-9 * abs(cost)):
             best = Polished(schedule, cost, duals)
-        # A swap between units of equal cost is no step.
-        idle = missed.max() <= 1e-8 and abs(step.objective) <= 1e-14 * abs(cost)
+        # A swap between units of equal cost does not count as a step.
+        idle = violations.max() <= 1e-8 and abs(step.objective) <= 1e-14 * abs(cost)
         length = 0.0 if idle else float(np.abs(step.change).max())
         curved = len(np.unique((moves.unit_period + 1) * moves.power)) < len(moves.unit_period)
         if length <= accuracy and not (curved and stride > accuracy):
             break
-        if (
-            rows.size > _MANY_UNIT_PERIODS
-            and stride < 0.1
-            and abs(step.objective) < 1e-10 * abs(cost)
-        ):
+        is_marginal = stride < 0.1 and abs(step.objective) < 1e-10 * abs(cost)
+        if is_marginal and rows.size > _MANY_UNIT_PERIODS:
             break
         stride = min(stride, length) if length > stride / 8 else stride / 16
         if feasible and saving <= 1e-14 * abs(cost) and not loss:
@@ -85,15 +82,15 @@ def polish(rows: Rows, start: Floats, budget: Budget, rough: bool = False) -> Po
             stride /= 4
         if loss:
             prices = np.clip(rows.loss_prices(duals), 0, 3 * steepest)
-            stiffness = _stiffness(loss.matrix, step.change)
-            bend = prices * stiffness[:, None] * np.abs(loss.matrix.diagonal())
-            before, imbalance = imbalance, float(missed.sum())
+            ratios = _curvature_ratios(loss.matrix, step.change)
+            bend = prices * ratios[:, None] * np.abs(loss.matrix.diagonal())
+            before, imbalance = imbalance, float(violations.sum())
             # The loss is only linearised, so a step that gains nothing has swung too far.
             if imbalance > before / 2 and saving < (imbalance + before) * steepest and not feasible:
                 reach = length / 2
     if best is not None and best.schedule is schedule:
         return best
-    # Saving cost can swing out of reach of feasibility, and then the start is the better bet.
+    # The descent may end too far from feasibility to be restored. Then try from the start.
     for point in (schedule,) if best else (schedule, start):
         restored = restore(rows, point, budget)[0]
         if rows.hold(restored):
@@ -102,33 +99,32 @@ def polish(rows: Rows, start: Floats, budget: Budget, rough: bool = False) -> Po
     return best
 
 
-def mend(problem: Problem, near: Outcome, budget: Budget) -> Outcome:
-    """A polished schedule with the same commitment, if one is found."""
+def redispatch(problem: Problem, near: Outcome, budget: Budget) -> Outcome:
+    """Polish the schedule in `near`, with its commitment fixed. The outcome is empty on failure."""
     assert near.power is not None
-    held = problem.with_fixed_commitment(near.on)
-    polished = polish(Rows(held), near.power, budget) if held.unit_periods.complete else None
+    fixed = problem.with_fixed_commitment(near.on)
+    polished = polish(Rows(fixed), near.power, budget) if fixed.unit_periods.complete else None
     if polished is None:
         return Outcome()
     return Outcome(polished.schedule, polished.cost + problem.switching_cost(near.on), on=near.on)
 
 
-def _stiffness(matrix: Floats, change: Floats) -> Floats:
-    """Barzilai and Borwein's estimate: per period, the last step's curvature over its diagonal."""
+def _curvature_ratios(matrix: Floats, change: Floats) -> Floats:
+    """Return, by period, the step's curvature over that of the diagonal (Barzilai and Borwein)."""
     along = ((change @ matrix) * change).sum(axis=1)
     diagonal = (change * change) @ np.abs(matrix.diagonal())
-    stiffness: Floats = np.maximum(along / np.maximum(diagonal, 1e-200), 1.0)
-    return stiffness
+    ratios: Floats = np.maximum(along / np.maximum(diagonal, 1e-200), 1.0)
+    return ratios
 
 
 def _descending_moves(
     rows: Rows, schedule: Floats, stride: float, reach: float, bend: Floats
 ) -> Moves:
-    """Convex, piecewise-linear costs up to the next edge, valve point or reserve knee."""
+    """Return moves of convex, piecewise-linear cost, up to the next edge, valve point or knee."""
     unit_periods, power = rows.problem.unit_periods, schedule.ravel()
     parts, opposite = [], np.full(len(power), np.inf)
-    for direction, (columns, first_slope) in zip(
-        (1.0, -1.0), unit_periods.directions(power), strict=True
-    ):
+    upward, downward = unit_periods.directions(power)
+    for direction, (columns, first_slope) in (1.0, upward), (-1.0, downward):
         curve = unit_periods.take(columns)
         table = curve.table
         free = direction * ((curve.upper if direction > 0 else curve.lower) - power)
@@ -164,13 +160,12 @@ def _descending_moves(
 
 
 def _emission_chords(rows: Rows, power: Floats, direction: float, ends: Floats) -> Floats:
-    """The emission per MW of each move. Chords, or a concave curve's tangent, never understate."""
-    chords = np.zeros(ends[1:].shape)
-    if rows.curves:
-        widths, tangent = np.diff(ends, axis=0), direction * rows.emission_slopes(power)
-        # Simpson's rule, since a difference of emissions would lose a short chord to rounding.
-        at_ends = rows.emission_slopes(power + direction * ends)
-        inside = rows.emission_slopes(power + direction * (ends[:-1] + widths / 2))
-        chords = direction * (at_ends[:-1] + 4 * inside + at_ends[1:]) / 6
-        chords = np.maximum.accumulate(np.maximum(chords, tangent))
-    return chords
+    """Return each move's emission per MW: by chord, or tangent if concave, so never too low."""
+    if not rows.curves:
+        return np.zeros(ends[1:].shape)
+    widths, tangent = np.diff(ends, axis=0), direction * rows.emission_slopes(power)
+    # Simpson's rule, since a difference of emissions would lose a short chord to rounding.
+    at_ends = rows.emission_slopes(power + direction * ends)
+    inside = rows.emission_slopes(power + direction * (ends[:-1] + widths / 2))
+    chords = direction * (at_ends[:-1] + 4 * inside + at_ends[1:]) / 6
+    return np.maximum.accumulate(np.maximum(chords, tangent))

@@ -1,4 +1,4 @@
-"""Feasibility restoration, with each unit held to its zone."""
+"""Feasibility restoration, with each unit fixed in its zone."""
 
 import numpy as np
 
@@ -8,48 +8,48 @@ from edcli.solvers.native.milp.rows import Moves, Rows
 from edcli.solvers.native.milp.steps import ROUNDING, take_step
 
 _MOST_STEPS = 20
-# Missing a row by a MW costs as much as moving this many.
+# Violating a row by one MW costs as much as moving this many MW.
 _PENALTY = 300.0
-# No unit moves by more than this many times the worst miss.
+# No unit moves by more than this many times the worst violation.
 _LEVERAGE = 1e5
 
 
 def restore(
     rows: Rows, start: Floats, budget: Budget, weights: Floats | None = None
 ) -> tuple[Floats, Floats | None]:
-    """Newton's method toward feasibility, by the shortest moves, and its last multipliers.
+    """Move to feasibility by Newton's method. Return the schedule and the last multipliers.
 
-    Where the zones hold no schedule, it ends at the least miss of the rows, each with its weight.
+    It takes the shortest moves. If the zones allow no schedule, the weighted violation is least.
     """
     schedule, duals = rows.problem.snap(start)[0], None
-    misses = rows.misses(schedule)
-    weights = np.ones(len(misses)) if weights is None else weights
+    violations = rows.violations(schedule)
+    weights = np.ones(len(violations)) if weights is None else weights
     best, least, earlier, penalty = schedule, np.inf, np.inf, _PENALTY
     for _ in range(_MOST_STEPS):
-        worst = float(misses.max())
+        worst = float(violations.max())
         if worst <= rows.problem.tolerance / 2:
             return schedule, duals
-        # Magnified, a tiny miss does not fall within HiGHS's tolerance.
+        # Magnify a tiny violation, or it would fall within HiGHS's tolerance.
         zoom = min(worst, 1.0)
         moves = _shortest_moves(rows, schedule, _LEVERAGE * worst)
         step = take_step(rows, schedule, moves, budget, penalty * weights, zoom)
         if step is None:
             break
         schedule, duals = rows.problem.snap(schedule + step.change, ROUNDING)[0], step.duals
-        misses = rows.misses(schedule)
-        if misses @ weights < least:
-            best, least = schedule, float(misses @ weights)
-        if step.missed > 1e-6 * zoom and (step.missed > earlier / 2 or not rows.is_curved):
-            if step.missed > 1 or penalty > _PENALTY:
+        violations = rows.violations(schedule)
+        if violations @ weights < least:
+            best, least = schedule, float(violations @ weights)
+        if step.excess > 1e-6 * zoom and (step.excess > earlier / 2 or not rows.is_curved):
+            if step.excess > 1 or penalty > _PENALTY:
                 break
             # With every ramp at its limit, only long moves that change the loss can gain a little.
             penalty *= _LEVERAGE / 10
-        earlier = step.missed if step.missed > 1e-6 * zoom else np.inf
+        earlier = step.excess if step.excess > 1e-6 * zoom else np.inf
     return best, duals
 
 
 def _shortest_moves(rows: Rows, schedule: Floats, reach: float) -> Moves:
-    """Anywhere in each unit's zone at about 1 per MW, a little less where the move is cheap."""
+    """Return moves across each unit's zone that cost about 1 per MW, and less if they are cheap."""
     problem, power = rows.problem, schedule.ravel()
     zones = problem.unit_periods.ranges
     zones = zones.take(zones.locate(power)[0])

@@ -23,14 +23,13 @@ class Routes:
             columns = ranges.starts + np.minimum(position, ranges.counts - 1)
             grid += [ranges.lower[columns], ranges.upper[columns]]
         grid += [np.clip(edge, ranges.floor, ranges.ceiling) for edge in problem.ramps.window(0)]
-        zones, points, _ = (
-            np.array(part).T[self.zoned] for part in zip(*map(ranges.locate, grid), strict=True)
-        )
+        located = zip(*map(ranges.locate, grid), strict=True)
+        zones, points, _ = (np.array(part).T[self.zoned] for part in located)
         self.zones, self.points = np.sort(zones), np.sort(points)
         self._sources = self._windows()
 
     def _windows(self) -> Indices:
-        """For each point, the first and the last that can come before it."""
+        """Return, for each grid point, the first and last point from which a ramp can reach it."""
         ramps, first, last = self.problem.ramps, [], []
         for unit, points, zones in zip(self.zoned, self.points, self.zones, strict=True):
             # Within a zone the grid may stretch a ramp by rounding; across one it may not.
@@ -43,25 +42,25 @@ class Routes:
         return np.array([first, last], dtype=np.intp).reshape(2, *self.points.shape)
 
     def cheapest(self, costs: Floats, units: Indices) -> tuple[Floats, Floats]:
-        """The paths and their costs, for these rows of `points` and costs by period, row, point."""
+        """Return each unit's cheapest path and its cost. `costs` is by period, unit and point.
+
+        `units` are indices into `zoned`.
+        """
         points, (first, last) = self.points[units], self._sources[:, units]
         floor, ceiling = (e[self.zoned[units], None] for e in self.problem.ramps.window(0))
         totals = costs.copy()
         totals[0][(points < floor - 1e-9) | (points > ceiling + 1e-9)] = np.inf
-        # The least over a window is that of two spans of 2^level points that cover it.
+        # The minimum over a window is the lesser over two spans of 2^level points that cover it.
         level, row = np.log2(last - first + 1).astype(np.intp), np.arange(len(units))[:, None]
         spans = np.full((int(level.max()) + 1, *points.shape), np.inf)
-        ends = [
-            np.ravel_multi_index((level, row, at), spans.shape)
-            for at in (first, last + 1 - 2**level)
-        ]
+        starts = first, last + 1 - 2**level
+        left, right = (np.ravel_multi_index((level, row, at), spans.shape) for at in starts)
         for index in range(1, len(totals)):
             spans[0] = totals[index - 1]
             for k in range(len(spans) - 1):
-                np.minimum(
-                    spans[k, :, : -(2**k)], spans[k, :, 2**k :], out=spans[k + 1, :, : -(2**k)]
-                )
-            totals[index] += np.minimum(spans.take(ends[0]), spans.take(ends[1]))
+                half = 2**k
+                np.minimum(spans[k, :, :-half], spans[k, :, half:], out=spans[k + 1, :, :-half])
+            totals[index] += np.minimum(spans.take(left), spans.take(right))
         path, position = [totals[-1].argmin(axis=1)[:, None]], np.arange(points.shape[1])
         for total in totals[-2::-1]:
             allowed = (position >= first[row, path[-1]]) & (position <= last[row, path[-1]])
@@ -69,7 +68,7 @@ class Routes:
         return points[row, np.array(path[::-1])][..., 0], totals[-1].min(axis=1)
 
     def rounded(self, guide: Floats) -> Floats:
-        """Allowed outputs near `guide` that keep the ramps, whatever else they break."""
+        """Return allowed outputs near `guide` that meet the ramps, ignoring other constraints."""
         problem = self.problem
         wanted = problem.snap(guide, NEAR)[0]
         broken = problem.ramps.excess(np.diff(wanted, axis=0)).max(axis=0, initial=0) > 10 * NEAR
@@ -79,9 +78,9 @@ class Routes:
         return self.followed(wanted, guide) if broken.any() else wanted
 
     def followed(self, wanted: Floats, guide: Floats) -> Floats:
-        """The zones of `wanted` as far as the exact ramps allow, and in them, `guide`."""
+        """Return outputs near `guide`, in the zones of `wanted` as far as the exact ramps allow."""
         ranges, ramps = self.ranges, self.problem.ramps
-        # Forward, the outputs that can be reached; then backward, a path through them.
+        # A forward pass finds the reachable outputs, and a backward pass a path through them.
         (floor, ceiling), reached = ramps.window(0), []
         for power in wanted:
             reachable = ranges.within(floor, ceiling)

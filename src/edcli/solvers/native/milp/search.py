@@ -13,7 +13,7 @@ from edcli.problem.units import QUADRATIC
 from edcli.solvers.interface import Budget, Multipliers, Outcome, follow_until
 from edcli.solvers.native.milp.feasibility import ZoneSearch
 from edcli.solvers.native.milp.polish import polish
-from edcli.solvers.native.milp.relaxation import Relaxation
+from edcli.solvers.native.milp.relaxation import Relaxation, pro_rata
 from edcli.solvers.native.milp.restoration import restore
 from edcli.solvers.native.milp.rows import Rows
 from edcli.solvers.native.milp.windows import improve, windows
@@ -21,12 +21,12 @@ from edcli.solvers.native.milp.windows import improve, windows
 _WINDOW_UNIT_PERIODS = 200
 _PATIENCE = 24
 _LOOSEST_GAP = 1e-3
-# Normalised money that double precision cannot decide.
+# A difference in normalised money that double precision cannot resolve.
 _ROUNDING = 1e-9
 
 
 class OuterApproximation:
-    """It knows a constraint only by its statement, and so takes every one."""
+    """The search without commitment. It sees constraints only as rows, so it takes any kind."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.rows = problem, Rows(problem)
@@ -38,42 +38,40 @@ class OuterApproximation:
         self.polished = False
         self.random = np.random.default_rng(0)
         self.zones = ZoneSearch(self.rows, self.random)
-        # Then the first relaxation is the problem itself, unless a store gains by waste.
-        unit_periods = problem.unit_periods
-        is_straight = unit_periods.is_linear or (
-            unit_periods.convex and not unit_periods.table[QUADRATIC].any()
-        )
-        self._linear: tuple[float, Multipliers | None] = -math.inf, None
+        curves = problem.unit_periods
+        is_straight = curves.is_linear or (curves.convex and not curves.table[QUADRATIC].any())
+        # If linear, the first relaxation is exact, unless storage gains by wasting energy.
         self._is_linear = is_straight and not (self.rows.formula or self.rows.curves)
+        self._linear: tuple[float, Multipliers | None] = -math.inf, None
 
     @property
     def outcome(self) -> Outcome:
         outcome = bounded(Outcome(self.best, self.cost), self.bounds)
         bound, multipliers = self._linear
-        is_theirs = replace(outcome, bound=bound).settled(_ROUNDING)
-        return replace(outcome, multipliers=multipliers) if is_theirs else outcome
+        prove_it = replace(outcome, bound=bound).settled(_ROUNDING)
+        return replace(outcome, multipliers=multipliers) if prove_it else outcome
 
-    def run(self, budget: Budget, known: Outcome, opening: bool = False) -> Outcome:
-        """An outcome no worse than `known`. The `opening` is one round, on the linear programme."""
+    def run(self, budget: Budget, known: Outcome, one_round: bool = False) -> Outcome:
+        """Return an outcome no worse than `known`. `one_round` stops after the first relaxation."""
         self.bounds.append(known.bound)
         if known.power is not None and self._accept(known.power):
             self.relaxation.tighten_at(known.power)
         if not self.relaxation.cuts:
-            self.relaxation.cut(pro_rata(self.problem))
+            self.relaxation.add_loss_cuts(pro_rata(self.problem))
         if not budget.spent():
-            follow_until(self._rounds(budget, opening), lambda: self.outcome, budget)
+            follow_until(self._rounds(budget, one_round), lambda: self.outcome, budget)
         return self.outcome
 
-    def _rounds(self, budget: Budget, opening: bool) -> Iterator[None]:
+    def _rounds(self, budget: Budget, one_round: bool) -> Iterator[None]:
         relaxation = self.relaxation
-        if self.polished and not opening:
+        if self.polished and not one_round:
             yield from self._search_windows(budget.share(0.5))
         for count in itertools.count():
             if self.best is None and self.problem.length > 1 and not self._is_linear:
                 # The cheapest schedules run close to the limits; the middle has more room.
                 self._find_feasible(pro_rata(self.problem), budget)
                 yield
-            detail, share = relaxation.detail, budget.share(0.7 if opening else 0.9)
+            detail, share = relaxation.detail, budget.share(0.7 if one_round else 0.9)
             relaxed = relaxation.solve(share, self.gap, Outcome(self.best))
             self.bounds.append(relaxed.bound)
             if self._is_linear and relaxed.duals is not None and not self.problem.network:
@@ -84,7 +82,7 @@ class OuterApproximation:
             if relaxed.power is None:
                 if self.best is not None and not self.polished:
                     yield from self.follow(self.best, budget)
-                if opening or not share.spent():
+                if one_round or not share.spent():
                     return
                 yield from self._search_windows(budget)
                 continue
@@ -94,13 +92,13 @@ class OuterApproximation:
             relaxation.refine(relaxed, budget.gap * size)
             refined = relaxation.detail > detail
             self.gap = next_gap(self.gap, self.outcome, refined, budget.gap)
-            if opening or not (refined or self.gap < earlier):
+            if one_round or not (refined or self.gap < earlier):
                 return
             if not (count or polished):
                 yield from self._search_windows(budget.share(0.5))
 
     def follow(self, guide: Floats, budget: Budget) -> Iterator[None]:
-        """From a relaxation's dispatch to a real one."""
+        """Turn a relaxation's dispatch into a feasible one, and polish that."""
         before = self.cost
         if (found := self._find_feasible(guide, budget)) is not None:
             guide = found
@@ -126,14 +124,14 @@ class OuterApproximation:
         return found
 
     def _accept(self, schedule: Floats) -> bool:
-        """Take in a feasible schedule, and say whether it is the best so far."""
+        """Keep a feasible schedule if it is the cheapest so far, and say whether it is."""
         cost = self.problem.cost(schedule)
         if better := cost < self.cost:
             self.best, self.cost = schedule, cost
         return better
 
     def _search_windows(self, budget: Budget) -> Iterator[None]:
-        """For as long as a pass closes a twentieth of the gap."""
+        """Fix and optimise in windows, for as long as a pass closes a twentieth of the gap."""
         rows, gained = self.rows, math.inf
         if rows.size <= _WINDOW_UNIT_PERIODS or self.problem.unit_periods.convex:
             return
@@ -152,29 +150,17 @@ class OuterApproximation:
 
 
 def bounded(best: Outcome, bounds: list[float]) -> Outcome:
-    """A checked schedule outranks a bound that contradicts it."""
-    credible = (bound for bound in bounds if not replace(best, bound=bound).contradicted)
-    bound = max(credible, default=-math.inf)
+    """Give `best` the highest bound that it does not contradict, and close a gap of rounding."""
+    bound = best.with_best_bound(bounds).bound
     return replace(best, bound=best.cost if 0 < best.cost - bound <= _ROUNDING else bound)
 
 
 def next_gap(gap: float, outcome: Outcome, refined: bool, wanted: float) -> float:
-    """A coarse relaxation is not worth solving much more exactly than it is."""
+    """Return the next round's MILP gap. A coarse relaxation is not worth solving exactly."""
     if outcome.power is None:
         return gap
     left = (outcome.cost - outcome.bound) / max(abs(outcome.cost), _ROUNDING) if refined else 0.0
     return min(max(left / 10, wanted / 4), gap)
-
-
-def pro_rata(problem: Problem) -> Floats:
-    """Every unit at the same share of its range, losses aside."""
-    floor, ceiling = (
-        e.reshape(problem.shape) for e in (problem.unit_periods.floor, problem.unit_periods.ceiling)
-    )
-    span = np.maximum((ceiling - floor).sum(axis=1), 1e-100)
-    share = np.clip((problem.balance.demands - floor.sum(axis=1)) / span, 0, 1)
-    schedule: Floats = floor + share[:, None] * (ceiling - floor)
-    return schedule
 
 
 def solve_generally(problem: Problem, budget: Budget, known: Outcome | None = None) -> Outcome:
@@ -184,5 +170,5 @@ def solve_generally(problem: Problem, budget: Budget, known: Outcome | None = No
 
 
 def any_schedule(problem: Problem, budget: Budget) -> Outcome:
-    """A schedule, or the proof that there is none. Costs play no part."""
+    """Find a schedule at any cost, or prove that there is none."""
     return solve_generally(problem.costless(), budget.share(1), Outcome(bound=0.0))

@@ -1,4 +1,4 @@
-"""Local search on a commitment whose periods no ramp ties, so that each has an exact cost."""
+"""Local search on the commitment, where no ramp couples periods and each has an exact cost."""
 
 import itertools
 from collections.abc import Iterator
@@ -23,8 +23,8 @@ class RunShifting:
         self.random = np.random.default_rng(0)
         hull = convex_envelope(first_pieces(self.problem))
         prices = np.quantile(hull.table[LINEAR], np.linspace(0, 1, _PRICES))
-        # By price: what the demand is worth, and each slot's least cost less its earnings.
-        self._worth = prices[:, None] * self.problem.balance.demands
+        # By price: the value of the demand, and each unit-period's least cost less its revenue.
+        self._demand_value = prices[:, None] * self.problem.balance.demands
         ends = [(power, hull.cost(power)) for power in (hull.lower, hull.upper)]
         net = (np.minimum(*(cost - price * power for power, cost in ends)) for price in prices)
         self._net = np.array([hull.least(each).reshape(self.problem.shape) for each in net])
@@ -44,7 +44,7 @@ class RunShifting:
                 current = current if found.power is None else found
 
     def _step(self, current: Outcome, rise: float, budget: Budget) -> Outcome:
-        """A neighbour whose cost is higher by less than this share, if there is one."""
+        """Return a neighbouring schedule whose cost is higher by less than the share `rise`."""
         rules, limits, on = self.problem.commitment, self.problem.limits, current.on
         assert rules and limits and on is not None
         moves = list(_moves(on))
@@ -60,15 +60,15 @@ class RunShifting:
         return Outcome()
 
     def _evaluate(self, on: Mask, cutoff: float, budget: Budget) -> Outcome:
-        """Nothing, as soon as the Lagrangian bounds of the unsolved periods reach `cutoff`."""
+        """Dispatch a commitment. Give up once its cost is sure to reach `cutoff`."""
         problem, keys = self.problem, list(enumerate(row.tobytes() for row in on))
-        costs = (self._worth + (self._net * on).sum(axis=2)).max(axis=0)
+        # Until a period is solved, its Lagrangian bound stands in for its cost.
+        costs = (self._demand_value + (self._net * on).sum(axis=2)).max(axis=0)
         switching = problem.switching_cost(on)
         for key in sorted(keys, key=lambda key: key not in self._solved):
             if key not in self._solved:
-                self._solved[key] = self.dispatcher.solve(
-                    problem.with_fixed_commitment(on).period(key[0]), budget
-                )
+                period = problem.with_fixed_commitment(on).period(key[0])
+                self._solved[key] = self.dispatcher.solve(period, budget)
             costs[key[0]] = self._solved[key].cost
             if costs.sum() + switching >= cutoff or budget.spent():
                 return Outcome()
@@ -77,17 +77,17 @@ class RunShifting:
 
 
 def _moves(on: Mask) -> Iterator[tuple[int | slice, list[int]]]:
-    """The slots to turn over: one or two in a period, each beside a start or a stop."""
-    turns = on[1:] != on[:-1]
+    """Yield the statuses to flip: one or two in a period, each next to a start or a stop."""
+    switches = on[1:] != on[:-1]
     edges = np.zeros_like(on)
-    edges[1:] |= turns
-    edges[:-1] |= turns
+    edges[1:] |= switches
+    edges[:-1] |= switches
     for index, row in enumerate(edges):
         for count in (1, 2):
             for units in itertools.combinations(row.nonzero()[0].tolist(), count):
                 yield index, list(units)
-    # Two units may also trade their states for as long as those differ.
-    for one, other in itertools.combinations(turns.any(axis=0).nonzero()[0].tolist(), 2):
+    # Two units may also swap their statuses, over a whole stretch in which those differ.
+    for one, other in itertools.combinations(switches.any(axis=0).nonzero()[0].tolist(), 2):
         ends = np.diff(on[:, one] != on[:, other], prepend=False, append=False).nonzero()[0]
         for first, last in ends.reshape(-1, 2):
             yield slice(first, last), [one, other]

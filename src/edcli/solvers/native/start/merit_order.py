@@ -1,4 +1,4 @@
-"""A bound that takes no solver: each period's merit order, on the convex envelopes of the costs."""
+"""A bound that needs no solver: each period's merit order, on the convex envelopes of the costs."""
 
 import numpy as np
 
@@ -7,14 +7,14 @@ from edcli.problem.units import AMPLITUDE, FREQUENCY, LINEAR, idle
 from edcli.solvers.native.milp.estimate import convex_envelope, subdivided
 from edcli.solvers.native.pieces import Pieces
 
-# Tangents miss a convex cost by this much, in normalised money, or number this many.
+# The error allowed to the tangents, in normalised money, and the most parts per piece.
 _ERROR, _MOST_PARTS = 5.0, 2
-# Only a miss of more normalised MW than this is a proof.
+# Only a mismatch of more normalised MW than this proves infeasibility.
 _LOOSENESS = 1e-6
 
 
 def merit_order_bound(problem: Problem) -> float:
-    """It keeps only the balance of the whole system, and leaves out ripples and starts."""
+    """Return a lower bound from the system balance alone, without valve points or start costs."""
     unit_periods, balance, (length, size) = problem.unit_periods, problem.balance, problem.shape
     if problem.limits:
         unit_periods = idle(problem.limits.may_switch.ravel()).join(unit_periods)
@@ -38,7 +38,7 @@ def merit_order_bound(problem: Problem) -> float:
 
 
 def is_out_of_reach(problem: Problem) -> bool:
-    """Whether the sum of the units' limits shows that some period cannot be met."""
+    """Say whether the sum of the units' limits shows that some period cannot be met."""
     limits, balance = problem.limits, problem.balance
     assert limits
     least = np.where(limits.may_rest, np.minimum(limits.floor, 0), limits.floor)
@@ -46,8 +46,6 @@ def is_out_of_reach(problem: Problem) -> bool:
     supplied, with_reserve, must = (
         (mw * balance.supplies).sum(axis=1) for mw in (most, np.maximum(most, limits.limit), least)
     )
-    demands = balance.demands
-    missed = np.max(
-        [demands - supplied, demands + problem.reserve.required - with_reserve, must - demands]
-    )
-    return bool(missed > _LOOSENESS and not balance.loss)
+    demands, needed = balance.demands, balance.demands + problem.reserve.required
+    mismatch = np.max([demands - supplied, needed - with_reserve, must - demands])
+    return bool(mismatch > _LOOSENESS and not balance.loss)

@@ -7,13 +7,13 @@ from edcli.problem.statement import Problem
 
 
 class Sweep:
-    """`low` and `high` are the outputs that each unit can reach, and still keep its commitment."""
+    """`low` and `high` bound the outputs that each unit can reach with this commitment."""
 
     def __init__(self, problem: Problem, on: Mask) -> None:
         rules, limits, ramps = problem.commitment, problem.limits, problem.ramps
         assert limits
         self.problem, self.on = problem, on
-        # By the earlier of two periods: the ramps, which are unlimited across a start or a stop.
+        # The ramp limits from each period to the next. There is none across a start or a stop.
         self.up, self.down = (np.where(on[1:] & on[:-1], x, np.inf) for x in (ramps.up, ramps.down))
         self.low = low = np.where(on, limits.floor, 0)
         self.high = high = np.where(on, limits.ceiling, 0)
@@ -29,7 +29,7 @@ class Sweep:
             np.minimum(high[t], high[t + 1] + self.down[t], out=high[t])
 
     def pro_rata(self, others: Floats) -> Floats:
-        """The fleet at one share of its ranges, beside these outputs of the auxiliary units."""
+        """Put the fleet at one share of its ranges, given these outputs of the auxiliary units."""
         size = self.problem.fleet_size
         low, high = self.low[:, :size], self.high[:, :size]
         wanted = self._needed(np.hstack([high, others])) - low.sum(axis=1)
@@ -37,18 +37,13 @@ class Sweep:
         return np.hstack([low + share[:, None] * (high - low), others])
 
     def follow(self, guide: Floats) -> tuple[Floats, Floats]:
-        """Outputs near the guide, and the MW that they fall short by in each period.
-
-        The auxiliary units stay as the guide has them.
-        """
+        """Return a schedule near the guide, and its MW short by period. Only the fleet moves."""
         size, schedule, needed = self.problem.fleet_size, guide.copy(), self._needed(guide)
         fleet, up, down = schedule[:, :size], self.up[:, :size], self.down[:, :size]
         for t, (low, high) in enumerate(zip(self.low[:, :size], self.high[:, :size], strict=True)):
             if t:
-                low, high = (
-                    np.maximum(low, fleet[t - 1] - down[t - 1]),
-                    np.minimum(high, fleet[t - 1] + up[t - 1]),
-                )
+                low = np.maximum(low, fleet[t - 1] - down[t - 1])
+                high = np.minimum(high, fleet[t - 1] + up[t - 1])
             power = np.minimum(np.maximum(fleet[t], low), high)
             short = needed[t] - power.sum()
             room = (high if short > 0 else low) - power
@@ -56,7 +51,7 @@ class Sweep:
         return schedule, needed - fleet.sum(axis=1)
 
     def reserve(self, schedule: Floats) -> Floats:
-        """About what the units offer in each period."""
+        """Estimate the total reserve that the units can contribute in each period."""
         reserve, limits = self.problem.reserve, self.problem.limits
         assert limits
         top = limits.limit * self.on
@@ -66,10 +61,9 @@ class Sweep:
         return awarded
 
     def _needed(self, schedule: Floats) -> Floats:
-        """What the fleet must give, with the losses and the auxiliary units of this schedule."""
+        """Return what the fleet must supply, given this schedule's losses and auxiliary units."""
         balance, size = self.problem.balance, self.problem.fleet_size
         lost = balance.loss.by_area(schedule).sum(axis=1) if balance.loss else 0.0
-        needed: Floats = (
-            balance.demands + lost - (schedule * balance.supplies)[:, size:].sum(axis=1)
-        )
+        auxiliary = (schedule * balance.supplies)[:, size:].sum(axis=1)
+        needed: Floats = balance.demands + lost - auxiliary
         return needed
