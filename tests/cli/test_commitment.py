@@ -219,6 +219,20 @@ def test_a_profile_from_a_table(cli, write):
     assert "did you mean" in cli("solve", "case.json", "--profile", "Chaep=weather.csv:2").err
 
 
+@pytest.mark.parametrize(
+    ("header", "values", "profile", "said"),
+    [("%", "0.3\n1", [60, 200], "as per unit"), ("pu", "30\n100", [60, 200], "as percentages")],
+)
+def test_a_profile_that_contradicts_its_header_is_warned_of(
+    cli, write, header, values, profile, said
+):
+    write("case.json", case([100, 100]))
+    write("sun.csv", f"Cheap ({header})\n{values}\n")
+    run = cli("convert", "case.json", "--json", "--profile", "Cheap=sun.csv")
+    assert run.json["units"][0]["p_max_profile"] == profile
+    assert said in " ".join(run.err.split())
+
+
 def test_the_layout_of_pglib_uc(cli, write):
     thermal = {
         "must_run": 0,

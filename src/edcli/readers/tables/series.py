@@ -91,6 +91,14 @@ def _read(source: Source, layout: Layout, minutes: float | None, may_be_shares: 
     parts = [_values(grid, list(timeline.rows), column) for column in columns]
     values = list(map(math.fsum, zip(*parts, strict=True)))
     share = (0.01 if max(values) > 1.5 else 1.0) if in_shares else None
+    says_percent = "%" in header.text or "percent" in header.text.lower()
+    if in_shares and max(values) > 0 and (share == 1) == says_percent:
+        # Such headers are often wrong, so the values decide. A calm day's wind could mislead.
+        read, other = ("per unit", "pu") if share == 1 else ("percentages", "%")
+        source.warn(
+            f"{quote(header.text)} was read as {read}, since its largest value is "
+            f"{max(values):g}; if that is right, write ({other}) in the header, and if not, give MW"
+        )
     return Series(values, timeline, energies.pop(), share)
 
 

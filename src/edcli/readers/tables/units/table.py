@@ -55,9 +55,10 @@ def read(source: Source, text: str, request: Request) -> Draft:
         raise _refusal(body, cells.faulty_rows, cells.problems)
     costs.check_prices(body.units)
     free = [n for n, unit in enumerate(units) if unit["p_max"] and not any(unit["cost"].values())]
-    if 0 < len(free) < len(units):
-        names = listing([units[n].get("name", f"G{n + 1}") for n in free])
-        source.note(f"{names}: no cost, and the whole capacity is taken to be available")
+    names = [units[n].get("name", f"G{n + 1}") for n in free]
+    names = [name for name in names if name not in (options.profiles or ())]
+    if names and len(free) < len(units):
+        source.note(f"{listing(names)}: no cost, and the whole capacity is taken to be available")
     ramps = columns.of(*RAMP_FIELDS)
     label = {"emission_unit": factors.mass_unit} if factors.mass_unit else {}
     by_field = {name: found[0] for name, found in cells.by_field.items()}
