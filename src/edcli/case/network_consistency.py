@@ -1,4 +1,4 @@
-"""Checks between a network and the rest of its case, once each part is valid by itself."""
+"""Check that a network agrees with the rest of its case, after each is validated by itself."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -14,6 +14,7 @@ _MOST_SUGGESTED = 2000
 
 
 def network_inconsistencies(case: Case) -> Iterator[Problem]:
+    """Yield each input error as a `Problem`, which here is a key's path and a message."""
     assert case.network
     network, units, demands = case.network, case.units, case.demands
     if oversized := list(_sizes(network, units, len(demands))):
@@ -46,6 +47,7 @@ def network_inconsistencies(case: Case) -> Iterator[Problem]:
         if bus.losses:
             for place, cause in loss_shape(vars(bus.losses), counts[bus.name], "the bus"):
                 yield ("network", "buses", index, *place), cause
+    # The buses' demands are scaled to sum to the case's, by a finite factor that is not negative.
     totals = network.totals
     totals = totals if isinstance(totals, tuple) else (totals,) * len(demands)
     if any(d != t and (d * t < 0 or abs(t) < 1e-9) for d, t in zip(demands, totals, strict=True)):

@@ -1,4 +1,4 @@
-"""Standard output."""
+"""Write data and tables to standard output, and check that pictures can be drawn."""
 
 import sys
 from typing import TYPE_CHECKING
@@ -21,19 +21,20 @@ def require_pictures(what: str) -> None:
 
 
 def emit(content: str | bytes) -> None:
-    """Write data to standard output, as UTF-8 whatever the locale."""
+    """Write to standard output. Text goes as UTF-8 whatever the locale, except to a terminal."""
     if isinstance(content, str) and sys.stdout.isatty():
         sys.stdout.write(content)
     else:
         sys.stdout.flush()
         data = memoryview(encoded(content))
-        # Under PYTHONUNBUFFERED this is a raw file, which may take only a part at a time.
+        # Under PYTHONUNBUFFERED the buffer is a raw file, whose `write` may be partial.
         while data:
             data = data[sys.stdout.buffer.write(data) :]
     sys.stdout.flush()
 
 
 def show(*blocks: "Block") -> None:
+    """Print tables and text for a reader, in the encoding of standard output even if piped."""
     from edcli.report import terminal
 
     text = terminal.render_for(sys.stdout, blocks)

@@ -17,7 +17,10 @@ _MOST_UNITS_TRIED = 20
 
 
 def energy_cause(case: Case, budget: Budget, simpler: Callable[[Case, Budget], str]) -> str:
-    """Explain an infeasible case by lifting these limits in turn. `simpler` explains the rest."""
+    """Relax the emission cap, the energy limits and the storage capacities in turn, to blame one.
+
+    If the case stays infeasible, `simpler` explains it without them. `budget` is the solving time.
+    """
     if case.emission_cap is not None:
         if cause := _cap_cause(case, budget.share(0.6)):
             return cause
@@ -39,6 +42,8 @@ def _solve(case: Case, budget: Budget) -> Outcome:
 
 
 def _cap_cause(case: Case, budget: Budget) -> str | None:
+    """Compare the cap with the least emission. Return None if infeasible even without a cap."""
+    # Any load shedding is made free, so that the objective is the emission alone.
     shedding = {"unserved_cost": None if case.unserved_cost is None else 0.0}
     minimising = with_emission_as_cost(case).model_copy(update=shedding)
     problem = presolve(build_problem(minimising)).problem
@@ -66,6 +71,8 @@ def _energy_cause(case: Case, limited: list[str], budget: Budget) -> str:
 
 
 def _storage_cause(case: Case, budget: Budget) -> str:
+    """Blame the final state of charge if dropping it helps, or else the storage capacity."""
+
     def without_final(only: int | None) -> Case:
         stores = (
             store.model_copy(update={"energy_final": 0.0}) if only in (None, index) else store

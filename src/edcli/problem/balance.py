@@ -1,4 +1,4 @@
-"""Output meets demand plus loss in every period: equations 22 and 27."""
+"""Output meets demand plus loss in every period: equations 22 and 27 of the README's paper."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -39,11 +39,14 @@ class Balance(Constraint):
 
     @property
     def supplies(self) -> Floats | float:
-        """What one MW of each unit adds to the balance of the whole system."""
+        """Each unit's coefficient in the system balance: 1, or 0 for a controllable link."""
         return 1.0
 
     def implied(self, reach: Ranges, in_one_period: bool = False) -> Ranges:
-        """Tighten the ranges. With `in_one_period`, they need hold only in the period at hand."""
+        """Tighten the output bounds `reach`, using the lowest and the highest demand.
+
+        Set `in_one_period` if `reach` is valid for a single period only. `Network` needs to know.
+        """
         gain, constant = np.ones(len(reach.floor)) * self.supplies, 0.0
         below: Floats = np.zeros(len(gain))
         above = below
@@ -56,6 +59,7 @@ class Balance(Constraint):
         return replace(self, demands=self.demands[periods])
 
     def delivery(self, schedule: Floats) -> Floats:
+        """Return 1 minus the incremental loss (1 / penalty factor), by period and unit."""
         return self.loss.delivery(schedule) if self.loss else np.ones(schedule.shape)
 
 
@@ -64,8 +68,10 @@ def _delivering(reach: Ranges, gain: Floats, bend: Floats, needed: float) -> Ran
     apex = np.clip(gain / np.where(bend > 0, 2 * bend, np.inf), *reach)
     best = np.max([(gain - bend * power) * power for power in (*reach, apex)], axis=0)
     # What each unit must deliver when all the others deliver their most, less a rounding margin.
+    # It is capped at 0, since `Ranges` always include 0.
     least = np.minimum(needed - (best.sum() - best) - 1e-14 * best.sum(), 0)
-    # The parabola's roots, in the form that avoids cancellation. Without a bend, `far` is infinite.
+    # Solve gain P - bend P^2 = least, in the form that avoids cancellation. `near` is the root
+    # nearer to 0, and `far` is infinite unless bend > 0.
     pivot = (np.abs(gain) + np.sqrt(gain**2 - 4 * np.maximum(bend, 0) * least)) / 2
     near = np.where((bend >= 0) & (pivot > 0), least / np.maximum(pivot, 1e-100), -np.inf)
     far = np.where(bend > 0, pivot / np.maximum(bend, 1e-100), np.inf)

@@ -1,4 +1,4 @@
-"""Convex-hull prices, uplifts and the certified bound, as rows and sheets."""
+"""Convex-hull prices, uplifts and the certified bound, as printed summary rows and tables."""
 
 import math
 
@@ -17,7 +17,7 @@ _MOST_SHOWN = 10
 
 
 def uplifts(result: Result) -> dict[str, float]:
-    """Return each unit's total uplift over all the periods."""
+    """Return each unit's uplift (lost opportunity cost), summed over the periods."""
     assert result.case
     units = table_of(result.schedule, "units")
     totals = result.case.period_weight * np.nansum(units["uplift"], axis=0)
@@ -35,6 +35,8 @@ def price_rows(result: Result) -> list[tuple[str, str, str]]:
         (of_emission, fixed(result.hull_emission_price), ""),
         ("Uplift", fixed(uplift), "" if result.periods else "per hour"),
     ]
+    # The part of the duality gap that is no unit's uplift. It comes from the reserve, losses,
+    # lines, storage, emission cap or load shedding.
     rest = (result.cost or 0) - result.hull_bound - uplift
     if rest >= max(0.005, 1e-6 * abs(result.cost or 0)):
         rows.append(("Others' share", fixed(rest), "of the cost less the hull bound"))
@@ -46,6 +48,7 @@ def price_rows(result: Result) -> list[tuple[str, str, str]]:
 def certificate_rows(result: Result) -> list[tuple[str, str, str]]:
     if not (certificate := result.certificate) or certificate.bound is None:
         return []
+    # The certificate is a binary branch-and-bound tree.
     leaves = (len(certificate.tree) + 1) // 2
     remarks = [f"gap {certificate.gap:.1e}"] if certificate.gap is not None else []
     if (certificate.behind_solver or 0) > (result.solver.gap_limit if result.solver else 0):
@@ -55,7 +58,7 @@ def certificate_rows(result: Result) -> list[tuple[str, str, str]]:
 
 
 def uplift_sheet(result: Result, most: float) -> Sheet:
-    """List the units that have an uplift, with their totals over all the periods."""
+    """List the units that have an uplift, with their totals. Above `most`, list the largest."""
     owed = {name: total for name, total in uplifts(result).items() if total >= 0.005}
     shown, caption = list(owed), ""
     if len(owed) > most:

@@ -1,4 +1,4 @@
-"""From a case to a verified result."""
+"""Solve a case: build, presolve, optimise, price and verify."""
 
 import math
 import threading
@@ -20,7 +20,8 @@ from edcli.solvers.routing import require_method
 from edcli.verifier.figures import verify
 from edcli.workflows.conclusion import as_outcome, cost_weight, with_dispatch
 
-# Verifying and printing take about this long per period and row, and count toward the limit.
+# Verifying and printing count toward the time limit. They take about this long per period, and
+# per row in each period. A unit counts as one row, and a line as half.
 _SECONDS_PER_PERIOD, _SECONDS_PER_ROW = 2e-4, 1e-5
 # Computing the marginal costs of many periods takes about this long per unit-period.
 _SECONDS_PER_PRICED_ROW = 1e-4
@@ -38,7 +39,7 @@ def run(
     """Solve the case, with the time limit counted from `started`. Setting `stop` ends it early.
 
     `progress` is called with the best cost and bound, and `announce` as each method starts.
-    `fallback` holds a schedule that is known to be feasible.
+    `fallback` holds a feasible schedule, which is used if the solver finds none as cheap.
     """
     if options.method:
         require_method(options.method)
@@ -62,7 +63,8 @@ def _solve(
     rows = problem.functions.size + (len(case.network.lines) / 2 if case.network else 0)
     printing = problem.length * (_SECONDS_PER_PERIOD + _SECONDS_PER_ROW * rows)
     pricing = min(_SECONDS_PER_PRICED_ROW * math.prod(problem.shape), seconds / 10) * case.is_series
-    # A search without a schedule may still use this time, since a late one is better than none.
+    # Keep this time back for printing and pricing. A search that has no schedule yet may use it,
+    # since a late schedule is better than none.
     spared = min(printing + pricing, seconds / 2)
     rolling = options.rolling and problem.length > 1
 
@@ -86,11 +88,13 @@ def _solve(
         return run_solver(scaled, options, share)
 
     def solve_window(window: Case, share: Budget) -> Result:
-        # Half the gap for the schedule leaves the other half for the bound.
+        # The schedule and the lower bound come from separate solves, so each gets half the gap.
         own = replace(options, gap=options.gap / 2, rolling=False, window=None, step=None)
         share = replace(share, gap=own.gap, announce=announce)
         return _solve(window, own, share, share.remaining(), None)
 
+    # `roll_periods` takes only one-period windows that are coupled by ramps alone. Any other
+    # rolling horizon goes to `Windows`, which solves each window as a case of its own.
     has_state = not case.is_plain or case.has_budgets or problem.auxiliaries or case.network
     rolled: Sequence[PeriodResult] = ()
     if rolling and (options.horizon != (1, 1) or has_state or presolved.is_wide):
@@ -116,7 +120,8 @@ def _solve(
 
         return without_dispatch(case, whole.scaled(problem.scale), outcome, ran, budget)
     budget = replace(budget, deadline=budget.deadline + pricing)
-    # The presolve leaves the prices as they are, but not the reserve or the state of charge.
+    # The presolve's tighter limits give the same prices, but the reserve and the state of charge
+    # must be reported from the original limits.
     whole = whole.scaled(problem.scale) if presolved.is_narrowed or presolved.is_wide else problem
     result = with_dispatch(case, whole, problem, outcome, ran, budget, rolled)
     if findings := verify(result).findings:

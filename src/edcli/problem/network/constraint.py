@@ -17,7 +17,8 @@ from edcli.problem.losses import build_loss
 from edcli.problem.network.grid import Grid
 from edcli.problem.scaling import Scale
 
-# A line limit is three indices: its period, its line in the grid, and its contingency or -1.
+# Three indices identify a line limit: the period, the line's index in `Grid`, and that of the
+# outaged line, or -1 for the base case.
 PERIOD, LINE, OUTAGE = range(3)
 NO_LIMITS: Indices = np.zeros((0, 3), dtype=np.intp)
 
@@ -28,7 +29,7 @@ _SIDES = np.array([[-1.0], [1.0]])
 
 
 class LineRows(NamedTuple):
-    """Line limits as rows over the outputs and over the areas' losses."""
+    """Line limits as least <= factors @ outputs + loss_factors @ area losses <= most."""
 
     factors: Floats
     loss_factors: Floats
@@ -44,23 +45,24 @@ class Network(Balance):
     key = "network"
 
     grid: Grid
-    # The injection per MW, by bus and unit. A controllable link has -1 and 1 at its two ends.
+    # The sparse bus-by-unit incidence matrix. A controllable link is modelled as a unit, with -1 at
+    # its `from` bus and 1 at its `to` bus.
     injection: Any
     bus_demands: Floats
-    # The bus of each area of the loss formula.
+    # The buses that have a loss formula. Each is one area of `loss`.
     loss_buses: Indices
-    # The grid's `shifter_flows`, at this problem's scale.
+    # The flow that each line's phase shift alone would drive, in this problem's scaled MW.
     shifter_flows: Floats
     # Indexed by rating (normal, emergency), side (lower, upper) and line.
     limits: Floats
     # Indexed by side (lower, upper) and controllable link.
     link_limits: Floats
-    # The monitored line limits, which are the only ones that get rows. None monitors all.
+    # The line limits that the model enforces, as (period, line, outage). If None, it enforces all.
     monitored: Indices | None = None
 
     @classmethod
     def of(cls, case: Case) -> Self:
-        """Build it from a case with its auxiliary units, of which only the links have no bus."""
+        """Build it from a case after `with_auxiliaries`. Only the links' units have no bus."""
         network = case.network
         assert network
         grid, chosen = Grid(network), [network.lines[index] for index in links(case)]
@@ -123,7 +125,7 @@ class Network(Balance):
         return np.asarray(self.injection.sum(axis=0))
 
     def implied(self, reach: Ranges, in_one_period: bool = False) -> Ranges:
-        """Tighten the ranges by the system balance, and by what can reach each bus and island."""
+        """Tighten the output bounds by the balance of the system, each bus and each island."""
         reach = super().implied(reach)
         demands = np.array([self.bus_demands.min(axis=0), self.bus_demands.max(axis=0)])
         if self.loss:
@@ -137,12 +139,12 @@ class Network(Balance):
         return self._without_loops(reach, float(np.maximum(demands[1], 0).sum()))
 
     def _without_loops(self, reach: Ranges, demand: float) -> Ranges:
-        """Bound the links' flows by the total withdrawal, if loop flows are of no use."""
+        """Bound the links' flows by the total withdrawal, unless circulating power could pay."""
         is_link, (least, most) = self.supplies == 0, self.link_limits
         # A link with a minimum flow may circulate that power through the other links.
         forced = np.maximum(least, -most).clip(0).sum()
         enough = demand - float(reach.floor[~is_link].sum() - forced)
-        # A loop flow is of use only to relieve a line with a reactance.
+        # Circulating power pays only by relieving an AC line, so check that none can be congested.
         flow = (1 + len(most)) * enough + float(np.abs(self.shifter_flows).sum())
         if not ((self.limits * _SIDES >= 2 * flow).all() and (self.grid.susceptance > 0).all()):
             return reach
@@ -191,6 +193,7 @@ class Network(Balance):
         return rows * len(self.demands) * int(self.injection.shape[1])
 
     def every_limit(self) -> Indices:
+        """Return (period, line, outage) for every finite limit, in the base case and under N-1."""
         if self.factor_count > _MOST_FACTORS:
             raise InputError(
                 f"the line limits need {self.factor_count:,} factors, past the limit of "
@@ -204,6 +207,7 @@ class Network(Balance):
         return limits
 
     def rows(self, monitored: Indices) -> LineRows:
+        """Write these limits in PTDF form. The demands' and shifters' flows go into the bounds."""
         pairs, pair = np.unique(monitored[:, LINE:], axis=0, return_inverse=True)
         weights, pair = self.grid.weights(*pairs.T), pair.ravel()
         factors = np.zeros((len(pairs), self.injection.shape[1] + len(self.loss_buses)))
@@ -252,7 +256,7 @@ class Network(Balance):
 
 
 def _balancing(reach: Ranges, matrix: Any, limits: Floats) -> Ranges:
-    """Cut the ranges so that each row of a matrix of 1 and -1 can stay within its two limits."""
+    """Tighten the bounds on P, given limits[0] <= matrix @ P <= limits[1]. Nonzeros are 1 or -1."""
     matrix = sparse.coo_array(matrix)
     row, unit, sign = (x[matrix.data != 0] for x in (matrix.row, matrix.col, matrix.data))
     ends = np.sort(np.array(reach)[:, unit] * sign, axis=0)

@@ -1,4 +1,4 @@
-"""Read the grids in a file, and choose among the sheets of a workbook."""
+"""Read a file's tables, each as a `Grid` of cells, and choose among a workbook's sheets."""
 
 import re
 from collections.abc import Callable
@@ -22,7 +22,11 @@ def read_grids(source: Source) -> list[Grid]:
 
 
 def read_grid(source: Source, hint: str, holds: Callable[[Grid], bool]) -> Grid:
-    """Return the only table, or else the one sheet that matches `hint` or satisfies `holds`."""
+    """Return the file's only table, or else choose a sheet. A tie is an error.
+
+    In order of preference: a visible sheet whose name matches the regex `hint`, a visible one for
+    which `holds` is true, a hidden one whose name matches, and any visible one.
+    """
     grids = read_grids(source)
     if len(grids) == 1:
         return grids[0]
@@ -37,6 +41,7 @@ def read_grid(source: Source, hint: str, holds: Callable[[Grid], bool]) -> Grid:
 
 
 def tell_choice(source: Source, chosen: list[Grid], grids: list[Grid]) -> None:
+    """Tell the user which sheets were skipped, and warn if a hidden one was read."""
     if hidden := [grid for grid in chosen if grid.hidden]:
         source.warn(f"read {sheet_names(hidden)}, which is hidden; unhide it if it is meant")
     if others := [grid for grid in grids if grid.sheet not in [own.sheet for own in chosen]]:

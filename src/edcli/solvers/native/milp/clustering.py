@@ -1,4 +1,4 @@
-"""Clustered unit commitment: count the online units of each identical group, to avoid symmetry."""
+"""Clustered unit commitment: one integer per group of identical units, to avoid symmetry."""
 
 from collections.abc import Iterator
 
@@ -18,7 +18,7 @@ _ROUGH_GAP = 1e-4
 
 
 class ClusteredRelaxation(Relaxation):
-    """Each status binary becomes the share of a group that is on: a whole number of its units."""
+    """A group's on/off variable becomes a fraction: its number of online units over its size."""
 
     def __init__(self, units: Clusters) -> None:
         super().__init__(Rows(units.merged))
@@ -40,7 +40,11 @@ class ClusteredRelaxation(Relaxation):
 
 
 class ClusteredSearch(CommitmentSearch):
-    """Duran and Grossmann's outer approximation: tangents at each commitment's best outputs."""
+    """Duran and Grossmann's outer approximation.
+
+    Each round solves the MILP for a commitment and a lower bound, dispatches that commitment, and
+    adds tangents to the cost curves at the resulting outputs.
+    """
 
     def __init__(self, units: Clusters) -> None:
         super().__init__(units.whole, ClusteredRelaxation(units))
@@ -64,7 +68,7 @@ class ClusteredSearch(CommitmentSearch):
                 means = units.totals(last.power) / np.where(numbers, numbers, np.nan)
                 relaxation.tighten_at(means * units.counts)
             refined, earlier = relaxation.detail > detail, gap
-            # Each round costs about as much as a proof, so the third already tries for one.
+            # A loose MILP gap saves little time, so the third round already uses the requested gap.
             gap = max(_ROUGH_GAP * (gap > _ROUGH_GAP), budget.gap * (0.7 if refined else 0.25))
             if not (refined or gap < earlier):
                 return

@@ -20,11 +20,14 @@ _MOST_NODES = 100
 class Dispatcher:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        # Commitments that are tried one after another share most of their periods.
+        # Cache the one-period solutions, since successive commitments differ in few periods.
         self._solved: dict[bytes, Outcome] = {}
 
     def dispatches(self, on: Mask, guide: Floats, budget: Budget) -> Iterator[Outcome]:
-        """Yield ever cheaper schedules near `guide` for this commitment. They have no bound."""
+        """Yield the best schedule so far for the commitment `on`, starting from outputs `guide`.
+
+        Costs include starts and stops. This is a local search, so it gives no lower bound.
+        """
         fixed = self.problem.with_fixed_commitment(on)
         if not fixed.has_room:
             return
@@ -37,7 +40,7 @@ class Dispatcher:
             yield Outcome(schedule, fixed.cost(schedule) + switching, on=on)
 
     def _descend(self, rows: Rows, schedule: Floats, budget: Budget) -> Floats:
-        """Block coordinate descent: solve each period again, within the ramps to its neighbours."""
+        """Redispatch each period in turn with its neighbours fixed (block coordinate descent)."""
         fixed = rows.problem
         costs = fixed.snap(schedule)[1].sum(axis=1)
         for index in range(fixed.length):
@@ -51,6 +54,7 @@ class Dispatcher:
         return schedule
 
     def solve(self, period: Period, budget: Budget) -> Outcome:
+        """Dispatch one period by branch and bound with a node limit, or reuse a cached result."""
         figures = [period.demand, period.reserve], period.functions.table.ravel(), period.p_max
         key = hashlib.blake2b(np.concatenate([*figures, period.functions.unit]).tobytes()).digest()
         if key not in self._solved:
@@ -59,6 +63,7 @@ class Dispatcher:
 
 
 def _between_neighbours(fixed: Problem, schedule: Floats, index: int) -> Period:
+    """Return the period, with each unit kept within ramping distance of its adjacent outputs."""
     assert fixed.limits
     period, ramps, coupled = fixed.period(index), fixed.ramps, fixed.limits.may_be_tied
     floor, ceiling = period.functions.floor, period.functions.ceiling
