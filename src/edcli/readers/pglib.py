@@ -1,12 +1,12 @@
 """Read the cases of pglib-uc, the IEEE PES benchmark library for unit commitment."""
 
-import json
 from typing import Any
 
 from edcli.case.commitment import LONG_HOURS
 from edcli.case.messages import named
 from edcli.errors import InputError
 from edcli.readers.draft import Draft, Request
+from edcli.readers.json_document import parse_json
 from edcli.readers.source import Source
 from edcli.text import figure, listing, quote
 
@@ -30,7 +30,7 @@ class PglibCase:
         self.source, self.place = source, source.origin
         self.unknown: set[str] = set()
         try:
-            self.data = self._case(json.loads(text, object_pairs_hook=self._unique_keys))
+            self.data = self._case(parse_json(source, text))
         except InputError:
             raise
         except KeyError as error:
@@ -39,14 +39,6 @@ class PglibCase:
             raise InputError(f"{self.place}: is not in the pglib-uc format: {error}") from None
         if self.unknown:
             source.warn(f"ignored keys: {listing(list(map(quote, sorted(self.unknown))))}")
-
-    def _unique_keys(self, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        found: dict[str, Any] = {}
-        for key, value in pairs:
-            if key in found:
-                raise InputError(f"{self.place}: has the key {quote(key)} twice; keep one")
-            found[key] = value
-        return found
 
     def _case(self, given: dict[str, Any]) -> dict[str, Any]:
         self.unknown |= given.keys() - _CASE_KEYS

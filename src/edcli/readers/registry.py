@@ -30,6 +30,10 @@ FORMATS: dict[str, Callable[[Source, str], object]] = {
     "pglib": lambda source, text: (
         re.search(r'"thermal_generators"\s*:\s*\{', text) and _is_document(source, text)
     ),
+    "ucjl.instance": lambda source, text: (
+        all(re.search(rf'"{key}"\s*:\s*\{{', text) for key in ("Parameters", "Buses"))
+        and _is_document(source, text)
+    ),
     "native": _is_document,
     "matpower.reader": _is_matpower,
 }

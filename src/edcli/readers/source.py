@@ -12,6 +12,7 @@ from edcli.errors import InputError
 from edcli.text import plural
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_GZIP_MARK = b"\x1f\x8b"
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -38,7 +39,7 @@ class Source:
 
     @property
     def suffix(self) -> str:
-        return Path(self.origin).suffix.lower()
+        return Path(self.origin.lower().removesuffix(".gz")).suffix
 
     @property
     def is_workbook(self) -> bool:
@@ -113,7 +114,25 @@ def origin_of(path: str) -> str:
 def read_source(path: str, notices: list[Notice] | None = None) -> Source:
     with open_binary(path) as stream:
         data = read_rest(stream, origin_of(path), limits.FILE_BYTES)
+    if data.startswith(_GZIP_MARK):
+        data = _unpacked(data, origin_of(path))
     return Source(origin_of(path), data, [] if notices is None else notices)
+
+
+def _unpacked(data: bytes, origin: str) -> bytes:
+    import gzip
+    import io
+    import zlib
+
+    try:
+        with gzip.open(io.BytesIO(data)) as stream:
+            data = stream.read(limits.FILE_BYTES + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{origin}: is a damaged gzip file: {error}") from None
+    if len(data) > limits.FILE_BYTES:
+        most = limits.FILE_BYTES // 2**20
+        raise InputError(f"{origin}: unpacks to more than the limit of {most} MiB")
+    return data
 
 
 def read_rest(stream: BinaryIO, origin: str, most: int) -> bytes:
