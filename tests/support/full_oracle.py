@@ -43,6 +43,28 @@ def mixed_case(seed):
     return data
 
 
+def soft_case(seed):
+    """A mixed case with overload costs, a list of contingencies or a surplus cost."""
+    draw, data = random.Random(seed + 0.5), mixed_case(seed)
+    if "network" not in data and draw.random() < 0.8:
+        data.pop("losses", None)
+        _connect(draw, data)
+    if "network" not in data or draw.random() < 0.4:
+        data["surplus_cost"] = draw.choice([0, 8, 200])
+        low = data["demand"] if isinstance(data["demand"], list) else []
+        low[:1] = [0.2 * x for x in low[:1]]
+    if network := data.get("network"):
+        network["overload_cost"] = draw.choice([None, 6, 40, 5000])
+        names = [f"L{n}" for n, x in enumerate(network["lines"], 1) if "reactance" in x]
+        if draw.random() < 0.5:
+            network |= {"secure": True, "contingencies": [x for x in names if draw.random() < 0.6]}
+        for line in (x for x in network["lines"] if "reactance" in x):
+            line["limit"] *= draw.choice([0.3, 1])
+            line["emergency_limit"] = line["limit"] * draw.choice([1, 1.4])
+            line["overload_cost"] = draw.choice([None, None, 0, 15])
+    return data
+
+
 def _vary(draw, unit, length, hours, is_plain):
     low, high, cost = unit["p_min"], unit["p_max"], unit["cost"]
     span, kind = high - low, draw.random()
@@ -140,6 +162,9 @@ def optimum(data):
             shed = model.addVar(ub=0 if data["unserved_cost"] is None else max(load, 0))
             costs.append((data["unserved_cost"] or 0) * shed)
             net[name] = quicksum(own + stored) + shed - load
+            if data.get("surplus_cost") is not None:
+                net[name] -= (dumped := model.addVar())
+                costs.append(data["surplus_cost"] * dumped)
             if losses := bus.get("losses"):
                 pairs, base = itertools.product(enumerate(own), repeat=2), losses["base_mva"]
                 net[name] -= (
@@ -162,11 +187,22 @@ def _flows(model, network, net, costs):
             net[tie["from"]] - out + back,
             net[tie["to"]] + out - back,
         )
+    overloads = {}
+    for line in lines:
+        price = line.get("overload_cost")
+        price = network.get("overload_cost") if price is None else price
+        overloads[id(line)] = model.addVar(ub=0 if price is None else None)
+        costs.append((price or 0) * overloads[id(line)])
+    listed = network.get("contingencies", ["L1", "L2", "L3"])
+    outages = [line for number, line in enumerate(lines, 1) if f"L{number}" in listed]
     # Only in the whole triangle does an outage split nothing.
-    for lost in [None, *lines * (len(lines) == 3 and network["secure"])]:
+    for lost in [None, *outages * (len(lines) == 3 and network["secure"])]:
         angles, left = {name: model.addVar(lb=-1e3, ub=1e3) for name in net}, dict(net)
         for line in (line for line in lines if line is not lost):
-            flow = model.addVar(lb=-line["limit"], ub=line["limit"])
+            limit = line.get("emergency_limit", line["limit"]) if lost else line["limit"]
+            flow = model.addVar(lb=None)
+            model.addCons(flow <= limit + overloads[id(line)])
+            model.addCons(-flow <= limit + overloads[id(line)])
             model.addCons(flow * line["reactance"] == angles[line["from"]] - angles[line["to"]])
             left[line["from"]], left[line["to"]] = (
                 left[line["from"]] - flow,
@@ -324,10 +360,10 @@ def _polynomial(terms, power, on):
     return value + terms["quadratic"] * power * power if terms.get("quadratic") else value
 
 
-def disagreement(seed, solver="native"):
+def disagreement(seed, solver="native", make=mixed_case):
     from edcli import load_case, solve
 
-    data = mixed_case(seed)
+    data = make(seed)
     best, result = (
         optimum(data),
         solve(load_case(data), solver=solver, formulation="linked", time_limit=20),

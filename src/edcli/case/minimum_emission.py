@@ -14,8 +14,13 @@ def with_emission_as_cost(case: Case) -> Case:
         return replaced(unit, cost=Cost(), commitment=rules, **others)
 
     if network := case.network:
-        network = network.changed(lines=tuple(replaced(line, cost=0.0) for line in network.lines))
+        lines = (
+            replaced(line, cost=0.0, overload_cost=line.overload_cost and 0.0)
+            for line in network.lines
+        )
+        network = network.changed(lines=tuple(lines), overload_cost=network.overload_cost and 0.0)
     storage = tuple(replaced(store, cost=0.0) for store in case.storage)
     case = replaced(case, units=tuple(map(free, case.units)), storage=storage, network=network)
+    case = replaced(case, surplus_cost=case.surplus_cost and 0.0)
     # With load shedding, the least emission would be that of serving nothing.
     return replaced(case, unserved_cost=None, emission_price=1.0, emission_cap=None)

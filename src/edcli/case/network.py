@@ -4,7 +4,7 @@ import math
 from functools import cached_property
 from typing import Annotated, Any
 
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from edcli.case.fields import Amount, Number, Part, Positive, Power
 from edcli.case.losses import Losses
@@ -37,6 +37,7 @@ class Line(Part):
     shift: Number = 0.0
     limit: Limit = None
     emergency_limit: Limit = None
+    overload_cost: Amount | None = None
     cost: Amount = 0.0
     available: bool = True
 
@@ -69,10 +70,11 @@ class Line(Part):
             raise ValueError("runs backwards; write [least, most]")
         return limit
 
-    @field_validator("shift", "emergency_limit", "cost")
+    @field_validator("shift", "emergency_limit", "overload_cost", "cost")
     @classmethod
     def _suits_its_kind(cls, value: Any, info: ValidationInfo) -> Any:
-        if value and "reactance" in info.data:
+        is_given = value is not None if info.field_name == "overload_cost" else value
+        if is_given and "reactance" in info.data:
             is_link = info.data["reactance"] is None
             if is_link and info.field_name != "cost":
                 raise ValueError("is for a line with a reactance; give one, or leave this out")
@@ -86,8 +88,37 @@ class Network(Part):
 
     base_mva: Positive = 100.0
     secure: bool = False
+    contingencies: tuple[str, ...] | None = None
+    overload_cost: Amount | None = None
     buses: tuple[Bus, ...]
     lines: tuple[Line, ...] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _secure_if_contingencies(cls, data: Any) -> Any:
+        is_listed = isinstance(data, dict) and data.get("contingencies") is not None
+        return {"secure": True} | data if is_listed else data
+
+    @cached_property
+    def may_trip(self) -> list[bool]:
+        """By line, whether its loss is a contingency, unless that would split the network."""
+        listed = set(self.line_names if self.contingencies is None else self.contingencies)
+        return [self.secure and name in listed for name in self.line_names]
+
+    @cached_property
+    def overload_costs(self) -> list[float]:
+        """By line, the cost of a MW of overload per hour. It is infinite for a hard limit."""
+        default = math.inf if self.overload_cost is None else self.overload_cost
+        return [
+            math.inf
+            if line.is_link or not line.available
+            else (default if line.overload_cost is None else line.overload_cost)
+            for line in self.lines
+        ]
+
+    @property
+    def has_soft_limits(self) -> bool:
+        return min(self.overload_costs, default=math.inf) < math.inf
 
     @cached_property
     def totals(self) -> float | tuple[float, ...]:

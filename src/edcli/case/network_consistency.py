@@ -34,6 +34,7 @@ def network_inconsistencies(case: Case) -> Iterator[Problem]:
                 yield ("network", "lines", index, key), unknown(name)
         if line.from_ == line.to:
             yield ("network", "lines", index, "to"), "is the bus that the line starts from"
+    yield from _contingencies(network)
     counts: Counter[str | None] = Counter()
     for unit in units:
         counts[unit.bus] += unit.count
@@ -52,6 +53,17 @@ def network_inconsistencies(case: Case) -> Iterator[Problem]:
     totals = totals if isinstance(totals, tuple) else (totals,) * len(demands)
     if any(d != t and (d * t < 0 or abs(t) < 1e-9) for d, t in zip(demands, totals, strict=True)):
         yield ("demand",), "cannot scale the buses' demands, whose sum is 0 or has the other sign"
+
+
+def _contingencies(network: Network) -> Iterator[Problem]:
+    lines = dict(zip(network.line_names, network.lines, strict=True))
+    for index, name in enumerate(network.contingencies or ()):
+        place = "network", "contingencies", index
+        if name not in lines:
+            hint = suggestion(name, lines) if len(lines) <= _MOST_SUGGESTED else ""
+            yield place, f"no line is named {quote(name)}{hint}"
+        elif lines[name].is_link:
+            yield place, f"{quote(name)} is a controllable link; list only lines with a reactance"
 
 
 def _sizes(network: Network, units: Sequence[Unit], periods: int) -> Iterator[Problem]:

@@ -38,6 +38,7 @@ class Case(Part):
     period_minutes: Positive = 60.0
     period_labels: tuple[str, ...] | None = None
     unserved_cost: Amount | None = None
+    surplus_cost: Amount | None = None
     emission_price: Amount | None = None
     emission_cap: Number | None = None
     emission_unit: str = "t"
@@ -100,6 +101,11 @@ class Case(Part):
         """Whether storage, an energy limit or an emission cap couples the periods."""
         return bool(self.storage) or self.limits_energy or self.emission_cap is not None
 
+    @property
+    def has_soft_balance(self) -> bool:
+        """Whether load may be shed, or surplus power dumped, at a cost."""
+        return self.unserved_cost is not None or self.surplus_cost is not None
+
     def stores(self) -> list[tuple[str, Store]]:
         return [(store.name or f"S{index}", store) for index, store in enumerate(self.storage, 1)]
 
@@ -118,6 +124,9 @@ class Case(Part):
     def to_dict(self) -> dict[str, Any]:
         """Return the case as plain data, without the keys that have their default."""
         data = self.model_dump(mode="json", exclude_defaults=True, by_alias=True)
+        if self.network and self.network.contingencies is not None:
+            # Beside a list of contingencies, `secure` has another default.
+            data["network"] = {"secure": self.network.secure} | data["network"]
         return {"version": VERSION, **data}
 
     @model_validator(mode="wrap")

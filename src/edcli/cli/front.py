@@ -42,7 +42,7 @@ def command(case: str, points: int, output: str | None, **given: Any) -> int:
     """
     from edcli.workflows import pareto
     from edcli.workflows.batch.stream import stream
-    from edcli.workflows.cautions import unserved_warning
+    from edcli.workflows.cautions import penalty_warning
 
     flagged = options.flagged_form(given)
     with Target(output, options.input_files(given, case), rescue=True) as target:
@@ -63,7 +63,7 @@ def command(case: str, points: int, output: str | None, **given: Any) -> int:
         with options.workers(given, points) as place, console.batch_progress(points) as advance:
             for result in stream(tasks, settings, pareto.whole_result, place):
                 found.append(result)
-                if text := unserved_warning(result) if result.schedule else result.message:
+                if text := penalty_warning(result) if result.schedule else result.message:
                     console.warn(f"point {len(found)}: {text}")
                 advance()
         if any(point.schedule for point in found):

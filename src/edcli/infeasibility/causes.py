@@ -20,7 +20,7 @@ def plain_cause(case: Case) -> str | None:
     """Return the cause if the limits alone show the case to be infeasible, or else None."""
     if cause := stuck_units(case):
         return cause
-    if case.storage or case.unserved_cost is not None:
+    if case.storage or case.has_soft_balance:
         from edcli.problem.auxiliaries import as_units
 
         case = as_units(case)

@@ -22,7 +22,10 @@ from edcli.text import figure, listing, shorten
 
 _MOST_NAMED = 5
 _TOLERANCE = 1e-7
-_REMEDY = "Raise those limits, or move demand or capacity across them."
+_REMEDY = (
+    "Raise those limits, or move demand or capacity across them. With network.overload_cost, "
+    "lines with a reactance may be overloaded at a price."
+)
 
 
 def network_cause(case: Case, budget: Budget, at_a_bus: Callable[[Case, Budget], str]) -> str:
@@ -104,7 +107,7 @@ def _island_cause(case: Case, problem: Problem, network: Network, power: Floats)
 def _overloads(case: Case, problem: Problem, network: Network, schedule: Floats) -> str:
     assert case.network
     names = [shorten(case.network.line_names[index]) for index in network.grid.numbers]
-    limits, sizes = network.overloads(schedule, _TOLERANCE)
+    limits, sizes = network.without_soft_limits().overloads(schedule, _TOLERANCE)
     worst: dict[int, str] = {}
     for (_, line, lost), size in zip(limits.tolist(), sizes * problem.scale.power, strict=True):
         after = "" if lost < 0 else f" after the loss of {names[lost]}"

@@ -30,7 +30,7 @@ class NetworkPrices(NamedTuple):
 def network_prices(problem: Problem, outcome: Outcome, budget: Budget) -> NetworkPrices:
     network, schedule, known = problem.network, outcome.power, outcome.multipliers
     assert network and schedule is not None
-    binding, size = network.overloads(schedule, -BINDING, every=True)[0], network.bus_demands.size
+    binding, size = network.binding(schedule, BINDING), network.bus_demands.size
     is_small = size <= _MOST_SOLVES and size * schedule.size <= MOST_WORK
     is_free = has_free_unit(problem, schedule)
     # An island without units or links has no LMP, so it needs no free unit.
@@ -84,8 +84,10 @@ def _from_multipliers(network: Network, known: Multipliers, binding: Indices) ->
 def _overloads(problem: Problem, schedule: Floats, limits: Indices, ptdf: Floats) -> bool:
     """Say whether more demand at a bus with these PTDFs would overload one of these limits."""
     assert problem.network
-    if not len(limits):
+    is_hard = ~problem.network.is_soft[limits[:, LINE]]
+    if not len(limits := limits[is_hard]):
         return False
+    ptdf = ptdf[is_hard]
     rows = problem.network.rows(limits)
     flows = (rows.factors * schedule[limits[:, PERIOD]]).sum(axis=1)
     spare = np.where(ptdf > 0, flows - rows.least, rows.most - flows)

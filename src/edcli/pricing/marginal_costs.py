@@ -89,7 +89,7 @@ def has_free_unit(problem: Problem, schedule: Floats) -> Mask:
 def marginal_emission_cost(problem: Problem, schedule: Floats, budget: Budget) -> float | None:
     """Return what raising the emission cap by 1 would save."""
     if problem.network:
-        problem = problem.monitoring(problem.network.overloads(schedule, -BINDING, every=True)[0])
+        problem = problem.monitoring(problem.network.binding(schedule, BINDING))
     cone = TangentCone(problem, schedule)
     row = cone.rows.named["emission"]
     if np.isinf(cone.limits[1, row]).all():

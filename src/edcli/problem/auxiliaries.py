@@ -1,6 +1,6 @@
 """Auxiliary units, which model every decision on power other than the fleet's outputs.
 
-They follow the fleet: first the controllable links, then load shedding, then the storage units.
+They follow the fleet: the controllable links, load shedding, surplus, and then the storage units.
 """
 
 import math
@@ -31,11 +31,19 @@ def sheddable(case: Case) -> dict[int, list[float]]:
     return {bus: [max(x, 0.0) for x in own] for bus, own in enumerate(demands) if max(own) > 0}
 
 
+def surplus_buses(case: Case) -> list[str | None]:
+    """Return the buses that may dump power. Without a network, the one bus has no name."""
+    if case.surplus_cost is None:
+        return []
+    return [bus.name for bus in case.network.buses] if case.network else [None]
+
+
 def auxiliary_names(case: Case) -> list[str]:
     names = ["unserved"] * len(sheddable(case))
     if network := case.network:
         names = [network.line_names[index] for index in links(case)]
         names += [f"unserved at {network.buses[bus].name}" for bus in sheddable(case)]
+    names += [f"surplus at {bus}" if bus else "surplus" for bus in surplus_buses(case)]
     return names + [name for name, _ in case.stores()]
 
 
@@ -45,11 +53,11 @@ def with_auxiliaries(case: Case) -> Case:
 
 
 def as_units(case: Case) -> Case:
-    """Return a relaxation with plain units in place of the storage units and load shedding."""
+    """Return a relaxation with plain units in place of storage, load shedding and surplus."""
     names = auxiliary_names(case)[len(links(case)) :]
     own = zip(names, _bus_units(case), strict=True)
     joined = with_units(case, [unit.model_copy(update={"name": name}) for name, unit in own])
-    return joined.model_copy(update={"storage": (), "unserved_cost": None})
+    return joined.model_copy(update={"storage": (), "unserved_cost": None, "surplus_cost": None})
 
 
 def with_units(case: Case, added: list[Unit]) -> Case:
@@ -63,7 +71,30 @@ def with_units(case: Case, added: list[Unit]) -> Case:
 
 def _bus_units(case: Case) -> list[Unit]:
     shedding = [_shedding_unit(case, bus, demands) for bus, demands in sheddable(case).items()]
-    return [*shedding, *map(_storage_unit, case.storage)]
+    return [*shedding, *_surplus_units(case), *map(_storage_unit, case.storage)]
+
+
+def _surplus_units(case: Case) -> list[Unit]:
+    """Return units of negative output, each wide enough to take all the supply there can be."""
+    if case.surplus_cost is None:
+        return []
+    supply = sum(unit.count * max(unit.p_max, 0) for unit in case.units)
+    supply += sum(store.discharge_max for store in case.storage)
+    injected, formulas = max(-min(case.demands), 0), [case.losses]
+    if network := case.network:
+        formulas = [bus.losses for bus in network.buses]
+        injected = max(
+            network.scaling(t, total) * sum(max(-bus.demand_in(t), 0) for bus in network.buses)
+            for t, total in enumerate(case.demands)
+        )
+    if any(formulas):
+        # A fitted loss formula may turn negative.
+        supply = 2 * supply + sum(abs(x.B00) * x.base_mva for x in formulas if x)
+    least, cost = -(supply + injected + 1), Cost.model_construct(linear=-case.surplus_cost)
+    return [
+        Unit.model_construct(bus=bus, p_min=least, p_max=0.0, cost=cost, reserve_max=0.0)
+        for bus in surplus_buses(case)
+    ]
 
 
 def _shedding_unit(case: Case, bus: int, demands: list[float]) -> Unit:

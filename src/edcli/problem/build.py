@@ -35,7 +35,7 @@ CONSTRAINTS = [
 def build_problem(case: Case) -> Problem:
     """Return the case as an unscaled problem, in the case's own MW and money."""
     extended = case
-    if case.network or case.storage or case.unserved_cost is not None:
+    if case.network or case.storage or case.has_soft_balance:
         from edcli.problem.auxiliaries import with_auxiliaries
 
         extended = with_auxiliaries(case)

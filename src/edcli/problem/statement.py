@@ -37,7 +37,7 @@ class Problem:
     length: int
     constraints: tuple[Constraint, ...]
     scale: Scale = field(default_factory=Scale)
-    # How many of the last units stand for controllable links, load shedding and storage units.
+    # How many of the last units stand for controllable links, load shedding, surplus and storage.
     auxiliaries: int = 0
 
     @property
@@ -90,6 +90,8 @@ class Problem:
             free = free.with_constraint(rules)
         if profiles := self.profiles:
             free = free.with_constraint(replace(profiles, prices=0 * profiles.prices))
+        if self.network:
+            free = free.with_constraint(self.network.without_soft_limits())
         return free
 
     def monitoring(self, limits: Indices) -> "Problem":

@@ -7,7 +7,7 @@ from edcli.report.sheet import csv_text, fixed
 from edcli.report.writers import BATCH
 from edcli.result.format import Result
 from edcli.text import printable
-from edcli.workflows.cautions import unserved_warning
+from edcli.workflows.cautions import penalty_warning
 
 _KEYS = ["status", "cost", "lower_bound", "gap", "demand", "loss", "violation", "reserve"]
 _KEYS += "marginal_cost", "message"
@@ -30,7 +30,7 @@ class Line(NamedTuple):
 
 def batch_line(form: str, name: str, result: Result) -> Line:
     text = str(BATCH[form]((name, result)))
-    return Line(name, result.status, result.message, text, unserved_warning(result))
+    return Line(name, result.status, result.message, text, penalty_warning(result))
 
 
 def json_line(named: tuple[str, Result]) -> str:

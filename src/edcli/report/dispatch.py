@@ -13,7 +13,7 @@ from edcli.report.sheet import Block, Sheet, fixed
 from edcli.report.writers import Shown
 from edcli.result.format import Result
 from edcli.text import figure, plural
-from edcli.workflows.cautions import unserved_warning
+from edcli.workflows.cautions import penalty_warning
 
 _MOST_UNITS = _MOST_PERIODS = 50
 _MOST_UNIT_COLUMNS, _MOST_STORES = 10, 3
@@ -38,8 +38,8 @@ def headline(result: Result) -> str:
         if result.certificate and result.certificate.infeasible:
             status += ", with a certificate"
         return f"{status}. {result.message or ''}".strip()
-    unserved = unserved_warning(result)
-    return f"{unserved}. {_optimality(result)}" if unserved else _optimality(result)
+    penalties = penalty_warning(result)
+    return f"{penalties}. {_optimality(result)}" if penalties else _optimality(result)
 
 
 def _optimality(result: Result) -> str:
@@ -173,7 +173,9 @@ def _day_sheets(result: Result, most_units: float, most_periods: float) -> Itera
     keys = {"demand": "Demand MW"}
     if first.unserved is not None:
         keys["unserved"] = "Unserved"
-    is_wide = first.unserved is not None or first.emission is not None
+    if first.surplus is not None:
+        keys["surplus"] = "Surplus"
+    is_wide = len(keys) > 1 or first.emission is not None
     if not is_wide or any(period.loss for period in periods):
         keys["loss"] = "Loss MW"
     keys["reserve"] = "Reserve MW"

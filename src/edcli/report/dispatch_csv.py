@@ -11,7 +11,7 @@ from edcli.result.format import PeriodResult, Result
 
 
 def dispatch_csv(shown: Shown) -> str:
-    """Write for each period a row per unit, per storage unit, and per bus that sheds load."""
+    """Write for each period a row per unit and storage unit, and one for each penalty paid."""
     result, case = shown.result, shown.result.case
     labels = (case and case.period_labels) or ()
     header = [] if result.periods is None else ["period"]
@@ -49,8 +49,14 @@ def _other_rows(result: Result, period: PeriodResult) -> Iterator[dict[str, Any]
     assert result.case
     for store, row in zip(result.case.storage, period.storage or (), strict=False):
         yield vars(row) | {"bus": store.bus, "cost": store.cost * max(row.power, 0)}
-    by_bus = {bus.name: bus.unserved for bus in period.buses or ()} or {"": period.unserved or 0.0}
-    for bus, power in by_bus.items():
-        if power:
-            cost = power * (result.case.unserved_cost or 0)
-            yield {"name": "(unserved)", "power": power, "bus": bus, "cost": cost}
+    case = result.case
+    for key, sign, price in ("unserved", 1, case.unserved_cost), ("surplus", -1, case.surplus_cost):
+        by_bus = {bus.name: getattr(bus, key) for bus in period.buses or ()}
+        for bus, size in (by_bus or {"": getattr(period, key)}).items():
+            if size:
+                cost = size * (price or 0)
+                yield {"name": f"({key})", "power": sign * size, "bus": bus, "cost": cost}
+    if case.network:
+        for line, price in zip(period.lines or (), case.network.overload_costs, strict=False):
+            if line.overload:
+                yield {"name": f"(overload of {line.name})", "cost": line.overload * price}

@@ -1,4 +1,4 @@
-"""Storage units, load shedding and emissions, as sheets and summary rows."""
+"""Storage units, load shedding, surplus, overloads and emissions, as sheets and summary rows."""
 
 from collections.abc import Iterator
 
@@ -8,15 +8,20 @@ from edcli.report.sheet import Sheet, fixed
 from edcli.result.format import Result
 from edcli.result.rows import table_of
 from edcli.text import plural, shorten
-from edcli.workflows.cautions import unserved_energy
+from edcli.workflows.cautions import line_overloads, total_energy
 
 
 def summary_rows(result: Result) -> Iterator[tuple[str, str, str]]:
     case = result.case
     assert case
+    unit = "MWh" if result.periods else "MW"
     if case.unserved_cost is not None:
-        unit = "MWh" if result.periods else "MW"
-        yield "Unserved", fixed(unserved_energy(result)), f"{unit} of load shedding"
+        yield "Unserved", fixed(total_energy(result, "unserved")), f"{unit} of load shedding"
+    if case.surplus_cost is not None:
+        yield "Surplus", fixed(total_energy(result, "surplus")), f"{unit} dumped"
+    if case.network and case.network.has_soft_limits:
+        overload = float(line_overloads(result).sum()) * case.period_weight
+        yield "Overload", fixed(overload), f"{unit} past the lines' limits"
     if result.emission is not None:
         unit, cap = shorten(case.emission_unit), case.emission_cap
         capped = "" if cap is None else f", of {cap:.10g} allowed"

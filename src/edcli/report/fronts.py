@@ -8,7 +8,7 @@ from edcli.report.energy import amount
 from edcli.report.sheet import Sheet, csv_text, fixed
 from edcli.result.format import Result
 from edcli.text import shorten
-from edcli.workflows.cautions import unserved_energy
+from edcli.workflows.cautions import total_energy
 
 _KEYS = "status", "emission", "cost", "lower_bound", "gap", "marginal_emission_cost"
 
@@ -24,7 +24,7 @@ def _rows(points: Sequence[Result]) -> Iterator[dict[str, Any]]:
         before = point if point.schedule else before
         row = {"point": number, "cap": point.case and point.case.emission_cap}
         row |= {key: getattr(point, key) for key in _KEYS}
-        yield row | {"step_cost": step, "unserved": unserved_energy(point)}
+        yield row | {"step_cost": step, "unserved": total_energy(point, "unserved")}
 
 
 def front_blocks(points: Sequence[Result]) -> list[Sheet]:

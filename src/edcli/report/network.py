@@ -65,12 +65,14 @@ def _line_sheet(result: Result, network: Network, most: float) -> Sheet:
     loads, counts = loading(network, flows), np.count_nonzero(~np.isnan(shadow), axis=0)
     shown, binding, caption = list(range(len(counts))), np.flatnonzero(counts).tolist(), ""
     shadow_sums, peaks = np.nansum(shadow, axis=0), np.nan_to_num(loads).max(axis=0)
+    overloads = np.nan_to_num(lines["overload"]).max(axis=0)
     if binding:
         caption = "A shadow price is what one more MW of the limit saves per hour"
         caption += ", averaged over the periods." if result.periods else "."
     if len(shown) > most:
         count = min(most, _MOST_SUMMARISED) if binding else _EXTREMES
-        shown = sorted(binding or shown, key=lambda i: (-shadow_sums[i], -peaks[i]))[: int(count)]
+        shown = sorted(binding or shown, key=lambda i: (-overloads[i], -shadow_sums[i], -peaks[i]))
+        shown = shown[: int(count)]
         state = f"{len(binding):,} reach a limit" if binding else "none is at a limit"
         if len(shown) != len(binding):
             state += f"; these are the {len(shown)} that matter most"
@@ -85,13 +87,15 @@ def _line_sheet(result: Result, network: Network, most: float) -> Sheet:
             fixed(flows[peak, i], 2) if line.available else "out",
             figure(limit, 2) if abs(limit) < 1e9 and line.available else "",
             fixed(loads[peak, i], 0),
+            fixed(overloads[i] or None, 2),
             f"{counts[i]} of {len(flows)}" if result.periods and counts[i] else "",
             fixed(shadow_sums[i] / len(flows)) if counts[i] else "",
             (contingency[np.nanargmax(shadow[:, i]), i] or "") if counts[i] else "",
         )
 
     flow = "Peak MW" if result.periods else "Flow MW"
-    headers = "Line", "From", "To", flow, "Limit", "Load %", "Binds in", "Shadow price", "If lost"
+    headers = ["Line", "From", "To", flow, "Limit", "Load %", "Overload MW", "Binds in"]
+    headers += "Shadow price", "If lost"
     rows = list(map(row, shown))
     caption += " 'If lost' names the contingency." if any(cells[-1] for cells in rows) else ""
-    return Sheet(headers, "lllrrrrrl", rows, caption).without_empty_columns()
+    return Sheet(headers, "lllrrrrrrl", rows, caption).without_empty_columns()

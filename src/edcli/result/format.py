@@ -48,6 +48,7 @@ class PeriodResult(LazyRows):
     # These are left out of the JSON where the case has no use for them.
     emission: Figure | None = None
     unserved: Figure | None = None
+    surplus: Figure | None = None
     # A plain default would be a class attribute, and would hide rows that are still in a table.
     storage: list[StoreResult] | None = field(default_factory=NoneType)
     buses: list[BusResult] | None = field(default_factory=NoneType)
@@ -176,7 +177,7 @@ def relative_gap(cost: float, bound: float) -> float:
 
 
 TOTALS = [key.name for key in fields(PeriodResult) if key.name not in ROWS]
-_OPTIONAL_TOTALS = "hull_price", "hull_reserve_price", "emission", "unserved"
+_OPTIONAL_TOTALS = "hull_price", "hull_reserve_price", "emission", "unserved", "surplus"
 
 
 def _period(period: PeriodResult, as_text: bool) -> dict[str, Any]:
@@ -194,7 +195,7 @@ def _rows(period: PeriodResult, kind: str, as_text: bool) -> list[Any] | None:
         return None
     rows = found[0].dicts(found[1]) if found else [dict(vars(x)) for x in getattr(period, kind)]
     is_unpriced = kind == "buses" and period.hull_price is None
-    for key in ["hull_price"] if is_unpriced else OPTIONAL.get(kind, ()):
+    for key in (*OPTIONAL.get(kind, ()), *["hull_price"] * is_unpriced):
         for row in rows:
             if row[key] is None:
                 del row[key]

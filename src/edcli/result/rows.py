@@ -51,6 +51,7 @@ class BusResult:
     price: Figure | None = None
     unserved: Figure = 0.0
     hull_price: Figure | None = None
+    surplus: Figure | None = None
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,8 @@ class LineResult:
     # Only at a limit: what one more MW of it saves, and the contingency under which it binds.
     shadow_price: Figure | None = None
     outage: str | None = None
+    # The most MW past a soft limit, before or after a contingency.
+    overload: Figure | None = None
 
 
 ROWS: dict[str, Any] = {
@@ -69,7 +72,11 @@ ROWS: dict[str, Any] = {
     "lines": LineResult,
 }
 # The JSON leaves these keys out where they have no value.
-OPTIONAL = {"units": ("on", "emission", "uplift"), "lines": ("shadow_price", "outage")}
+OPTIONAL = {
+    "units": ("on", "emission", "uplift"),
+    "buses": ("surplus",),
+    "lines": ("shadow_price", "outage", "overload"),
+}
 _TEXTS, _WHOLE = ("fuel", "outage"), {"zone": int, "on": bool}
 
 

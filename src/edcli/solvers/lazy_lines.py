@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from edcli.problem.arrays import Indices
-from edcli.problem.network.constraint import NO_LIMITS
+from edcli.problem.network.constraint import LINE, NO_LIMITS
 from edcli.problem.scaling import Scale
 from edcli.problem.statement import Problem
 from edcli.solvers.interface import Budget, Outcome
@@ -62,16 +62,22 @@ class LazyLines:
         return best
 
     def within_limits(self, found: Outcome, budget: Budget) -> Outcome:
-        """Redispatch until all line limits hold. Each violated limit is monitored from then on."""
-        tolerance = allowed_overload(self.problem.scale)
+        """Redispatch until no line limit is violated but soft ones whose overload is paid.
+
+        Each violated limit is monitored from then on.
+        """
+        tolerance, best = allowed_overload(self.problem.scale), Outcome()
         while found.power is not None:
             violated = self.network.overloads(found.power, tolerance)[0]
             if not len(violated):
-                return found
+                return min(found, best, key=lambda outcome: outcome.cost)
+            if self.network.is_soft[violated[:, LINE]].all():
+                paid = replace(found, cost=self.problem.cost(found.power, found.on))
+                best = min(best, paid, key=lambda outcome: outcome.cost)
             new = unmonitored(violated, self.monitored)[: _LIMITS_PER_PERIOD * self.problem.length]
             if not len(new):
                 break
             self.monitored = np.vstack([self.monitored, new])
             tighter = self.problem.monitoring(self.monitored)
             found = self.redispatch(tighter, found, budget.share(0.5))
-        return Outcome()
+        return best

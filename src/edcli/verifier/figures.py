@@ -20,7 +20,7 @@ from edcli.verifier.units import curve_cost, outside
 
 DEFAULT_TOLERANCE = 1e-6
 _ROUNDING, _EMISSION_ROUNDING = 1e-12, 1e-10
-_POWER_KEYS = "demand", "generation", "loss", "violation", "reserve", "unserved"
+_POWER_KEYS = "demand", "generation", "loss", "violation", "reserve", "unserved", "surplus"
 
 
 def verify(
@@ -111,12 +111,16 @@ def _breaches(result: Result, case: Case, fleet: Fleet, tolerance: float) -> lis
     emissions, emission_slope = schedule.emissions, schedule.emission_steepness.max(axis=1)
     emitted = np.abs(emissions).sum(axis=1)
     emission_margin = tolerance * emission_slope + _EMISSION_ROUNDING * emitted
-    other_slopes = [case.unserved_cost or 0, *(store.cost for store in case.storage)]
+    other_slopes = [
+        case.unserved_cost or 0,
+        case.surplus_cost or 0,
+        *(x.cost for x in case.storage),
+    ]
     other_slopes += [line.cost for line in case.network.lines] if case.network else []
     steepest = slopes.max(axis=1, initial=max(other_slopes))
     steepest = np.maximum(steepest, emission_slope * (case.emission_price or 0))
     size = 1 + np.abs(units.cost).sum(axis=1) + np.abs(list(schedule.kinds.values())).sum(axis=0)
-    cost_margin = tolerance * steepest + _ROUNDING * size
+    cost_margin = tolerance * (steepest + schedule.overload_slope) + _ROUNDING * size
     own = [*units.breaches(tolerance), *_misstated_units(units, stated, unit_margin, tolerance)]
     own += _misstated("emission", stated["emission"], emissions, emission_margin[:, None], names)
     findings = list(schedule.system_breaches(np.full(len(periods), tolerance)))
@@ -162,15 +166,8 @@ def _misstated_periods(
     schedule: Schedule, cost_margin: Array, emission_margin: Array, tolerance: float
 ) -> Iterator[Finding]:
     if flows := schedule.flows:
-        stated, names = schedule.stated_flows, flows.network.line_names
-        errors = np.abs(stated - flows.lines)
-        rest = template("is stated as {} but recomputes to {} MW", stated, flows.lines)
-
-        def message(t: int, line: int) -> str:
-            return f"the flow on {shorten(names[line])} {rest(t, line)}"
-
-        is_wrong = errors > tolerance + _ROUNDING * np.abs(stated)
-        yield from breaches("stated_flow", is_wrong, errors, message)
+        for key, actual in ("flow", flows.lines), ("overload", flows.soft_overloads):
+            yield from _misstated_lines(key, schedule.stated_lines, actual, tolerance)
     keys = "emission", "cost", *_POWER_KEYS
     stated = np.array([column_of(schedule.periods, key) for key in keys])
     actual = np.array([getattr(schedule, key) for key in keys])
@@ -179,6 +176,17 @@ def _misstated_periods(
     # Most results are right, and one comparison of all the figures shows that.
     for index in np.flatnonzero(_is_misstated(stated, actual, margins).any(axis=1)):
         yield from _misstated(keys[index], stated[index], actual[index], margins[index])
+
+
+def _misstated_lines(key: str, lines: Table, actual: Array, tolerance: float) -> list[Finding]:
+    stated = lines[key]
+    errors = np.abs(stated - actual)
+    rest = template("is stated as {} but recomputes to {} MW", stated, actual)
+
+    def message(t: int, line: int) -> str:
+        return f"the {key} on {shorten(lines.names[line])} {rest(t, line)}"
+
+    return breaches(f"stated_{key}", errors > tolerance + _ROUNDING * abs(stated), errors, message)
 
 
 def _misstated_totals(

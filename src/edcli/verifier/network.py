@@ -1,6 +1,7 @@
 """Check each island's balance and each line's limit, and the N-1 contingencies."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +16,7 @@ class Flows:
     """A schedule's DC power flow, as arrays by period and then by line, bus or island.
 
     `power` and `stored` are the outputs of the units and of the storage units, and `shed` is the
-    load shed. Of the `stated` flows, only those of the controllable links are used.
+    load shed less the surplus. Of the `stated` flows, only the controllable links' are used.
     """
 
     def __init__(
@@ -26,6 +27,8 @@ class Flows:
         self.angles = angles = Angles(network)
         limits = [line.limits if line.available else (0, 0) for line in network.lines]
         self.limits = np.reshape(limits, (-1, 2))
+        self.is_hard = np.isinf(network.overload_costs)
+        self.overload_costs = np.where(self.is_hard, 0.0, network.overload_costs)
         self.demands = np.zeros((len(power), angles.size))
         for index, bus in enumerate(network.buses):
             self.demands[:, index] = bus.demand
@@ -58,6 +61,13 @@ class Flows:
         lower, upper = self.limits.T
         return np.maximum(self.lines - upper, lower - self.lines)
 
+    @cached_property
+    def soft_overloads(self) -> Array:
+        """By period and line, the most MW past a soft limit, before or after a contingency."""
+        if self.is_hard.all():
+            return np.zeros(self.lines.shape)
+        return np.maximum(self.overloads, self._worst_contingencies[0]) * ~self.is_hard
+
     def breaches(self, tolerance: Array) -> Iterator[Finding]:
         """Check the balances, the line limits and any contingencies. `tolerance` is by period."""
         sizes, overloads = np.abs(self.imbalances), self.overloads
@@ -66,7 +76,9 @@ class Flows:
         def message(t: int, line: int) -> str:
             return self._overload(line, self.lines[t, line], self.limits[line], "limit")
 
-        yield from breaches("line", overloads > tolerance[:, None], overloads, message)
+        yield from breaches(
+            "line", self.is_hard & (overloads > tolerance[:, None]), overloads, message
+        )
         if self.network.secure:
             yield from self._after_contingencies(tolerance)
 
@@ -78,24 +90,42 @@ class Flows:
         side = "above" if size > 0 else "below"
         return f"supply{where} is {figure(abs(size))} MW {side} demand plus loss"
 
-    def _after_contingencies(self, tolerance: Array) -> Iterator[Finding]:
-        """Report each line's worst overload after a contingency, in each period."""
+    @cached_property
+    def _worst_contingencies(self) -> tuple[Array, Array, Array]:
+        """By period and line: the most MW past the emergency limit, that flow, and the outage."""
+        flows, (lower, upper) = self.lines, self._emergency_limits.T
+        sizes, worst_flows = np.zeros((2, *flows.shape))
+        outages, periods = np.zeros(flows.shape, dtype=int), np.arange(len(flows))
+        spare, peaks = np.minimum(upper - flows, flows - lower).min(axis=0), abs(flows).max(axis=0)
+        for lost, lodf in self.angles.lodf_blocks():
+            # An outage matters only if its peak flow could use up the least that a line has spare.
+            may_overload = np.abs(lodf) * peaks[lost] > spare[:, None]
+            may_overload[lost, np.arange(len(lost))] = False
+            for line in np.flatnonzero(may_overload.any(axis=1)).tolist():
+                own = may_overload[line]
+                after = flows[:, line, None] + flows[:, lost[own]] * lodf[line, own]
+                excess = np.maximum(after - upper[line], lower[line] - after)
+                column = excess.argmax(axis=1)
+                worse = periods[excess[periods, column] > sizes[:, line]]
+                sizes[worse, line] = excess[worse, column[worse]]
+                worst_flows[worse, line] = after[worse, column[worse]]
+                outages[worse, line] = lost[own][column[worse]]
+        return sizes, worst_flows, outages
+
+    @cached_property
+    def _emergency_limits(self) -> Array:
         limits = np.reshape([line.emergency_limits for line in self.network.lines], (-1, 2))
         limits[self.angles.susceptance == 0] = -np.inf, np.inf
-        worst: dict[tuple[int, int], tuple[float, float, int]] = {}
-        for lost, lodf in self.angles.lodf_blocks():
-            for period, flows in enumerate(self.lines):
-                after = flows[:, None] + lodf * flows[lost]
-                excess = np.maximum(after - limits[:, 1:], limits[:, :1] - after)
-                excess[lost, np.arange(len(lost))] = 0
-                for line in np.flatnonzero(excess.max(axis=1) > tolerance[period]).tolist():
-                    column = excess[line].argmax()
-                    found = float(excess[line, column]), after[line, column], lost[column]
-                    worst[period, line] = max(worst.get((period, line), found), found)
-        for (period, line), (size, flow, outage) in sorted(worst.items()):
-            message = self._overload(line, flow, limits[line], "emergency limit")
-            name = shorten(self.network.line_names[outage])
-            yield Finding("secure", f"without {name}, {message}", size, None, period + 1)
+        return limits
+
+    def _after_contingencies(self, tolerance: Array) -> Iterator[Finding]:
+        """Report each hard line's worst overload after a contingency, in each period."""
+        sizes, flows, outages = self._worst_contingencies
+        for t, line in np.argwhere(self.is_hard & (sizes > tolerance[:, None])).tolist():
+            limits, size = self._emergency_limits[line], float(sizes[t, line])
+            message = self._overload(line, flows[t, line], limits, "emergency limit")
+            name = shorten(self.network.line_names[outages[t, line]])
+            yield Finding("secure", f"without {name}, {message}", size, None, t + 1)
 
     def _overload(self, line: int, flow: float, limits: Array, kind: str) -> str:
         limit = float(np.clip(flow, *limits))

@@ -79,7 +79,7 @@ class Angles:
 
     def lodf_blocks(self) -> Iterator[tuple[Array, Array]]:
         """Yield blocks of contingencies that split no island, and LODFs by line and contingency."""
-        live = np.flatnonzero(self.susceptance)
+        live = np.flatnonzero(self.susceptance * self.network.may_trip)
         for first in range(0, len(live), _CONTINGENCIES_AT_ONCE):
             lost = live[first : first + _CONTINGENCIES_AT_ONCE]
             each, transfers = np.arange(len(lost)), np.zeros((self.size, len(lost)))

@@ -27,7 +27,7 @@ def operation_of(fleet: Fleet, periods: Sequence[PeriodResult]) -> Operation:
 
 
 class Schedule:
-    """A schedule's figures by period. Storage, load shedding and link flows come from `periods`."""
+    """A schedule's figures by period. Storage, shedding, surplus and links come from `periods`."""
 
     def __init__(self, case: Case, units: Operation, periods: Sequence[PeriodResult]) -> None:
         self.case, self.units, self.periods = case, units, periods
@@ -43,17 +43,20 @@ class Schedule:
             self.emissions = np.where(units.on, emitted, 0.0)
         self.emission = totals(self.emissions) if case.emits else zeros
         self.flows = None
-        # The load shed by period and bus. A case without a network has one bus.
+        # The load shed and the power dumped, by period and bus. Without a network there is one.
         self.shed = np.array([period.unserved or 0.0 for period in periods])[:, None]
+        self.dumped = np.array([period.surplus or 0.0 for period in periods])[:, None]
         if network := case.network:
             from edcli.verifier.network import Flows
 
-            self.shed = table_of(periods, "buses", [x.name for x in network.buses])["unserved"]
-            self.stated_flows = table_of(periods, "lines", network.line_names)["flow"]
-            self.flows = Flows(case, power, stored, self.shed, np.nan_to_num(self.stated_flows))
-        self.unserved = totals(self.shed)
+            buses = table_of(periods, "buses", [x.name for x in network.buses])
+            self.shed, self.dumped = buses["unserved"], np.nan_to_num(buses["surplus"])
+            self.stated_lines = table_of(periods, "lines", network.line_names)
+            links = np.nan_to_num(self.stated_lines["flow"])
+            self.flows = Flows(case, power, stored, self.shed - self.dumped, links)
+        self.unserved, self.surplus = totals(self.shed), totals(self.dumped)
         self.loss = self.flows.loss if self.flows else kron_loss(case.losses, power)
-        supplied = self.generation + totals(stored) + self.unserved
+        supplied = self.generation + totals(stored) + self.unserved - self.surplus
         self.violation = self.flows.violation if self.flows else supplied - self.demand - self.loss
         starts = stops = zeros
         if units.fleet.commits:
@@ -62,9 +65,11 @@ class Schedule:
         self.kinds = {"fuel": totals(units.cost), "start": starts, "stop": stops}
         self.kinds["storage"] = np.maximum(stored, 0) @ np.array([x.cost for x in case.storage])
         self.kinds["unserved"] = self.unserved * (case.unserved_cost or 0)
+        self.kinds["surplus"] = self.surplus * (case.surplus_cost or 0)
         self.kinds["emission"] = self.emission * (case.emission_price or 0)
         if self.flows:
             self.kinds["ties"] = self.flows.link_cost
+            self.kinds["overload"] = self.flows.soft_overloads @ self.flows.overload_costs
         self.cost = totals(np.transpose(list(self.kinds.values())))
 
     def total(self, by_period: Array) -> float:
@@ -72,10 +77,11 @@ class Schedule:
         return math.fsum(by_period.tolist()) * self.case.period_weight
 
     def system_breaches(self, tolerance: Array) -> Iterator[Finding]:
-        """Check the balance, the lines, load shedding and the reserve. `tolerance` is by period."""
+        """Check the balance, lines, shedding, surplus and reserve. `tolerance` is by period."""
         if self.flows:
             yield from self.flows.breaches(tolerance)
         yield from self._shedding_breaches(tolerance)
+        yield from self._surplus_breaches(tolerance)
         if not self.flows:
             sizes = np.abs(self.violation)
             yield from breaches("balance", sizes > tolerance, sizes, self._imbalance)
@@ -103,6 +109,24 @@ class Schedule:
             return f"{figure(self.shed[t, bus])} MW of load is shed{place}, but {rule}"
 
         return breaches("unserved", sizes > tolerance[:, None], sizes, message)
+
+    def _surplus_breaches(self, tolerance: Array) -> list[Finding]:
+        if not np.count_nonzero(self.dumped):
+            return []
+        network, is_allowed = self.case.network, self.case.surplus_cost is not None
+        sizes = -self.dumped if is_allowed else np.abs(self.dumped)
+
+        def message(t: int, bus: int) -> str:
+            place = f" at {shorten(network.buses[bus].name)}" if network else ""
+            rule = "it cannot be negative" if is_allowed else "the case has no surplus_cost"
+            return f"the surplus{place} is {figure(self.dumped[t, bus])} MW, but {rule}"
+
+        return breaches("surplus", sizes > tolerance[:, None], sizes, message)
+
+    @property
+    def overload_slope(self) -> Array | float:
+        """By period, what one more MW on every overloaded line would cost."""
+        return (self.flows.soft_overloads > 0) @ self.flows.overload_costs if self.flows else 0.0
 
     def energy_breaches(self, tolerance: float, emission_allowance: float) -> Iterator[Finding]:
         """Check the states of charge, the energy limits and the emission cap."""

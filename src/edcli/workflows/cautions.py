@@ -1,20 +1,23 @@
 """Warnings about a result that is right as it stands, but may mislead its user."""
 
 import math
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from edcli.case.messages import validate_case
 from edcli.errors import InputError
 from edcli.options import SolveOptions
 from edcli.result.format import Result
-from edcli.result.rows import table_of
-from edcli.text import figure, listing, plural
+from edcli.result.rows import Array, table_of
+from edcli.text import figure, listing, plural, shorten
 from edcli.verifier.schedule import fleet_of, operation_of
 
 if TYPE_CHECKING:
     from edcli.readers.matpower.case import MatpowerCase
 
-# Less load shedding than this, in MW, is rounding.
+# Less load shedding or surplus than this, in MW, is rounding.
 _SLIGHT = 1e-6
 # Convex-hull prices with a larger gap are called rough.
 _ROUGH_PRICES = 1e-3
@@ -24,7 +27,7 @@ def cautions(result: Result, options: SolveOptions, file: "MatpowerCase | None")
     """Return all the warnings. `file` is the MATPOWER file that the case came from, if any."""
     if not (result.schedule and result.case):
         return []
-    found = [_beyond_the_ramps(result), unserved_warning(result)]
+    found = [_beyond_the_ramps(result), *_penalties(result)]
     lacks_prices = options.prices and result.hull_bound is None
     lacks_certificate = options.certify and not result.certificate
     if lacks_prices or lacks_certificate or (options.rolling and result.case.has_budgets):
@@ -39,19 +42,44 @@ def cautions(result: Result, options: SolveOptions, file: "MatpowerCase | None")
     return list(filter(None, found))
 
 
-def unserved_energy(result: Result) -> float:
-    """Return the total load shedding, in MWh, or in MW for a single period."""
+def total_energy(result: Result, key: str) -> float:
+    """Return the total `unserved` or `surplus`, in MWh, or in MW for a single period."""
     weight = result.case.period_weight if result.case else 1.0
-    return math.fsum(period.unserved or 0.0 for period in result.schedule) * weight
+    return math.fsum(getattr(period, key) or 0.0 for period in result.schedule) * weight
 
 
-def unserved_warning(result: Result) -> str | None:
-    short = [str(n) for n, p in enumerate(result.schedule, 1) if (p.unserved or 0) > _SLIGHT]
-    if not short:
-        return None
-    size = f"{figure(unserved_energy(result), 6)} {'MWh' if result.periods else 'MW'}"
-    when = f", in period{'s' if len(short) > 1 else ''} {listing(short)}" if result.periods else ""
-    return f"{size} of demand is not served{when}"
+def line_overloads(result: Result) -> Array:
+    """Return the MW of overload, by period and line."""
+    network = result.case and result.case.network
+    if not (network and network.has_soft_limits):
+        return np.zeros((len(result.schedule), 0))
+    return np.nan_to_num(table_of(result.schedule, "lines")["overload"])
+
+
+def penalty_warning(result: Result) -> str | None:
+    """Say where load is shed, power is dumped or lines are overloaded."""
+    return "; ".join(_penalties(result)) or None
+
+
+def _penalties(result: Result) -> Iterator[str]:
+    def when(sizes: Iterable[float | None]) -> str:
+        numbers = [str(n) for n, size in enumerate(sizes, 1) if (size or 0) > _SLIGHT]
+        several = "s" if len(numbers) > 1 else ""
+        return f", in period{several} {listing(numbers)}" if result.periods else ""
+
+    for key, fate in ("unserved", "demand is not served"), ("surplus", "surplus is dumped"):
+        sizes = [getattr(period, key) or 0 for period in result.schedule]
+        if max(sizes, default=0) > _SLIGHT:
+            energy = f"{figure(total_energy(result, key), 6)} {'MWh' if result.periods else 'MW'}"
+            yield f"{energy} of {fate}{when(sizes)}"
+    if (peaks := (overloads := line_overloads(result)).max(axis=0, initial=0)).any():
+        names, count = table_of(result.schedule, "lines").names, np.count_nonzero(peaks)
+        worst = shorten(names[peaks.argmax()])
+        size = f"by {'up to ' if result.periods else ''}{figure(peaks.max(), 6)} MW"
+        which = (
+            f"{count:,} lines are overloaded, {worst}" if count > 1 else f"{worst} is overloaded"
+        )
+        yield f"{which} {size}{when(1.0 * overloads.any(axis=1))}"
 
 
 def _beyond_the_ramps(result: Result) -> str | None:

@@ -100,14 +100,19 @@ def _credible(bound: float, cost: float, weight: float) -> float | None:
 
 def as_outcome(case: Case, problem: Problem, periods: Sequence[PeriodResult]) -> Outcome:
     """Convert a result's schedule back into a solver's outcome, at the scale of `problem`."""
-    from edcli.problem.auxiliaries import links, sheddable
+    from edcli.problem.auxiliaries import links, sheddable, surplus_buses
 
     units, shed = table_of(periods, "units"), np.nan_to_num(column_of(periods, "unserved"))[:, None]
-    outputs = [units["power"]]
+    outputs, surplus = [units["power"]], column_of(periods, "surplus")[:, None]
     if case.network:
         outputs.append(table_of(periods, "lines")["flow"][:, links(case)])
-        shed = table_of(periods, "buses")["unserved"]
-    outputs += shed[:, list(sheddable(case))], table_of(periods, "storage")["power"]
+        buses = table_of(periods, "buses")
+        shed, surplus = buses["unserved"], buses["surplus"]
+    outputs += (
+        shed[:, list(sheddable(case))],
+        -np.nan_to_num(surplus[:, : len(surplus_buses(case))]),
+    )
+    outputs.append(table_of(periods, "storage")["power"])
     power, on = np.hstack(outputs) / problem.scale.power, np.ones(problem.shape, dtype=bool)
     on[:, : problem.fleet_size] = ~np.isnan(units["zone"])
     return Outcome(power, problem.cost(power, on), on=on)

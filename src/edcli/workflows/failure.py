@@ -58,7 +58,7 @@ def _cause(case: Case, problem: Problem, outcome: Outcome, budget: Budget) -> st
     def simpler(other: Case, share: Budget) -> str:
         return _cause(other, normalised(build_problem(other)), outcome, share)
 
-    if case.has_budgets or case.unserved_cost is not None:
+    if case.has_budgets or case.has_soft_balance:
         from edcli.infeasibility.energy import energy_cause
 
         return energy_cause(case, budget, simpler)

@@ -40,7 +40,7 @@ def _doubts(case: Case) -> Iterator[Notice]:
     if case.network and case.network.secure:
         from edcli.case.topology import bridges
 
-        if count := len(bridges(case.network)):
+        if count := sum(case.network.may_trip[line] for line in bridges(case.network)):
             noun = "contingency" if count == 1 else "contingencies"
             yield Notice(f"skipped {count:,} {noun} that would split the network")
         if count := sum(line.is_link and line.available for line in case.network.lines):

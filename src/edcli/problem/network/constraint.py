@@ -1,6 +1,7 @@
 """The network constraint: each island balances, and lines keep their normal and N-1 limits."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -9,13 +10,15 @@ from scipy import sparse
 from edcli.case.overrides import at_one_bus
 from edcli.case.schema import Case
 from edcli.errors import InputError
-from edcli.problem.arrays import Floats, Indices, spread
+from edcli.problem.arrays import Floats, Indices, Mask, spread
 from edcli.problem.auxiliaries import links
 from edcli.problem.balance import Balance
 from edcli.problem.constraint import Model, Ranges, Terms
 from edcli.problem.losses import build_loss
 from edcli.problem.network.grid import Grid
+from edcli.problem.network.screening import contingency_excess, worst_contingencies
 from edcli.problem.scaling import Scale
+from edcli.problem.units import SubFunctions
 
 # Three indices identify a line limit: the period, the line's index in `Grid`, and that of the
 # outaged line, or -1 for the base case.
@@ -24,6 +27,8 @@ NO_LIMITS: Indices = np.zeros((0, 3), dtype=np.intp)
 
 _MOST_FACTORS = 20_000_000
 _ROUNDING = 1e-12
+# An overload of so few MW is within the verifier's tolerance for a hard limit, and is not paid.
+_NEGLIGIBLE = 4e-7
 # Multiplying by this turns magnitudes into pairs of lower and upper bounds.
 _SIDES = np.array([[-1.0], [1.0]])
 
@@ -57,6 +62,11 @@ class Network(Balance):
     limits: Floats
     # Indexed by side (lower, upper) and controllable link.
     link_limits: Floats
+    # By line, the cost of a MW of overload. It is infinite where the limits are hard.
+    overload_costs: Floats
+    # By unit, the largest size of its output. This bounds the overloads.
+    unit_sizes: Floats
+    negligible: float = _NEGLIGIBLE
     # The line limits that the model enforces, as (period, line, outage). If None, it enforces all.
     monitored: Indices | None = None
 
@@ -95,6 +105,8 @@ class Network(Balance):
             np.array([index for index, _ in lossy if loss], dtype=np.intp),
             *(grid.shifter_flows, np.array([limits, emergency])),
             np.array([link.limits for link in chosen]).reshape(-1, 2).T,
+            np.array(network.overload_costs)[grid.numbers],
+            np.array([max(-x.p_min, x.p_max) for x in case.units for _ in range(x.count)]),
         )
 
     def state(self, model: Model) -> None:
@@ -105,15 +117,91 @@ class Network(Balance):
         needed = self.island_demands
         model.require("balance", delivered, at_least=needed, at_most=needed)
         monitored = self.every_limit() if self.monitored is None else self.monitored
-        rows, periods = self.rows(monitored), monitored[:, PERIOD]
+        rows, periods = self._monitored_rows, monitored[:, PERIOD]
         flows = (model.power[periods] * rows.factors).sum(axis=1)
         if lost is not None:
             flows = flows + (lost[periods] * rows.loss_factors).sum(axis=1)
+        if self.is_soft[monitored[:, LINE]].any():
+            flows = flows - self._state_overloads(model, monitored, rows)
         model.require("line", flows, at_least=rows.least, at_most=rows.most)
 
+    def _state_overloads(self, model: Model, monitored: Indices, rows: LineRows) -> Terms:
+        """Return each limit's signed excess. A line pays once per period, for its largest."""
+        periods, is_soft = monitored[:, PERIOD], self.is_soft[monitored[:, LINE]]
+        places, place = np.unique(monitored[:, :OUTAGE], axis=0, return_inverse=True)
+        place, flow = place.ravel(), np.abs(rows.factors) @ self.unit_sizes
+        if self.loss:
+            flow += (
+                np.abs(rows.loss_factors) @ self.loss.magnitudes.by_area(self.unit_sizes[None])[0]
+            )
+        most = np.maximum([flow - rows.most, rows.least + flow], 0).T * is_soft[:, None]
+
+        def excess(schedule: Floats) -> Floats:
+            return self._excess(schedule, monitored, rows) * is_soft[:, None]
+
+        def largest(by_side: Floats) -> Floats:
+            by_place = np.zeros(len(places))
+            np.maximum.at(by_place, place, by_side.max(axis=1))
+            return by_place
+
+        sides = model.variables("line_excess", most, excess, periods)
+        overload = model.variables(
+            "overload", largest(most), lambda x: largest(excess(x)), places[:, PERIOD]
+        )
+        unpaid = sides.sum(axis=1) - overload[place]
+        model.require("largest_excess", unpaid, at_most=np.where(is_soft, 0.0, np.inf))
+        model.pay(overload * np.where(self.is_soft, self.overload_costs, 0)[places[:, LINE]])
+        return sides[:, 0] - sides[:, 1]
+
+    def _excess(self, schedule: Floats, limits: Indices, rows: LineRows) -> Floats:
+        """Return, for each of these limits, the MW above its upper side and below its lower."""
+        flows = np.einsum("ij,ij->i", rows.factors, schedule[limits[:, PERIOD]])
+        if self.loss:
+            lost = self.loss.by_area(schedule)[limits[:, PERIOD]]
+            flows += (rows.loss_factors * lost).sum(axis=1)
+        return np.asarray(np.maximum([flows - rows.most, rows.least - flows], 0).T)
+
+    @property
+    def is_soft(self) -> Mask:
+        """By line, whether it may be overloaded at a cost."""
+        return np.isfinite(self.overload_costs)
+
+    def without_soft_limits(self) -> Self:
+        """Keep only the limits that can make a schedule infeasible."""
+        if not self.is_soft.any():
+            return self
+        limits = np.where(self.is_soft, np.inf * _SIDES, self.limits)
+        return replace(self, limits=limits, overload_costs=np.full(len(self.is_soft), np.inf))
+
+    def paid_overloads(self, schedule: Floats) -> Floats:
+        """Return the overloads of the soft lines by period and line, under the enforced limits."""
+        if self.monitored is None:
+            limits, sizes = self.overloads(schedule, self.negligible)
+        else:
+            limits = self.monitored
+            sizes = self._excess(schedule, limits, self._monitored_rows).max(axis=1)
+        overloads = np.zeros((len(schedule), len(self.is_soft)))
+        np.maximum.at(overloads, (limits[:, PERIOD], limits[:, LINE]), sizes)
+        return np.where(self.is_soft & (overloads > self.negligible), overloads, 0.0)
+
+    @cached_property
+    def _monitored_rows(self) -> LineRows:
+        return self.rows(self.every_limit() if self.monitored is None else self.monitored)
+
+    def cost(self, schedule: Floats) -> float:
+        if not (is_soft := self.is_soft).any():
+            return 0.0
+        return float(
+            self.paid_overloads(schedule).sum(axis=0)[is_soft] @ self.overload_costs[is_soft]
+        )
+
+    def narrowed(self, ranges: Ranges, functions: SubFunctions) -> Self:
+        return replace(self, unit_sizes=np.minimum(self.unit_sizes, functions.magnitude))
+
     def scaled(self, scale: Scale) -> Self:
-        powers = "demands", "bus_demands", "shifter_flows", "limits", "link_limits"
-        changes = {key: getattr(self, key) / scale.power for key in powers}
+        powers = "demands", "bus_demands", "shifter_flows", "limits", "link_limits", "unit_sizes"
+        changes = {key: getattr(self, key) / scale.power for key in (*powers, "negligible")}
+        changes["overload_costs"] = self.overload_costs / scale.price
         return replace(self, loss=self.loss and self.loss.scaled(scale), **changes)
 
     @property
@@ -131,7 +219,8 @@ class Network(Balance):
         if self.loss:
             lost = self.loss.magnitudes.by_area(reach.size[None])
             demands[:, self.loss_buses] += _SIDES * lost
-        carried = np.abs(self.grid.incidence).T @ np.abs(self.limits[0]).max(axis=0)
+        hard = self.without_soft_limits().limits[0]
+        carried = np.abs(self.grid.incidence).T @ np.abs(hard).max(axis=0)
         reach = _balancing(reach, self.injection, demands + _SIDES * carried)
         reach = _balancing(reach, self.island_injection, (self._by_island @ demands.T).T)
         if in_one_period or not self.link_limits.size:
@@ -223,36 +312,35 @@ class Network(Balance):
         outputs, losses = np.hsplit(factors[pair], [self.injection.shape[1]])
         return LineRows(outputs, losses, least, most)
 
-    def overloads(
-        self, schedule: Floats, beyond: float, every: bool = False
-    ) -> tuple[Indices, Floats]:
+    def overloads(self, schedule: Floats, beyond: float) -> tuple[Indices, Floats]:
         """Return the limits that are exceeded by more than `beyond`, and by how much, worst first.
 
-        Only the worst contingency of each line and period is listed, unless `every` is set.
+        Only the worst contingency of each line and period is listed.
         """
-        flows, (normal, emergency) = self.flows(schedule), self.limits
-        excess = np.maximum(flows - normal[1], normal[0] - flows)
-        found = [_listed(excess, np.full(excess.shape, -1), beyond)]
-        worst, cause = np.full(excess.shape, -np.inf), np.zeros(excess.shape, dtype=np.intp)
-        for lost, lodf in self.grid.lodf_blocks():
-            for period, before in enumerate(flows):
-                after = before[:, None] + lodf * before[lost]
-                excess = np.maximum(after - emergency[1, :, None], emergency[0, :, None] - after)
-                excess[lost, np.arange(len(lost))] = -np.inf
-                if every:
-                    # Skip contingencies that change neither a line's flow nor its limit.
-                    same_limit = (emergency == normal).all(axis=0)
-                    repeats = (np.abs(lodf) < _ROUNDING) & same_limit[:, None]
-                    line, outage = ((excess > beyond) & ~repeats).nonzero()
-                    limits = np.column_stack([np.full(len(line), period), line, lost[outage]])
-                    found.append((limits, excess[line, outage]))
-                    continue
-                most, outage = excess.max(axis=1), lost[excess.argmax(axis=1)]
-                cause[period] = np.where(most > worst[period], outage, cause[period])
-                worst[period] = np.maximum(worst[period], most)
-        limits, sizes = map(np.concatenate, zip(*found, _listed(worst, cause, beyond), strict=True))
+        flows = self.flows(schedule)
+        after = worst_contingencies(self.grid, flows, self.limits[1], beyond)
+        found = self._past_normal_limits(flows, beyond), _listed(*after, beyond)
+        limits, sizes = np.vstack([x[0] for x in found]), np.concatenate([x[1] for x in found])
         order = np.argsort(-sizes, kind="stable")
         return limits[order], sizes[order]
+
+    def binding(self, schedule: Floats, within: float) -> Indices:
+        """Return every limit with at most so many MW to spare, counting a paid overload as room."""
+        flows, (normal, emergency) = self.flows(schedule), self.limits
+        beyond = np.full(flows.shape, -within)
+        if self.is_soft.any():
+            beyond += replace(self, monitored=None).paid_overloads(schedule)
+        found, is_same = [self._past_normal_limits(flows, beyond)[0]], (emergency == normal).all(0)
+        for line, outage, lodf, excess in contingency_excess(self.grid, flows, emergency, beyond):
+            # Skip contingencies that change neither a line's flow nor its limit.
+            repeats = (np.abs(lodf) < _ROUNDING) & is_same[line]
+            pair, period = ((excess > beyond.T[line]) & ~repeats[:, None]).nonzero()
+            found.append(np.column_stack([period, line[pair], outage[pair]]))
+        return np.vstack(found)
+
+    def _past_normal_limits(self, flows: Floats, beyond: Floats | float) -> tuple[Indices, Floats]:
+        excess = np.maximum(flows - self.limits[0, 1], self.limits[0, 0] - flows)
+        return _listed(excess, np.full(excess.shape, -1), beyond)
 
 
 def _balancing(reach: Ranges, matrix: Any, limits: Floats) -> Ranges:
@@ -269,7 +357,7 @@ def _balancing(reach: Ranges, matrix: Any, limits: Floats) -> Ranges:
     return reach.cut(floor, ceiling)
 
 
-def _listed(excess: Floats, outages: Indices, beyond: float) -> tuple[Indices, Floats]:
+def _listed(excess: Floats, outages: Indices, beyond: Floats | float) -> tuple[Indices, Floats]:
     exceeded = excess > beyond
     return np.column_stack([*exceeded.nonzero(), outages[exceeded]]), excess[exceeded]
 

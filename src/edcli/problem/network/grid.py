@@ -15,7 +15,7 @@ from edcli.case.topology import bridges
 from edcli.problem.arrays import Floats, Indices
 
 # The most entries in one dense block of LODFs, and in all the blocks that are cached.
-_BLOCK, _CACHED = 2_000_000, 30_000_000
+_BLOCK, _CACHED = 500_000, 40_000_000
 
 
 class Grid:
@@ -41,10 +41,14 @@ class Grid:
         joined = sparse.csr_array((np.ones(count), (self.start, self.end)), (size, size))
         self.islands, self.island = connected_components(joined, directed=False)
         self._free = np.delete(np.arange(size), np.unique(self.island, return_index=True)[1])
-        # The N-1 contingencies: every line whose outage does not split an island.
+        # The N-1 contingencies, and the lines that have a limit after one.
         self.outages: Indices = np.zeros(0, dtype=np.intp)
+        self.rated = self.outages
         if network.secure:
-            self.outages = np.flatnonzero(~np.isin(self.numbers, list(bridges(network))))
+            may_trip = np.array(network.may_trip, dtype=bool)[self.numbers]
+            self.outages = np.flatnonzero(may_trip & ~np.isin(self.numbers, list(bridges(network))))
+            limits = [network.lines[number].emergency_limits[1] for number in self.numbers]
+            self.rated = np.flatnonzero(np.isfinite(limits))
         if (negative := self.susceptance < 0).any():
             # Test for reactances that cancel. The transfers differ, so that no two effects offset.
             transfers = self.incidence.T @ (np.cos(np.arange(count)) * negative)
@@ -92,14 +96,18 @@ class Grid:
         return self._angles(pushed.T.toarray()).T
 
     def lodf_blocks(self) -> Iterator[tuple[Indices, Floats]]:
-        """Yield blocks of contingencies, each with its LODFs by line and contingency."""
-        if len(self.outages) * len(self.numbers) <= _CACHED:
+        """Yield blocks of contingencies, each with its LODFs by rated line and contingency."""
+        if len(self.outages) * len(self.rated) <= _CACHED:
             return iter(self._cached_blocks)
-        return self._blocks(self.outages)
+        return self._rated_blocks()
 
     @cached_property
     def _cached_blocks(self) -> list[tuple[Indices, Floats]]:
-        return list(self._blocks(self.outages))
+        return list(self._rated_blocks())
+
+    def _rated_blocks(self) -> Iterator[tuple[Indices, Floats]]:
+        for lost, lodf in self._blocks(self.outages):
+            yield lost, np.ascontiguousarray(lodf[self.rated])
 
     def _blocks(self, outages: Indices) -> Iterator[tuple[Indices, Floats]]:
         width = max(_BLOCK // (len(self.numbers) + len(self.buses)), 1)

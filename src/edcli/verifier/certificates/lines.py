@@ -11,9 +11,12 @@ from edcli.case.fields import replaced
 from edcli.case.network import Line, Network
 from edcli.case.schema import Case
 from edcli.verifier.certificates.programme import COST, Programme, Term, named, require_room
+from edcli.verifier.certificates.supply import total_supply
 
 Lines = dict[int, Line]
 Limits = dict[int, tuple[float, float]]
+
+_UNLIMITED = -math.inf, math.inf
 
 
 def add_lines(
@@ -26,13 +29,13 @@ def add_lines(
     lines = {k: x for k, x in enumerate(network.lines) if x.available and not x.is_link}
     copies = programme.periods * (1 + len(outages))
     require_room(copies * 8 * len(lines), variables=copies * len(network.buses))
-    limits = {k: line.limits for k, line in (links | lines).items()}
-    most = largest_flow or graph.largest_flow(links | lines, limits, _supply(case))
+    limits = _hard(network, {k: line.limits for k, line in (links | lines).items()})
+    most = largest_flow or graph.largest_flow(links | lines, limits, total_supply(case))
     if most == math.inf:
         # Relax the unlimited lines to controllable links, which never need a circulating flow.
-        free = {k: replaced(x, reactance=None) for k, x in lines.items() if x.limit is None}
+        free = {k: replaced(x, reactance=None) for k, x in lines.items() if limits[k] == _UNLIMITED}
         links, lines, outages = links | free, {k: x for k, x in lines.items() if k not in free}, ()
-        most = graph.largest_flow(links | lines, limits, _supply(case))
+        most = graph.largest_flow(links | lines, limits, total_supply(case))
     programme.buses.update(graph.place)
     for t in range(programme.periods):
         for number, link in links.items():
@@ -42,28 +45,62 @@ def add_lines(
                 programme.add(programme.balance(t, link.from_), (-sign, flow))
                 programme.add(programme.balance(t, link.to), (sign, flow))
                 programme.add(COST, (case.period_weight * link.cost, flow))
-    inflows = _add_flows(programme, graph, lines, limits, most)
-    for (t, bus), terms in inflows.items():
-        programme.add(named("balance", t, bus), *terms)
-    for lost in set(outages) & set(lines) if network.secure else ():
+    # By contingency: the lines that are left, their limits, and the largest flow on them.
+    after: dict[int, tuple[Lines, Limits, float]] = {}
+    for lost in (k for k in set(outages) & set(lines) if network.may_trip[k]):
         left = {k: line for k, line in lines.items() if k != lost}
         limits = {k: line.emergency_limits for k, line in left.items()}
-        after = graph.largest_flow(left, limits, 2 * most * len(lines))
-        if graph.rank(left.values()) == graph.rank(lines.values()) and after < math.inf:
-            # Each bus's net inflow from the lines is the same after the contingency as before.
-            for place, terms in _add_flows(programme, graph, left, limits, after, lost).items():
-                programme.add(named("outage", *place, lost), *terms)
-            for place, terms in inflows.items():
-                programme.add(named("outage", *place, lost), *((-a, b) for a, b in terms))
+        largest = graph.largest_flow(left, _hard(network, limits), 2 * most * len(lines))
+        if graph.rank(left.values()) == graph.rank(lines.values()) and largest < math.inf:
+            after[lost] = left, limits, largest
+    overloads = _add_overloads(programme, case, lines, max([most, *(x[2] for x in after.values())]))
+    limits = {k: line.limits for k, line in lines.items()}
+    inflows = _add_flows(programme, graph, overloads, lines, limits, most)
+    for (t, bus), terms in inflows.items():
+        programme.add(named("balance", t, bus), *terms)
+    for lost, grid in after.items():
+        # Each bus's net inflow from the lines is the same after the contingency as before.
+        for place, terms in _add_flows(programme, graph, overloads, *grid, lost).items():
+            programme.add(named("outage", *place, lost), *terms)
+        for place, terms in inflows.items():
+            programme.add(named("outage", *place, lost), *((-a, b) for a, b in terms))
+
+
+def _hard(network: Network, limits: Limits) -> Limits:
+    """Return the limits that confine the flows. A soft one does not."""
+    costs = network.overload_costs
+    return {k: own if costs[k] == math.inf else _UNLIMITED for k, own in limits.items()}
+
+
+def _add_overloads(
+    programme: Programme, case: Case, lines: Lines, largest_flow: float
+) -> dict[int, list[int]]:
+    """Add and charge for each soft line's overloads. Return the variables, by line and period."""
+    assert case.network
+    overloads = {}
+    for number, line in lines.items():
+        limits = [abs(x) for x in (*line.limits, *line.emergency_limits) if math.isfinite(x)]
+        if limits and (cost := case.network.overload_costs[number]) < math.inf:
+            most = largest_flow + max(limits)
+            overloads[number] = [programme.variable(0, most) for _ in range(programme.periods)]
+            programme.add(COST, *((case.period_weight * cost, x) for x in overloads[number]))
+    return overloads
 
 
 def _add_flows(
-    programme: Programme, graph: "Graph", lines: Lines, limits: Limits, most: float, *lost: int
+    programme: Programme,
+    graph: "Graph",
+    overloads: dict[int, list[int]],
+    lines: Lines,
+    limits: Limits,
+    most: float,
+    *lost: int,
 ) -> dict[tuple[int, int], list[Term]]:
     """Add the angles and line limits. Return the terms of the net inflow, by period and bus."""
     spans = [
         abs(math.radians(line.shift))
-        + min(max(map(abs, limits[k])), most) / abs(graph.susceptance(line))
+        + min(math.inf if k in overloads else max(map(abs, limits[k])), most)
+        / abs(graph.susceptance(line))
         for k, line in lines.items()
     ]
     widest = graph.widest_angles(lines.values(), spans)
@@ -79,29 +116,11 @@ def _add_flows(
             inflows.setdefault((t, head), []).extend(flow)
             inflows.setdefault((t, tail), []).extend(back)
             if high < math.inf:
-                programme.add(named("line_max", t, number, *lost), (high, programme.one), *back)
-                programme.add(named("line_min", t, number, *lost), (-low, programme.one), *flow)
+                paid = [(1.0, overloads[number][t])] if number in overloads else []
+                for side, limit, terms in ("line_max", high, back), ("line_min", -low, flow):
+                    row = named(side, t, number, *lost)
+                    programme.add(row, (limit, programme.one), *terms, *paid)
     return inflows
-
-
-def _supply(case: Case) -> float:
-    """Return an upper bound on the total size of all injections and withdrawals in any period."""
-    network = case.network
-    assert network
-    output = sum(unit.count * max(-unit.p_min, unit.p_max) for unit in case.units)
-    stored = sum(store.charge_max + store.discharge_max for store in case.storage)
-    demand = max(
-        sum(abs(network.scaling(t, total) * bus.demand_in(t)) for bus in network.buses)
-        for t, total in enumerate(case.demands)
-    )
-    loss = sum(
-        np.abs(x.B).sum() * output**2 / x.base_mva
-        + np.abs(x.B0 or 0).sum() * output
-        + abs(x.B00) * x.base_mva
-        for x in (bus.losses for bus in network.buses)
-        if x
-    )
-    return float(output + stored + demand + loss)
 
 
 class Graph:

@@ -15,6 +15,7 @@ from edcli.verifier.certificates.programme import (
 )
 from edcli.verifier.certificates.schedules import add_schedule, add_store
 from edcli.verifier.certificates.segments import segments
+from edcli.verifier.certificates.supply import total_supply
 from edcli.verifier.units import tariff
 
 
@@ -58,6 +59,7 @@ def state(case: Case, outages: Sequence[int] = (), largest_flow: float | None = 
 
 
 def _add_demand(programme: Programme, case: Case) -> None:
+    most_surplus = 0.0 if case.surplus_cost is None else total_supply(case)
     for period, total in enumerate(case.demands):
         demands: dict[str | None, float] = {None: total}
         if network := case.network:
@@ -69,6 +71,10 @@ def _add_demand(programme: Programme, case: Case) -> None:
                 shed = programme.variable(0, demand)
                 programme.add(programme.balance(period, bus), (1, shed))
                 programme.add(COST, (case.period_weight * case.unserved_cost, shed))
+            if case.surplus_cost is not None:
+                surplus = programme.variable(0, most_surplus)
+                programme.add(programme.balance(period, bus), (-1, surplus))
+                programme.add(COST, (case.period_weight * case.surplus_cost, surplus))
 
 
 def _add_losses(programme: Programme, case: Case) -> None:

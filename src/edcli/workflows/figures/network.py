@@ -1,4 +1,4 @@
-"""A schedule's line flows, its LMPs and the cost of its controllable links."""
+"""A schedule's line flows and overloads, its LMPs and the cost of its controllable links."""
 
 import numpy as np
 
@@ -25,6 +25,10 @@ def add_network(figures: Figures, fixed: Problem, outcome: Outcome, budget: Budg
     figures.kinds["ties"] = np.abs(flows) @ np.array([line.cost for line in lines])
     imbalances = network.imbalances(figures.schedule) * scale.power + 0.0
     figures.periods["violation"] = imbalances[np.arange(fixed.length), np.abs(imbalances).argmax(1)]
+    overloads = np.zeros(flows.shape)
+    if case.network.has_soft_limits:
+        overloads[:, numbers] = network.paid_overloads(figures.schedule) * scale.power
+        figures.kinds["overload"] = overloads @ np.nan_to_num(case.network.overload_costs, posinf=0)
     if budget is None:
         return
     prices, names = network_prices(fixed, outcome, budget), case.network.line_names
@@ -38,10 +42,14 @@ def add_network(figures: Figures, fixed: Problem, outcome: Outcome, budget: Budg
             at_limit = np.abs(flow - limit) <= _AT_LIMIT
             shadow[at_limit, number] = np.fmax(shadow[:, number], gain)[at_limit]
     columns = {"flow": flows, "shadow_price": shadow, "outage": np.array([*names, None])[outages]}
+    if overloads.any():
+        columns["overload"] = np.where(overloads > 0, overloads, np.nan)
     figures.tables["lines"] = Table("lines", names, columns)
     demands = network.bus_demands
     lmps = at_most_lost_load(prices.buses * scale.price, demands, case)
     columns = {"price": lmps, "unserved": figures.shed()}
+    if case.surplus_cost is not None:
+        columns["surplus"] = figures.surplus()
     figures.tables["buses"] = Table("buses", [x.name for x in case.network.buses], columns)
     # The system's marginal cost is the mean of the LMPs, weighted by demand.
     total, paid = demands.sum(axis=1), np.where(demands != 0, lmps * demands, 0).sum(axis=1)

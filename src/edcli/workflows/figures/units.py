@@ -35,6 +35,10 @@ class Figures:
             self._add_storage()
         if case.unserved_cost is not None:
             self._add_load_shedding()
+        if case.surplus_cost is not None:
+            self.periods["surplus"] = _sums(self.surplus())
+            self.kinds["surplus"] = self.periods["surplus"] * case.surplus_cost
+            self._supplied = self._supplied - self.periods["surplus"]
         self.periods["violation"] = self._supplied - self.periods["demand"] - self.periods["loss"]
 
     @property
@@ -43,7 +47,8 @@ class Figures:
         if len(self.kinds) == 1:
             return None
         weight = self.case.period_weight
-        return {kind: math.fsum(self.kinds.get(kind, ())) * weight for kind in COST_KINDS}
+        kinds = dict.fromkeys((*COST_KINDS, *self.kinds))
+        return {kind: math.fsum(self.kinds.get(kind, ())) * weight for kind in kinds}
 
     def by_period(self) -> dict[str, Sequence[Any]]:
         columns: dict[str, Any] = self.periods | {"cost": sum(self.kinds.values())}
@@ -112,10 +117,18 @@ class Figures:
         from edcli.problem.auxiliaries import sheddable
 
         case = self.case
-        buses, end = list(sheddable(case)), self.whole.shape[1] - len(case.storage)
+        buses = list(sheddable(case))
+        end = self.whole.shape[1] - len(case.storage) - self.surplus().shape[1]
         by_bus = np.zeros((self.whole.length, len(case.network.buses) if case.network else 1))
         by_bus[:, buses] = self.power[:, end - len(buses) : end]
         return by_bus
+
+    def surplus(self) -> Floats:
+        """Return the power that is dumped, by period and by each bus that may do so."""
+        from edcli.problem.auxiliaries import surplus_buses
+
+        end = self.whole.shape[1] - len(self.case.storage)
+        return 0.0 - self.power[:, end - len(surplus_buses(self.case)) : end]
 
 
 def at_most_lost_load(prices: Floats, demands: Floats, case: Case) -> Floats:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edcli.problem.arrays import Floats, Indices
-from edcli.problem.network.constraint import NO_LIMITS, Network
+from edcli.problem.network.constraint import LINE, NO_LIMITS, Network
 from edcli.problem.period import Period
 from edcli.problem.units import CONSTANT, LINEAR, QUADRATIC
 from edcli.solvers.interface import Budget, Multipliers, Outcome
@@ -36,7 +36,8 @@ class PowerFlow:
     """The DC optimal power flow of one period, without losses and with convex cost curves.
 
     Each variable is the MW above its piece's lower end. An `elastic` model may violate its rows,
-    and minimises that violation instead of the cost.
+    and minimises that violation instead of the cost. Soft limits are kept as if they were hard,
+    which is optimal if no shadow price passes the cost of an overload.
     """
 
     def __init__(self, network: Network, period: Period, elastic: bool = False) -> None:
@@ -44,6 +45,7 @@ class PowerFlow:
         pieces = Pieces(functions.unit, functions.table.copy(), functions.size)
         if elastic:
             pieces.table[QUADRATIC : CONSTANT + 1] = 0
+            network = network.without_soft_limits()
         if period.reserve > 0:
             pieces = pieces.split((period.p_max - period.reserve_cap)[pieces.unit])
         self.network, self.period, self.pieces, self.elastic = network, period, pieces, elastic
@@ -74,7 +76,7 @@ class PowerFlow:
             if not (trials := self._optimise(budget)):
                 break
             x, duals = trials[0]
-            bound = max(bound, self.fixed_cost + self.model.bound(duals))
+            bound = max(bound, self._bound(self.model, duals))
             if self.model.violation(x) > _ROUNDING:
                 break
             model = self.model
@@ -83,16 +85,27 @@ class PowerFlow:
             trials[1:] = [model.newton(*vertex) for vertex in trials[1:]]
             for x, duals in reversed(trials):
                 cost = self.fixed_cost + model.cost(x)
-                own = max(bound, self.fixed_cost + model.bound(duals))
+                own = max(bound, self._bound(model, duals))
                 # Ask for a tiny gap, since the prices are only as exact as its square root.
                 is_good = x is trials[0][0] or cost - own <= 1e-10 * abs(cost)
                 if is_good and model.violation(x) <= tolerance and self._is_feasible(x, tolerance):
                     balances = duals[None, : self.network.grid.islands]
                     multipliers = Multipliers(balances, self.monitored, duals[self.first_line :])
-                    return Outcome(self._power(x)[None], cost, own, multipliers=multipliers)
+                    proof = None if self._overload_pays(duals) else multipliers
+                    return Outcome(self._power(x)[None], cost, own, multipliers=proof)
             break
-        least = PowerFlow(self.network, self.period, True).least_overload(budget, self.monitored)
+        hard = self.monitored[~self.network.is_soft[self.monitored[:, LINE]]]
+        least = PowerFlow(self.network, self.period, True).least_overload(budget, hard)
         return Outcome(bound=math.inf if least and least.is_proven else bound)
+
+    def _overload_pays(self, duals: Floats) -> bool:
+        """Whether some line's multipliers add up to more than the cost of overloading it."""
+        costs, prices = self.network.overload_costs, np.abs(duals[self.first_line :])
+        lines = self.monitored[: len(prices), LINE]
+        return bool((np.bincount(lines, prices, len(costs)) > costs).any())
+
+    def _bound(self, model: Quadratic, duals: Floats) -> float:
+        return -math.inf if self._overload_pays(duals) else self.fixed_cost + model.bound(duals)
 
     def _optimise(self, budget: Budget) -> list[tuple[Floats, Floats]]:
         """Return the optimum and its multipliers, then any starting point for Newton's method."""

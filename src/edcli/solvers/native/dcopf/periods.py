@@ -68,6 +68,8 @@ def solve_periods(problem: Problem, budget: Budget) -> tuple[Outcome, Indices]:
     if (problem.ramps.excess(np.diff(schedule, axis=0)) > problem.tolerance).any():
         return Outcome(bound=bound), limits
     own = [part.multipliers for part in parts if part.multipliers]
+    if len(own) < problem.length:
+        return Outcome(schedule, float(costs.sum()), bound), limits
     balances = np.vstack([each.balances for each in own])
     multipliers = Multipliers(balances, limits, np.concatenate([each.lines for each in own]))
     return Outcome(schedule, float(costs.sum()), bound, multipliers=multipliers), limits

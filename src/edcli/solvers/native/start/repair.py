@@ -48,7 +48,8 @@ def violated_periods(problem: Problem, schedule: Floats, on: Mask) -> Mask:
         from edcli.problem.network.constraint import NO_LIMITS, PERIOD
         from edcli.solvers.lazy_lines import allowed_overload
 
-        overloads = fixed.network.overloads(schedule, allowed_overload(fixed.scale))[0]
+        hard = fixed.network.without_soft_limits()
+        overloads = hard.overloads(schedule, allowed_overload(fixed.scale))[0]
         broken[overloads[:, PERIOD]] = True
         fixed = fixed.monitoring(NO_LIMITS)
     rows = Rows(fixed)
@@ -102,8 +103,9 @@ def _restored(fixed: Problem, start: Floats, budget: Budget) -> tuple[Rows, Floa
     from edcli.solvers.lazy_lines import allowed_overload, unmonitored
 
     monitored, tolerance, found = NO_LIMITS, allowed_overload(fixed.scale), None
+    hard = fixed.network.without_soft_limits()
     while True:
-        fresh = unmonitored(fixed.network.overloads(start, tolerance)[0], monitored)
+        fresh = unmonitored(hard.overloads(start, tolerance)[0], monitored)
         if found and (budget.spent() or not len(fresh)):
             return found
         most = _LINES_PER_PERIOD * fixed.length + len(monitored)
