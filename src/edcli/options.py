@@ -143,6 +143,7 @@ class SolveOptions:
     formulation: str = _option("logic", _SOLVER, "", "The Pyomo model's form.", FORMULATIONS)
     time_limit: float = _option(60.0, _SOLVER, "S", "In seconds.", float)
     gap: float = _option(DEFAULT_GAP, _SOLVER, "G", "The relative optimality gap.", float)
+    threads: int | None = _option(None, _SOLVER, "N", "The cores to use; by default, all.", int)
     rolling: bool = _option(False, _ROLLING, None, "Solve one period or window after another.")
     window: int | None = _option(None, _ROLLING, "N", "Each window looks N periods ahead.", int)
     step: int | None = _option(None, _ROLLING, "M", "Keep the first M periods of each.", int)
@@ -160,6 +161,8 @@ class SolveOptions:
             raise InputError(f"the time limit must be above 0 seconds, not {self.time_limit}")
         if not 0 <= self.gap <= 1:
             raise InputError(f"the gap must be from 0 to 1, not {self.gap}")
+        if self.threads is not None and not (isinstance(self.threads, int) and self.threads >= 1):
+            raise InputError(f"the threads must be a whole number from 1 up, not {self.threads}")
         if not self.rolling and (self.window or 1, self.step or 1) != (1, 1):
             raise InputError("a window and a step are for a rolling solve; add --rolling")
         if not 1 <= self.horizon[1] <= self.horizon[0]:
@@ -170,6 +173,11 @@ class SolveOptions:
         """The number of periods in a rolling window, and how many of them are kept."""
         step = 1 if self.step is None else self.step
         return step if self.window is None else self.window, step
+
+
+def available_cores() -> int:
+    """Return how many cores this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _several(given: Any) -> Sequence[Any]:

@@ -1,12 +1,14 @@
 """Small cases that mix every feature of the format, and their optimum by a model for SCIP.
 
-It is written from the docs, and shares no code with edcli. As a script: FIRST_SEED LAST_SEED.
+It is written from the docs, and shares no code with edcli. As a script it takes FIRST_SEED and
+LAST_SEED, and then optionally the word "decomposition" to force that method.
 """
 
 import itertools
 import math
 import random
 import sys
+from unittest import mock
 
 from commitment_oracle import tiny_case
 from pyscipopt import Model, exp, quicksum, sin
@@ -370,6 +372,10 @@ def disagreement(seed, solver="native", make=mixed_case):
     )
     if best is None:
         return None if result.status == "infeasible" else (best, result.status, result.cost)
+    return _mismatch(best, result)
+
+
+def _mismatch(best, result):
     figures = result.cost, result.lower_bound
     agrees = result.status == "optimal" and all(
         abs(x - best) <= 0.02 + 1e-6 * abs(best) for x in figures
@@ -377,7 +383,30 @@ def disagreement(seed, solver="native", make=mixed_case):
     return None if agrees else (best, result.status, *figures)
 
 
+def decomposition_fault(seed):
+    """Force the decomposition on a mixed or a soft case. Its root bound is checked by itself."""
+    from edcli import load_case, solve
+    from edcli.solvers.native.decomposition.search import DecompositionSearch
+
+    data, roots = (soft_case if seed % 2 else mixed_case)(seed), []
+    case, best, run = load_case(data), optimum(data), DecompositionSearch.run
+
+    def spy(search, *arguments):
+        outcome = run(search, *arguments)
+        roots.append(search.root_bound * search.problem.scale.money * case.period_weight)
+        return outcome
+
+    with mock.patch.object(DecompositionSearch, "run", spy):
+        result = solve(case, method="decomposition", time_limit=30, gap=1e-6)
+    if best is None:
+        return None if not result.schedule else (best, result.status, result.cost)
+    if max(roots) > best + 0.02 + 1e-6 * abs(best):
+        return best, "root bound", max(roots)
+    return _mismatch(best, result)
+
+
 if __name__ == "__main__":
+    check = decomposition_fault if sys.argv[3:] == ["decomposition"] else disagreement
     for seed in range(int(sys.argv[1]), int(sys.argv[2]) + 1):
-        if found := disagreement(seed):
+        if found := check(seed):
             print(seed, *found, flush=True)

@@ -49,10 +49,10 @@ def marginal_costs(
     problem: Problem, schedule: Floats, budget: Budget, known: Multipliers | None = None
 ) -> list[float | None]:
     """Return each period's marginal cost, with its effect on others through binding constraints."""
-    is_long = problem.storage and problem.length * schedule.size > MOST_WORK
+    only_ramps = len(problem.extensions) == bool(problem.profiles)
+    is_long = not only_ramps and problem.length * schedule.size > MOST_WORK
     if known and is_long and has_free_unit(problem, schedule).all():
         return [None if np.isnan(price) else price for price in known.balances[:, 0].tolist()]
-    only_ramps = len(problem.extensions) == bool(problem.profiles)
     if only_ramps and not (problem.ramps.excess(np.diff(schedule, axis=0)) >= -BINDING).any():
         return list(map(marginal_cost, problem.periods, schedule))
     cone, is_free = TangentCone(problem, schedule), has_free_unit(problem, schedule)

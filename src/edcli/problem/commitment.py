@@ -61,6 +61,13 @@ class Commitment(Constraint):
             *(start_limit, stop_limit, must_run, must_rest),
         )
 
+    @classmethod
+    def none(cls, shape: tuple[int, int]) -> Self:
+        """Return a commitment that lets no unit switch."""
+        zeros, never, ones = np.zeros(shape[1]), np.zeros(shape, bool), np.ones(shape[1], np.intp)
+        costs, limits = (zeros[None], zeros[None], zeros), (zeros + np.inf, zeros + np.inf)
+        return cls(never[0], ones, ones, zeros, *costs, *limits, never, never)
+
     def state(self, model: Model) -> None:
         status = model.status
         assert status
@@ -104,6 +111,18 @@ class Commitment(Constraint):
             warm = chosen if warm is None else warm + chosen
         if warm is not None:
             model.require("one_kind_of_start", warm - start, at_most=np.where(saves, 0.0, np.inf))
+
+    def values(self, on: Mask) -> dict[str, Mask | Indices]:
+        """Return the cheapest values of the commitment's variables for these statuses, by name."""
+        starts, stops = self.changes(on)
+        values: dict[str, Mask | Indices] = {"on": on, "start": starts, "stop": stops}
+        values |= {"starts_so_far": starts.cumsum(axis=0), "stops_so_far": stops.cumsum(axis=0)}
+        category = self._category(self._time_off(stops))
+        warm = range(len(self.start_lags) - 1)
+        return values | {f"warm_start_{k}": starts & (category == k) for k in warm}
+
+    def of_units(self, units: Indices) -> Self:
+        return type(self)(**{key: figures[..., units] for key, figures in vars(self).items()})
 
     def narrowed(self, ranges: Ranges, functions: SubFunctions) -> Self:
         """Keep a unit off if its least output is more than the system can absorb."""
@@ -158,16 +177,20 @@ class Commitment(Constraint):
     def switching_costs(self, on: Mask) -> tuple[Floats, Floats]:
         """Return the start costs and the stop costs, by period and unit."""
         starts, stops = self.changes(on)
-        period = np.arange(len(on))[:, None]
-        began = np.where(self.initial < 0, self.initial, -np.inf)
-        time_off = 1.0 * period - np.maximum.accumulate(np.where(stops, period, began))
-        return starts * self.start_cost_after(time_off), stops * self.stop_cost
+        return starts * self.start_cost_after(self._time_off(stops)), stops * self.stop_cost
 
     def start_cost_after(self, time_off: Floats) -> Floats:
         """Return the cost of a start after `time_off`, which is by unit or by period and unit."""
-        category = (time_off[..., None, :] >= self.start_lags[1:] - SLIGHT).sum(axis=-2)
-        costs: Floats = self.start_costs[category, np.arange(len(self.initial))]
+        costs: Floats = self.start_costs[self._category(time_off), np.arange(len(self.initial))]
         return costs
+
+    def _time_off(self, stops: Mask) -> Floats:
+        period = np.arange(len(stops))[:, None]
+        began = np.where(self.initial < 0, self.initial, -np.inf)
+        return np.asarray(1.0 * period - np.maximum.accumulate(np.where(stops, period, began)))
+
+    def _category(self, time_off: Floats) -> Indices:
+        return np.asarray((time_off[..., None, :] >= self.start_lags[1:] - SLIGHT).sum(axis=-2))
 
     def ceilings(self, on: Mask) -> Floats:
         """Return the most output that the start and stop limits allow, by period and unit."""

@@ -222,6 +222,14 @@ class Problem:
         others = (each for each in self.constraints if each.key not in ("profiles", "commitment"))
         return replace(self, constraints=(*others, fixed))
 
+    def with_statuses(self, must_run: Mask, must_rest: Mask) -> "Problem":
+        """Return the problem with these committed units on, and these off, by period."""
+        rules = self.commitment
+        assert rules
+        must_run = rules.must_run | must_run & rules.committed
+        must_rest = rules.must_rest | must_rest & rules.committed
+        return self.with_constraint(replace(rules, must_run=must_run, must_rest=must_rest))
+
     def with_constraint(self, new: Constraint) -> "Problem":
         """Return the problem with `new` in place of the constraint that has the same key."""
         constraints = (new if each.key == new.key else each for each in self.constraints)

@@ -26,6 +26,8 @@ class Budget:
     announce: Callable[[str], None] = ignore
     # The extra seconds allowed to a search that has no schedule at the deadline.
     overtime: float = 0.0
+    # How many threads may work at once.
+    threads: int = 1
 
     def remaining(self) -> float:
         return 0.0 if self.stop.is_set() else max(self.deadline - time.monotonic(), 0.0)
@@ -35,7 +37,8 @@ class Budget:
 
     def share(self, fraction: float) -> "Budget":
         """Return a budget for a subproblem, with this fraction of the time and no callbacks."""
-        return Budget(self.gap, time.monotonic() + fraction * self.remaining(), self.stop)
+        deadline = time.monotonic() + fraction * self.remaining()
+        return Budget(self.gap, deadline, self.stop, threads=self.threads)
 
     def fair_share(self, parts_left: int) -> "Budget":
         """Return a budget for the next of several subproblems: up to 3 times its even share."""
@@ -49,7 +52,7 @@ class Budget:
         """Return a budget for post-solve work: at most 15 s, and a little even past the limit."""
         seconds = min(max(self.remaining(), 0.3 if self.stop.is_set() else 0.7), 15.0)
         stop = threading.Event() if self.stop.is_set() else self.stop
-        return Budget(self.gap, time.monotonic() + seconds, stop)
+        return Budget(self.gap, time.monotonic() + seconds, stop, threads=self.threads)
 
     def with_overtime(self) -> "Budget":
         return replace(self, deadline=self.deadline + self.overtime, overtime=0.0)

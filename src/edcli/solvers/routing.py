@@ -22,7 +22,7 @@ METHODS = {
     "first-schedule": "cases with commitment, profiles, storage or a network",
     "fix-and-optimise": "unit commitment",
     "clustering": "unit commitment with convex costs, and no ramps, losses, storage or network",
-    "decomposition": "unit commitment over 2 to 400 periods, without losses, storage or a network",
+    "decomposition": "up to 400 periods",
     "dcopf": "cases with a network",
     "milp": "every case",
 }
@@ -41,8 +41,8 @@ _LONG_HORIZON = 100
 # A binary is a unit-period that may be on or off. Up to the first count, the MILP has a first
 # schedule in milliseconds. Up to the second, it beats the decomposition.
 _TINY_BINARIES, _FEW_BINARIES = 100, 1500
-# Above this many, the decomposition keeps all the time, since the MILP would add nothing.
-_MANY_BINARIES = 10_000
+# Above either of these, the decomposition keeps all the time, since the MILP would add nothing.
+_MANY_BINARIES, _MANY_BUSES = 10_000, 500
 # The decomposition's master has dense rows for each period, so it needs many units per period.
 _MOST_PERIODS_PER_UNIT = 4
 # With this much time the decomposition will beat the first schedule, even after a redispatch.
@@ -100,8 +100,13 @@ def _needs_first_schedule(state: State) -> bool:
 
 
 def _suits_decomposition(problem: Problem) -> bool:
-    is_short = problem.length <= _MOST_PERIODS_PER_UNIT * problem.shape[1]
+    is_short = 1 < problem.length <= _MOST_PERIODS_PER_UNIT * problem.fleet_size
     return is_short and _binaries(problem) > _FEW_BINARIES and methods.decomposes(problem)
+
+
+def _is_beyond_milp(problem: Problem) -> bool:
+    is_meshed = problem.network and len(problem.network.grid.buses) > _MANY_BUSES
+    return bool(is_meshed) or _binaries(problem) > _MANY_BINARIES
 
 
 def _needs_windows(state: State) -> bool:
@@ -216,7 +221,7 @@ STEPS = (
     Step(
         "decomposition",
         lambda s, budget: methods.decomposition(
-            s, budget, s.is_forced or _binaries(s.problem) > _MANY_BINARIES
+            s, budget, s.is_forced or _is_beyond_milp(s.problem)
         ),
         lambda s: methods.decomposes(s.problem),
         lambda s: _suits_decomposition(s.problem) and "clustering" not in s.improved_by,

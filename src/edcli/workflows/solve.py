@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from edcli.case.schema import Case
 from edcli.errors import SolverError
-from edcli.options import SolveOptions
+from edcli.options import SolveOptions, available_cores
 from edcli.problem.build import build_problem
 from edcli.problem.presolve import presolve
 from edcli.problem.statement import Problem
@@ -45,6 +45,7 @@ def run(
         require_method(options.method)
     started, seconds = started or time.monotonic(), min(options.time_limit, 1e9)
     budget = Budget(options.gap, started + seconds, stop or threading.Event(), progress, announce)
+    budget = replace(budget, threads=options.threads or available_cores())
     if not (options.prices or options.certify):
         return _solve(case, options, budget, seconds, fallback)
     from edcli.workflows.postsolve import SOLVER_SHARE, with_postsolve
@@ -73,7 +74,8 @@ def _solve(
             given.announce(method)
         methods[method] = None
 
-    budget = Budget(options.gap, given.deadline - spared, given.stop, ignore, announce, spared)
+    budget = replace(given, deadline=given.deadline - spared, overtime=spared)
+    budget = replace(budget, gap=options.gap, progress=ignore, announce=announce)
 
     def solve_problem(scaled: Problem, share: Budget, reports: bool) -> tuple[str, Outcome]:
         if rolling:

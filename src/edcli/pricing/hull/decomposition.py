@@ -20,7 +20,7 @@ from edcli.problem.units import QUADRATIC
 from edcli.result.rows import table_of
 from edcli.solvers.interface import Budget
 from edcli.solvers.lp.boxstep import ColumnGeneration
-from edcli.solvers.native.methods import decomposes
+from edcli.solvers.native.methods import is_plain_commitment
 from edcli.verifier.certificates.programme import named
 from edcli.verifier.certificates.statement import state
 
@@ -160,26 +160,27 @@ def by_unit_decomposition(relaxation: Relaxation, relaxed: Dual, budget: Budget)
 
 
 def by_fleet_decomposition(relaxation: Relaxation, budget: Budget) -> Found | None:
-    """Use the solver's own column generation where it is exact: convex, piecewise-linear costs."""
+    """Use the single-unit programme where it is exact: convex, piecewise-linear costs."""
     problem = normalised(build_problem(relaxation.case))
     is_linear = problem.functions.convex and not problem.functions.table[QUADRATIC].any()
-    if not (decomposes(problem) and problem.has_room and is_linear and not problem.auxiliaries):
+    if not (
+        is_plain_commitment(problem) and problem.has_room and is_linear and not problem.auxiliaries
+    ):
         return None
-    from edcli.solvers.native.decomposition.generation import ScheduleGeneration
-    from edcli.solvers.native.decomposition.pricing import Pricing
+    from edcli.pricing.hull.fleet import FleetMarket
+    from edcli.solvers.native.decomposition.warming import is_ready
 
-    market, pricing, searching = Market(relaxation), Pricing(problem), budget.share(0.7)
-    if not pricing.is_ready(searching):
+    market, searching = Market(relaxation), budget.share(0.7)
+    if not is_ready(searching):
         return None
-    generation = ScheduleGeneration(pricing, searching)
-    best, combination = generation.converge(pricing.free, generation.first.prices, _GAP, searching)
+    best, combination = FleetMarket(problem).converge(_GAP, searching)
     weight, length, scale = relaxation.case.period_weight, problem.length, problem.scale
     names = [named("balance", t, 0) for t in range(length)]
     names += [named("reserve", t) for t in range(length)]
     prices = dict(zip(names, (best.prices * scale.price * weight).tolist(), strict=True))
-    schedules = list(map(Schedule, best.on, best.plans[:, :length] * scale.power))
+    schedules = list(map(Schedule, best.schedules.on, best.schedules.power * scale.power))
     dual = Dual(market.model.scaled(prices), np.zeros(0), np.zeros(0))
-    floors = (best.values * scale.money * weight / market.model.money).tolist()
+    floors = (best.schedules.values * scale.money * weight / market.model.money).tolist()
     uplifts, bound = market.settle(dual, schedules, floors, budget.share(0.3))
     ceiling = combination.cost * scale.money * weight if combination else math.inf
     return prices, uplifts, bound, ceiling

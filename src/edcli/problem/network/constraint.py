@@ -113,7 +113,7 @@ class Network(Balance):
         lost = model.loss(self.loss) if self.loss else None
         delivered = _sums(model.power, self.island_injection)
         if lost is not None:
-            delivered = delivered - _sums(lost, self._by_island[:, self.loss_buses])
+            delivered = delivered - _sums(lost, self.by_island[:, self.loss_buses])
         needed = self.island_demands
         model.require("balance", delivered, at_least=needed, at_most=needed)
         monitored = self.every_limit() if self.monitored is None else self.monitored
@@ -222,7 +222,7 @@ class Network(Balance):
         hard = self.without_soft_limits().limits[0]
         carried = np.abs(self.grid.incidence).T @ np.abs(hard).max(axis=0)
         reach = _balancing(reach, self.injection, demands + _SIDES * carried)
-        reach = _balancing(reach, self.island_injection, (self._by_island @ demands.T).T)
+        reach = _balancing(reach, self.island_injection, (self.by_island @ demands.T).T)
         if in_one_period or not self.link_limits.size:
             return reach
         return self._without_loops(reach, float(np.maximum(demands[1], 0).sum()))
@@ -245,18 +245,18 @@ class Network(Balance):
         return replace(self, demands=self.demands[periods], bus_demands=self.bus_demands[periods])
 
     @property
-    def _by_island(self) -> Any:
+    def by_island(self) -> Any:
         island = self.grid.island
         return sparse.csr_array((np.ones(len(island)), (island, np.arange(len(island)))))
 
     @property
     def island_injection(self) -> Any:
-        return self._by_island @ self.injection
+        return self.by_island @ self.injection
 
     @property
     def island_demands(self) -> Floats:
         """The demand by period and island."""
-        demands: Floats = (self._by_island @ self.bus_demands.T).T
+        demands: Floats = (self.by_island @ self.bus_demands.T).T
         return demands
 
     def injections(self, schedule: Floats) -> Floats:
@@ -268,7 +268,7 @@ class Network(Balance):
 
     def imbalances(self, schedule: Floats) -> Floats:
         """Return the surplus by period and island."""
-        surplus: Floats = (self._by_island @ self.injections(schedule).T).T
+        surplus: Floats = (self.by_island @ self.injections(schedule).T).T
         return surplus
 
     def flows(self, schedule: Floats) -> Floats:
@@ -298,7 +298,16 @@ class Network(Balance):
     def rows(self, monitored: Indices) -> LineRows:
         """Write these limits in PTDF form. The demands' and shifters' flows go into the bounds."""
         pairs, pair = np.unique(monitored[:, LINE:], axis=0, return_inverse=True)
-        weights, pair = self.grid.weights(*pairs.T), pair.ravel()
+        factors, limits = self.in_every_period(pairs)
+        outputs, losses = np.hsplit(factors[pair.ravel()], [self.injection.shape[1]])
+        return LineRows(outputs, losses, *limits[:, pair.ravel(), monitored[:, PERIOD]])
+
+    def in_every_period(self, pairs: Indices) -> tuple[Floats, Floats]:
+        """For pairs of line and outage, return the factors of the outputs and then of the losses.
+
+        Also return the bounds on their sums, by side (lower, upper), pair and period.
+        """
+        weights = self.grid.weights(*pairs.T)
         factors = np.zeros((len(pairs), self.injection.shape[1] + len(self.loss_buses)))
         step = max(2_000_000 // len(self.grid.buses), 1)
         for first in range(0, len(pairs), step):
@@ -306,11 +315,13 @@ class Network(Balance):
             ptdf = self.grid.sensitivities(weights[block])
             factors[block] = np.hstack([ptdf @ self.injection, -ptdf[:, self.loss_buses]])
         factors[np.abs(factors) < _ROUNDING] = 0
-        base_flows = weights @ self.grid.flows(-self.bus_demands, self.shifter_flows).T
-        limits = self.limits[1 * (monitored[:, OUTAGE] >= 0), :, monitored[:, LINE]].T
-        least, most = limits - base_flows[pair, monitored[:, PERIOD]]
-        outputs, losses = np.hsplit(factors[pair], [self.injection.shape[1]])
-        return LineRows(outputs, losses, least, most)
+        limits = self.limits[1 * (pairs[:, 1] >= 0), :, pairs[:, 0]].T
+        return factors, limits[..., None] - weights @ self._flows_of_demand
+
+    @cached_property
+    def _flows_of_demand(self) -> Floats:
+        """By line and period, the flows that the demands and the phase shifters alone drive."""
+        return np.ascontiguousarray(self.grid.flows(-self.bus_demands, self.shifter_flows).T)
 
     def overloads(self, schedule: Floats, beyond: float) -> tuple[Indices, Floats]:
         """Return the limits that are exceeded by more than `beyond`, and by how much, worst first.

@@ -96,8 +96,14 @@ class Highs:
     Once HiGHS has refused a change, or had to be left running, every solve returns no solution.
     """
 
-    def __init__(self, options: Options | None = None, cost_scale: float = 1.0) -> None:
-        """HiGHS sees the costs times `cost_scale`, so that they suit its absolute tolerances."""
+    def __init__(
+        self, options: Options | None = None, cost_scale: float = 1.0, is_brief: bool = False
+    ) -> None:
+        """HiGHS sees the costs times `cost_scale`, so that they suit its absolute tolerances.
+
+        If each solve `is_brief`, it does not look for a request to stop, which takes time.
+        """
+        self._is_brief = is_brief
         self._highs, self._usable, self._cost_scale = highspy.Highs(), True, cost_scale
         self._options = _OPTIONS | (options or {})
         self.clear()
@@ -139,14 +145,14 @@ class Highs:
             self._call("addCols", count, cost * self._cost_scale, *limits, *_packed(entries, count))
             self.width += count
 
-    def set_costs(self, first: int, cost: Floats) -> None:
-        """Set the costs of the columns from `first` on."""
-        columns = _int32(first + np.arange(len(cost)))
-        self._call("changeColsCost", len(cost), columns, cost * self._cost_scale)
+    def set_costs(self, columns: int | Indices, cost: Floats) -> None:
+        """Set the costs of these columns. A single number is the first of consecutive ones."""
+        own = columns + np.arange(len(cost)) if isinstance(columns, int) else columns
+        self._call("changeColsCost", len(cost), _int32(own), cost * self._cost_scale)
 
-    def limit_columns(self, columns: Indices, upper: Numbers) -> None:
-        lower = np.zeros(len(columns))
-        self._call("changeColsBounds", len(columns), _int32(columns), lower, lower + upper)
+    def limit_columns(self, columns: Indices, upper: Numbers, lower: Numbers = 0.0) -> None:
+        zeros = np.zeros(len(columns))
+        self._call("changeColsBounds", len(columns), _int32(columns), zeros + lower, zeros + upper)
 
     def limit_rows(self, rows: Indices, lower: Floats, upper: Floats) -> None:
         for limits in zip(rows.tolist(), lower.tolist(), upper.tolist(), strict=True):
@@ -156,6 +162,14 @@ class Highs:
         """Give HiGHS a known solution to start from, by the values of its integer columns."""
         if self._usable:
             self._highs.setSolution(len(columns), _int32(columns), values)
+
+    def make_integer(self, columns: Indices) -> None:
+        kinds = np.full(len(columns), highspy.HighsVarType.kInteger.value, dtype=np.uint8)
+        self._call("changeColsIntegrality", len(columns), _int32(columns), kinds)
+        self.is_mixed_integer |= bool(len(columns))
+
+    def set_offset(self, offset: float) -> None:
+        self._call("changeObjectiveOffset", offset * self._cost_scale)
 
     def basis(self) -> tuple[Any, Any]:
         """Return the status of each column and of each row."""
@@ -220,7 +234,7 @@ class Highs:
         highs.clearCallbacks()
         if self.is_mixed_integer:
             highs.cbMipInterrupt.subscribe(watch)
-        elif self.height > MANY_ROWS:
+        elif self.height > MANY_ROWS and not self._is_brief:
             highs.cbSimplexInterrupt.subscribe(watch)
         highs.setOptionValue("time_limit", highs.getRunTime() + budget.remaining())
         solving = threading.Thread(target=highs.run, name="HiGHS")

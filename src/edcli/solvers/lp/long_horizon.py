@@ -117,6 +117,6 @@ def _first_basis(
 
     # The halves are the same on every machine, so that the answer is too.
     blocks = list(pairwise([*starts, len(periods)]))
-    with ThreadPoolExecutor(2) as pool:
+    with ThreadPoolExecutor(min(budget.threads, 2)) as pool:
         list(pool.map(solve_in_turn, (blocks[: len(blocks) // 2], blocks[len(blocks) // 2 :])))
     return column_status, row_status

@@ -53,12 +53,16 @@ class Programme:
         self.add_entries(rows[used], slacks, signs[used])
         return slacks
 
+    def blocks(self) -> tuple[Floats, Floats, tuple[Indices, Indices, Floats]]:
+        """Return the columns and rows as `Highs.load` takes them, and the unsorted entries."""
+        row, column, value = map(np.concatenate, zip(*self._entries, strict=True))
+        return np.hstack(self._columns), np.hstack(self._rows), (row, column, value)
+
     @cached_property
     def _assembled(self) -> tuple[Floats, Floats, Matrix]:
-        columns, rows = np.concatenate(self._columns, axis=1), np.concatenate(self._rows, axis=1)
+        columns, rows, (self.row, self.column, self.value) = self.blocks()
         self.cost, self.lower, self.upper, self.integer = columns
         self.row_lower, self.row_upper = rows
-        self.row, self.column, self.value = map(np.concatenate, zip(*self._entries, strict=True))
         places, place = np.unique(self.column * max(self.height, 1) + self.row, return_inverse=True)
         self.value = sum_by(place, self.value, len(places))
         self.column, self.row = np.divmod(places, max(self.height, 1))

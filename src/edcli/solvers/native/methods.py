@@ -161,6 +161,13 @@ def recommit_in_windows(
 
 
 def decomposes(problem: Problem) -> bool:
+    """Say whether the decomposition knows all the constraints, and can hold the periods."""
+    known = "profiles", "commitment", "storage", "energy", "emissions"
+    return problem.has_only(*known) and problem.length <= _MOST_DECOMPOSED_PERIODS
+
+
+def is_plain_commitment(problem: Problem) -> bool:
+    """Say whether only the balance and the reserve couple the units of a day with commitment."""
     is_short = 1 < problem.length <= _MOST_DECOMPOSED_PERIODS
     return bool(problem.commitment) and problem.has_plain_sums and is_short
 
@@ -168,7 +175,7 @@ def decomposes(problem: Problem) -> bool:
 def can_cluster(state: State) -> bool:
     """Say whether identical units are best run alike, so that only the number online matters."""
     problem = state.problem
-    return decomposes(problem) and problem.functions.convex and problem.periods_part
+    return is_plain_commitment(problem) and problem.functions.convex and problem.periods_part
 
 
 def clustering(state: State, budget: Budget) -> Outcome:
@@ -181,8 +188,7 @@ def decomposition(state: State, budget: Budget, is_last: bool) -> Outcome:
     from edcli.solvers.native.decomposition.search import DecompositionSearch
 
     search = DecompositionSearch(state.problem)
-    outcome = search.run(budget, 0.4, 2 if is_last else 15)
-    return search.resume(budget) if is_last and not outcome.settled(budget.gap) else outcome
+    return search.run(budget) if is_last else search.run(budget, 0.4, 8)
 
 
 def dcopf(state: State, budget: Budget) -> Outcome:

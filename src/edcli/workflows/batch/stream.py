@@ -4,6 +4,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, wait
+from dataclasses import replace
 from itertools import islice
 from typing import TypeVar
 
@@ -27,6 +28,8 @@ def stream(
     place: Place,
 ) -> Iterator[Line]:
     """Yield each rendered result. `render` runs in the worker, so only its output is sent back."""
+    if place.workers > 1:
+        options = replace(options, threads=options.threads or 1)
     waiting = iter(tasks)
     pending: deque[Future[tuple[float, list[Line]]]] = deque()
     size = 1

@@ -20,7 +20,7 @@ from edcli.solvers.native.decomposition.compiling import with_cache
 
 # The columns of `units`, and of `periods`.
 UP, DOWN, START_LIMIT, STOP_LIMIT, MIN_UP, MIN_DOWN, INITIAL, STOP_COST, WITHIN_RAMP = range(9)
-TOP, CAP, PRICE, RESERVE_PRICE = range(4)
+TOP, CAP, PRICE, RESERVE_PRICE, START_CHARGE, STOP_CHARGE = range(6)
 
 # The rows of `space` that are not runs.
 _CURVE, _TERM, _HALF, _WIDE, _GOING, _ENDING, _FIRST, _RUNS = range(8)
@@ -225,12 +225,13 @@ def _choose_runs(
     to_go[length], last_must_run = 0.0, -1
     for t in range(length - 1, -1, -1):
         to_go[t], ended[t + 1] = to_go[t + 1], math.inf
+        to_go[t] += min(periods[t, START_CHARGE], 0.0) + min(periods[t, STOP_CHARGE], 0.0)
         last_must_run = max(last_must_run, -1 if may[t, 1] else t)
         if may[t, 0]:
             _load(space, sizes, curves, edges[t], edges[t + 1])
             _period(space, sizes, periods[t], _FAR, periods[t, TOP], _flag(False), _index(_GOING))
             to_go[t] += min(space[_GOING, 1, _lowest(space, sizes, _index(_GOING))], 0.0)
-    ended[0] = unit[STOP_COST] if initial > 0 else 0.0
+    ended[0] = unit[STOP_COST] + periods[0, STOP_CHARGE] if initial > 0 else 0.0
     best, best_end = ended[0] if last_must_run < 0 else math.inf, 0
     count, must_run = 0, -1
     for t in range(length):
@@ -255,6 +256,7 @@ def _choose_runs(
                     cost = ended[end] + _start_cost(starts, rested)
                     if cost < entry:
                         entry, earlier[t] = cost, end
+            entry += now[START_CHARGE]
             if goes_on:
                 entry, earlier[t] = 0.0, 0
             active[count] = t
@@ -277,7 +279,7 @@ def _choose_runs(
                     closing = closing if cut else row
                 if closes and sizes[closing]:
                     cost = space[closing, 1, _lowest(space, sizes, closing)]
-                    cost += unit[STOP_COST] if t + 1 < length else 0.0
+                    cost += unit[STOP_COST] + periods[t + 1, STOP_CHARGE] if t + 1 < length else 0.0
                     if cost < ended[t + 1]:
                         ended[t + 1], began[t + 1] = cost, start
                 if (

@@ -1,16 +1,31 @@
-"""A program that compiles the single-unit dynamic programme into Numba's cache."""
+"""Have the single-unit programme compiled. Run as a program, this fills Numba's cache."""
 
-from edcli.case.schema import Case
-from edcli.problem.build import build_problem
-from edcli.solvers.native.decomposition.pricing import Pricing
-from edcli.solvers.native.decomposition.single_unit import CACHE
+import numpy as np
+
+from edcli.solvers.interface import Budget
+from edcli.solvers.native.decomposition import single_unit as programme
+from edcli.solvers.native.decomposition.compiling import is_compiled
+
+
+def is_ready(budget: Budget) -> bool:
+    """Return whether the programme is compiled, waiting for that if there is time."""
+    return is_compiled(_call_without_units, programme.CACHE, budget)
+
+
+def _call_without_units() -> None:
+    figures, flags = np.zeros((0, 0, 0)), np.zeros((0, 0, 0), dtype=bool)
+    table, edges, on = (
+        np.zeros((0, 0)),
+        np.zeros((0, 0), dtype=np.intp),
+        np.zeros((0, 0), dtype=bool),
+    )
+    space, values = programme.workspace(1, 1), np.zeros(0)
+    programme.respond(*space, table, figures, figures, flags, table, edges, values, on, figures)
 
 
 def main() -> None:
-    unit = {"p_min": 1, "p_max": 2, "cost": {"linear": 1}, "commitment": {}}
-    pricing = Pricing(build_problem(Case.model_validate({"demand": [1, 2], "units": [unit]})))
-    lock = CACHE and CACHE.lock()
-    pricing.respond(0 * pricing.needs)
+    lock = programme.CACHE and programme.CACHE.lock()
+    _call_without_units()
     if lock:
         lock.close()
 

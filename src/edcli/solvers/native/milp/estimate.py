@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edcli.problem.arrays import Floats, Indices, Mask
-from edcli.problem.units import CONSTANT, FUEL, LINEAR, LOWER, OFF, UPPER, ZONE
+from edcli.problem.units import CONSTANT, FUEL, LINEAR, LOWER, OFF, UPPER, ZONE, idle
 from edcli.solvers.lp.programme import Programme
 from edcli.solvers.native.milp.rows import Moves, Rows
 from edcli.solvers.native.pieces import Pieces
@@ -104,6 +104,29 @@ def write_polylines(programme: Programme, lines: Polylines, integer: bool = True
     return columns
 
 
+def with_off(rows: Rows, pieces: Pieces) -> Pieces:
+    """Put a piece for being off before those of each unit-period that may be on or off."""
+    if not rows.switchable.any():
+        return pieces
+    off = idle(rows.switchable, OFF)
+    return Pieces(off.unit, off.table, off.size).join(pieces)
+
+
+def write_rows(
+    programme: Programme, rows: Rows, lines: Polylines, columns: Indices, loose: float = 0.0
+) -> tuple[Indices, Indices]:
+    """Add the extras and all the rows, but for their losses. Return the numbers of both."""
+    start = lines.start.reshape(rows.problem.shape)
+    leeway = rows.leeway(start, lossless=True, all_off=True) + np.array([[-loose], [loose]])
+    # The first extra variables are the statuses, whose columns the polylines already have.
+    switches = columns[lines.switch]
+    others = slice(len(switches), None)
+    added = programme.add_columns(rows.extra_cost[others], 0.0, rows.extra_upper[others])
+    programme.offset += rows.fixed_cost
+    extras = np.append(switches, added)
+    return extras, rows.write(programme, lines.edges, columns, leeway, None, extras, every=True)[1]
+
+
 def binary_values(
     pieces: Pieces, lines: Polylines, columns: Indices, schedule: Floats, on: Mask | None = None
 ) -> tuple[Indices, Floats]:
@@ -152,9 +175,13 @@ def convex_envelope(pieces: Pieces) -> Pieces:
     return Pieces(unit_period[left], table, pieces.size)
 
 
-def subdivided(pieces: Pieces, error: float, most: int) -> Pieces:
-    """Cut each convex piece into up to `most` equal parts, to bring its tangents within `error`."""
-    wanted = pieces.width * np.sqrt(np.maximum(pieces.fit[2], 0) / (4 * error))
+def subdivided(pieces: Pieces, error: float, most: int, curves: Pieces | None = None) -> Pieces:
+    """Cut each convex piece into up to `most` equal parts, to bring its tangents within `error`.
+
+    With `curves` on the same ranges, it is their tangents that count.
+    """
+    bend = (pieces if curves is None else curves).fit[2]
+    wanted = pieces.width * np.sqrt(np.maximum(bend, 0) / (4 * error))
     return pieces.divide(np.clip(np.ceil(wanted), 1, most).astype(np.intp))
 
 

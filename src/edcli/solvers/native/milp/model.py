@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from edcli.problem.arrays import Floats, Indices, Mask
+from edcli.problem.constraint import Constraint
 from edcli.problem.losses import Loss
 from edcli.problem.statement import Problem
 from edcli.problem.status import Status
@@ -70,6 +71,9 @@ class SparseModel:
         # Each constraint's row numbers: flat, and in the shape of its terms with -1 for no row.
         self.named: dict[str, Indices] = {}
         self.numbers: dict[str, Indices] = {}
+        # The rows that each constraint states, and the extras of each name with their places.
+        self.stated: dict[Constraint, range] = {}
+        self.extras: dict[str, tuple[Indices, Indices]] = {}
         self._count = 0
         self._blocks: list[tuple[Any, ...]] = []
         self.areas = problem.balance.loss.areas if problem.balance.loss else 1
@@ -85,7 +89,9 @@ class SparseModel:
             on = self.variables("on", 1.0 * limits.may_switch)
             self.status = Status(self, limits, on + self.constant(1.0 * ~limits.may_rest))
         for constraint in problem.constraints:
+            first = self._count
             constraint.state(self)
+            self.stated[constraint] = range(first, self._count)
         fields = map(np.concatenate, zip(*self._blocks, strict=True))
         self.lower, self.upper, self.row, self.variable, self.factor = fields
         paid = [(terms.variables.ravel(), terms.factors.ravel()) for terms in self._paid]
@@ -102,6 +108,7 @@ class SparseModel:
     ) -> LinearTerms:
         used, numbers = np.flatnonzero(upper > 0), np.full(upper.size, self._one)
         numbers[used] += 1 + len(self.extra_period) + np.arange(len(used))
+        self.extras[name] = numbers[used] - self._one - 1, used
         first_axis = np.unravel_index(used, upper.shape)[0]
         period = first_axis if periods is None else periods[first_axis]
         self.extra_period = np.append(self.extra_period, period)

@@ -8,7 +8,7 @@ import numpy as np
 from edcli.problem.arrays import Floats, Indices, Mask, spread
 from edcli.problem.losses import Loss
 from edcli.problem.statement import Problem
-from edcli.problem.units import AMPLITUDE, EXPONENTIAL, FREQUENCY, OFF, QUADRATIC, idle
+from edcli.problem.units import AMPLITUDE, EXPONENTIAL, FREQUENCY, QUADRATIC
 from edcli.solvers.interface import Budget, Outcome
 from edcli.solvers.lp.highs import Options, Solution
 from edcli.solvers.lp.long_horizon import Horizon
@@ -146,21 +146,10 @@ class Relaxation:
 
     def _solve(self, budget: Budget, gap: float, known: Outcome, loose: float) -> Relaxed:
         rows, programme = self.rows, Programme()
-        pieces = self._current_pieces()
-        if rows.switchable.any():
-            off = idle(rows.switchable, OFF)
-            pieces = Pieces(off.unit, off.table, off.size).join(pieces)
+        pieces = estimate.with_off(rows, self._current_pieces())
         lines = estimate.polylines(rows, pieces, self.separated, rows.formula is not None)
-        start = lines.start.reshape(self.problem.shape)
         columns, hint = self._write_choices(programme, pieces, lines, known)
-        leeway = rows.leeway(start, lossless=True, all_off=True) + np.array([[-loose], [loose]])
-        # The first extra variables are the statuses, whose columns the polylines already have.
-        switches = columns[lines.switch]
-        others = slice(len(switches), None)
-        added = programme.add_columns(rows.extra_cost[others], 0.0, rows.extra_upper[others])
-        programme.offset += rows.fixed_cost
-        extras = np.append(switches, added)
-        _, numbers = rows.write(programme, lines.edges, columns, leeway, None, extras, every=True)
+        _, numbers = estimate.write_rows(programme, rows, lines, columns, loose)
         losses = columns[:0]
         if rows.formula:
             losses = self._write_losses(programme, rows.formula, lines, columns)

@@ -147,6 +147,14 @@ class Rows(SparseModel):
         slopes = self.loss_slopes(schedule)
         return output if slopes is None else output + loss * slopes, award
 
+    def output_matrix(self) -> Any:
+        """Return the outputs' coefficients, by row and unit-period. The emission cap has none."""
+        from scipy import sparse
+
+        factors = self._factors[0] * (self.entry_row != self.cap_row)
+        places = self.entry_row, self.entry_unit_period
+        return sparse.csr_array((factors, places), (self._count, self.size))
+
     def one_way(self, moves: Moves, used: Floats, power: Floats, every: bool) -> Moves | None:
         """If the `used` moves charge and discharge a storage unit at once, keep one direction.
 

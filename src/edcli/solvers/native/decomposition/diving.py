@@ -1,0 +1,84 @@
+"""Turn a fractional solution into a commitment, by fixing a few units at a time."""
+
+import itertools
+import math
+
+import numpy as np
+
+from edcli.problem.arrays import Floats, Indices, Mask
+from edcli.solvers.interface import Budget
+from edcli.solvers.native.decomposition.coordination import Converged, Coordinator
+from edcli.solvers.native.decomposition.formulation import INTEGRAL, Restriction
+
+# A unit is fixed on wherever its status passes one of these. The safest comes first.
+_THRESHOLDS = INTEGRAL, 0.5, 1 - INTEGRAL
+# The share of the fractional units that a step tries to fix together, and their threshold.
+_BATCH, BATCH_THRESHOLD = 0.3, 0.3
+# After this many steps the integral units are fixed too, or each step would unsettle another.
+_STEPS_TO_SETTLE = 8
+
+
+class Dive:
+    def __init__(self, coordinator: Coordinator, gap: float, cutoff: float, budget: Budget) -> None:
+        """Each step is solved to `gap`. The dive is given up once it would cost `cutoff`."""
+        self.coordinator, self.model = coordinator, coordinator.model
+        self.gap, self.cutoff, self.budget = gap, cutoff, budget
+        self.fixing = coordinator.dual.scheduler.fixing
+
+    def solve(self, may: Mask, prices: Floats, cutoff: float = math.inf) -> Converged:
+        limits = self.gap, self.budget, min(cutoff, self.cutoff)
+        return self.coordinator.converge(Restriction(may), prices, *limits, screens=False)
+
+    def run(self, may: Mask, node: Converged, random: np.random.Generator | None) -> Converged:
+        """Dive from `node`, the solution within `may`. Without `random`, large units go first."""
+        sizes = self.model.limits.ceiling.max(axis=0)[self.model.scheduled].clip(0) + 1
+        for step in itertools.count():
+            if node.solution is None:
+                break
+            shares = self.model.shares(node.solution.values)
+            mixed = np.minimum(shares, 1 - shares)
+            weights = (mixed * (mixed > INTEGRAL)).sum(axis=1) * sizes
+            if not (count := np.count_nonzero(weights)):
+                break
+            if step >= _STEPS_TO_SETTLE:
+                settled, may = np.flatnonzero(weights == 0)[step % 3 :: 3], may.copy()
+                may[settled] = self.fixing(shares > 0.5)[settled]
+            weights *= 1.0 if random is None else random.random(len(weights))
+            units = np.argsort(-weights, kind="stable")[: math.ceil(_BATCH * count)]
+            may, node = self._step(may, node, shares, units)
+        return node
+
+    def _step(
+        self, may: Mask, node: Converged, shares: Floats, units: Indices
+    ) -> tuple[Mask, Converged]:
+        """Fix all the units if that costs little, or else the first to its cheapest rounding."""
+        assert node.solution
+        before, prices = node.solution.cost, node.best.prices
+        slight = self.gap * abs(before)
+        if len(units) > 1:
+            fixed = self.rounded(may, prices, shares > BATCH_THRESHOLD, units)
+            if (trial := self.solve(fixed, prices, before + (1 + len(units)) * slight)).solution:
+                return fixed, trial
+        best, cost, tried = (may, Converged(node.best)), math.inf, set()
+        for threshold in _THRESHOLDS:
+            fixed = self.rounded(may, prices, shares > threshold, units[:1])
+            if (pattern := fixed[units[0]].tobytes()) in tried or cost <= before + slight:
+                continue
+            tried.add(pattern)
+            trial = self.solve(fixed, prices, cost)
+            if trial.solution and trial.solution.cost < cost:
+                best, cost = (fixed, trial), trial.solution.cost
+        return best
+
+    def rounded(self, may: Mask, prices: Floats, on: Mask, units: Indices | slice) -> Mask:
+        """Fix the units to these statuses. One whose rules forbid them is on in more periods."""
+        fixed, dual = may.copy(), self.coordinator.dual
+        fixed[units] = self.fixing(on)[units]
+        if (broken := ~dual.possible(fixed)).any():
+            fixed[broken] = may[broken]
+            fixed[broken, :, 1] &= ~on[broken]
+            stuck = ~dual.possible(fixed)
+            fixed[stuck] = may[stuck]
+            chosen = self.coordinator.respond(prices, Restriction(fixed)).values
+            fixed[broken] = self.fixing(self.model.shares(chosen) > 0.5)[broken]
+        return fixed
