@@ -22,6 +22,7 @@ from benchmarks.energy import emissions, year
 from benchmarks.first_schedules import first_schedules, horizons
 from benchmarks.network import networks, pglib, power_flow
 from benchmarks.planted import planted_day
+from benchmarks.secure import against_milp, coupled, secure, secure_large, secure_valves, weeks
 from benchmarks.timing import EDCLI, Rows, Timing, time_commands, time_solve, time_solver
 from edcli import load_case
 from edcli.case.writing import case_yaml
@@ -201,21 +202,38 @@ PARTS = {
     for part in (
         *(solvers, large, process, days, hard, planted),
         *(first_schedules, horizons),
-        *(commitment, fleets, egret, pglib, power_flow, networks, emissions, year),
+        *(commitment, fleets, egret, coupled, pglib, power_flow, networks, emissions, year),
         *(certificates, days_priced),
     )
 }
 
+# These parts need the folder of `--instances`.
+ON_INSTANCES = {
+    part.__name__: part for part in (secure, secure_large, weeks, against_milp, secure_valves)
+}
+
 
 @click.command(help=__doc__)
-@click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
+@click.argument("parts", nargs=-1, type=click.Choice([*PARTS, *ON_INSTANCES]))
 @click.option("--time-limit", default=60.0, show_default=True, help="Seconds per solve.")
 @click.option("--case", "names", multiple=True, help="Only this case, where a part has names.")
-def main(parts: Sequence[str], time_limit: float, names: Sequence[str]) -> None:
+@click.option(
+    "--instances",
+    type=click.Path(exists=True, path_type=Path),
+    help="The folder of UnitCommitment.jl's instances.",
+)
+def main(
+    parts: Sequence[str], time_limit: float, names: Sequence[str], instances: Path | None
+) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for part in parts or PARTS:
+    known = PARTS | {
+        name: partial(part, folder=instances) for name, part in ON_INSTANCES.items() if instances
+    }
+    if missing := [part for part in parts if part not in known]:
+        raise click.UsageError(f"{missing[0]} needs --instances")
+    for part in parts or known:
         print(f"## {part}\n")
-        for index, row in enumerate(PARTS[part](time_limit, names)):
+        for index, row in enumerate(known[part](time_limit, names)):
             print(f"| {' | '.join(row)} |", flush=True)
             if index == 0:
                 print("| --- |" + " ---: |" * (len(row) - 1))

@@ -111,3 +111,61 @@ def committed_fleet(
     total = sum(unit["p_max"] for unit in units)
     demand = [total * (0.58 - 0.15 * math.cos(math.pi * (t + 4) / 12)) for t in range(periods)]
     return {"demand": demand, "reserve": 0.04 * total, "reserve_within_ramp": True, "units": units}
+
+
+def secure_day(buses: int, size: int, periods: int, seed: int) -> Data:
+    """A committed fleet on a ring of buses with chords, with soft N-1 limits and load shedding."""
+    draw, data = random.Random(seed), committed_fleet(size, periods, seed)
+    for unit in data["units"]:
+        unit["bus"] = f"B{draw.randrange(buses)}"
+    ends = [(bus, (bus + 1) % buses) for bus in range(buses)]
+    ends += [(bus, (bus + draw.randint(2, buses - 2)) % buses) for bus in range(0, buses, 2)]
+    usual = max(data["demand"]) / buses
+    lines = [
+        {"from": f"B{start}", "to": f"B{end}", "reactance": draw.uniform(0.02, 0.1)}
+        | {"limit": (limit := usual * draw.uniform(0.8, 2.5)), "emergency_limit": 1.3 * limit}
+        for start, end in ends
+    ]
+    loads = [{"name": f"B{bus}", "demand": draw.uniform(0.2, 1)} for bus in range(buses)]
+    network = {"secure": True, "overload_cost": 400, "buses": loads, "lines": lines}
+    return data | {"network": network, "unserved_cost": 1000}
+
+
+def with_batteries(data: Data, count: int) -> Data:
+    """Add four-hour batteries that together can supply 3% of the peak."""
+    draw, power = random.Random(0), 0.03 * max(data["demand"]) / count
+    batteries = [
+        {
+            "charge_max": size,
+            "discharge_max": size,
+            "energy_max": 4 * size,
+            "energy_initial": 2 * size,
+        }
+        | {"charge_efficiency": 0.92, "discharge_efficiency": 0.92}
+        | {"bus": draw.choice(data["units"]).get("bus")}
+        for size in (power * draw.uniform(0.5, 1.5) for _ in range(count))
+    ]
+    return data | {"storage": batteries}
+
+
+def with_emission_rates(data: Data) -> Data:
+    """Give each unit with a commitment a rate from 0.35 to 1 t per MWh."""
+    draw = random.Random(0)
+    units = [
+        unit | {"emission": {"linear": draw.uniform(0.35, 1.0)}} if "commitment" in unit else unit
+        for unit in data["units"]
+    ]
+    return data | {"units": units}
+
+
+def with_zones_and_valve_points(data: Data) -> Data:
+    """Give every third unit a prohibited zone and valve points, each sized to its range."""
+    draw, units = random.Random(0), [dict(unit) for unit in data["units"]]
+    for unit in units[::3]:
+        low, span = unit["p_min"], unit["p_max"] - unit["p_min"]
+        if span > 0 and (points := unit["cost"].get("points")):
+            start = low + span * draw.uniform(0.25, 0.65)
+            unit["prohibited_zones"] = [[start, start + span * draw.uniform(0.05, 0.12)]]
+            ripple = points[-1][1] * draw.uniform(0.02, 0.05)
+            unit["valve_point"] = {"e": ripple, "f": math.pi * draw.uniform(3, 6) / span}
+    return data | {"units": units}

@@ -51,7 +51,7 @@ def test_links_lead_somewhere(root):
             text = (page.parent / target).read_bytes().lower()
             assert not anchor or f"# {anchor.replace('-', ' ')}\n".encode() in text.replace(
                 b"-", b" "
-            ), target
+            ).replace(b".", b""), target
 
 
 def test_the_example_cases(root, write):
@@ -113,6 +113,16 @@ def test_the_network_examples(root, write, shell):
     assert shell(*blocks(page, "sh")).stdout.count("Optimal") == 3
     result = solve(load_case(write("case.yaml", *blocks(page, "yaml"))))
     assert [line.flow for line in result.lines] == pytest.approx([160, 100])
+
+
+def test_from_a_network_and_a_load_to_a_secure_day(root, write, shell, capsys):
+    page = root / "docs" / "guides/secure-day.md"
+    write("grid.yaml", *blocks(page, "yaml"))
+    write("load.csv", *blocks(page, "csv"))
+    shown = shell(*blocks(page, "sh"))
+    assert blocks(page, "text")[0] in shown.stdout and "by up to 15 MW" in shown.stderr
+    exec(*blocks(page, "python"), {})
+    assert "{'North': 22.0, 'East': 45.0, 'City': 1045.0}" in capsys.readouterr().out
 
 
 def test_the_energy_examples(root, write, shell):

@@ -391,8 +391,8 @@ def decomposition_fault(seed):
     data, roots = (soft_case if seed % 2 else mixed_case)(seed), []
     case, best, run = load_case(data), optimum(data), DecompositionSearch.run
 
-    def spy(search, *arguments):
-        outcome = run(search, *arguments)
+    def spy(search, *arguments, **options):
+        outcome = run(search, *arguments, **options)
         roots.append(search.root_bound * search.problem.scale.money * case.period_weight)
         return outcome
 

@@ -51,6 +51,8 @@ def command(case: str, claims: str, reference: str | None, output: str | None, *
         loaded = options.load(case, given).case
         if loaded.network and any(x.is_link and x.available for x in loaded.network.lines):
             raise InputError(f"{case}: a table has no flows for controllable links; {_USE_VERIFY}")
+        if loaded.surplus_cost is not None:
+            raise InputError(f"{case}: a table does not say where power is dumped; {_USE_VERIFY}")
         source = find_source(claims, bundled_claims)
         names = [name for name, _ in (*loaded.fleet(), *loaded.stores())]
         table = read_schedules(source, names, len(loaded.demands))

@@ -43,7 +43,7 @@ _LONG_HORIZON = 100
 _TINY_BINARIES, _FEW_BINARIES = 100, 1500
 # Above either of these, the decomposition keeps all the time, since the MILP would add nothing.
 _MANY_BINARIES, _MANY_BUSES = 10_000, 500
-# The decomposition's master has dense rows for each period, so it needs many units per period.
+# The decomposition's bound is good only with enough units, so a longer horizon gets windows.
 _MOST_PERIODS_PER_UNIT = 4
 # With this much time the decomposition will beat the first schedule, even after a redispatch.
 _AMPLE_SECONDS = 20.0
@@ -102,6 +102,14 @@ def _needs_first_schedule(state: State) -> bool:
 def _suits_decomposition(problem: Problem) -> bool:
     is_short = 1 < problem.length <= _MOST_PERIODS_PER_UNIT * problem.fleet_size
     return is_short and _binaries(problem) > _FEW_BINARIES and methods.decomposes(problem)
+
+
+def _decomposition_follows(state: State) -> bool:
+    return not state.is_forced and _suits_decomposition(state.problem)
+
+
+def _lacks_first_schedule(state: State) -> bool:
+    return not (_is_one_period(state) or _is_ramp_coupled(state) or state.has_schedule)
 
 
 def _is_beyond_milp(problem: Problem) -> bool:
@@ -197,9 +205,12 @@ STEPS = (
     # All other cases: a checked schedule first, and then the search for a good one.
     Step(
         "first-schedule",
-        methods.first_schedule,
-        lambda s: not (_is_one_period(s) or _is_ramp_coupled(s) or s.has_schedule),
-        _needs_first_schedule,
+        lambda s, budget: methods.first_schedule(s, budget, _decomposition_follows(s)),
+        _lacks_first_schedule,
+        # The priority list knows nothing of emissions.
+        lambda s: (
+            _needs_first_schedule(s) and not (s.problem.emission_cap and _decomposition_follows(s))
+        ),
         lambda s: 0.9 if s.problem.commitment else 0.6,
     ),
     Step(
@@ -225,6 +236,12 @@ STEPS = (
         ),
         lambda s: methods.decomposes(s.problem),
         lambda s: _suits_decomposition(s.problem) and "clustering" not in s.improved_by,
+    ),
+    Step(
+        "first-schedule",
+        methods.first_schedule,
+        lambda s: _lacks_first_schedule(s) and _decomposition_follows(s),
+        share=lambda _: 0.9,
     ),
     Step(
         "dcopf",

@@ -179,7 +179,8 @@ def _misstated_periods(
 
 
 def _misstated_lines(key: str, lines: Table, actual: Array, tolerance: float) -> list[Finding]:
-    stated = lines[key]
+    # A flow may be left out, but an overload only where it is 0.
+    stated = np.nan_to_num(lines[key]) if key == "overload" else lines[key]
     errors = np.abs(stated - actual)
     rest = template("is stated as {} but recomputes to {} MW", stated, actual)
 

@@ -15,11 +15,11 @@ from edcli.solvers.native.decomposition.compiling import NotCompiled, with_cache
 # Fails unless the cache holds the code that a solve of the case looks for.
 FROM_THE_CACHE = """
 import sys
-from edcli.solvers.native.decomposition.warming import CACHE, Pricing, build_problem
-from edcli import load_case
-CACHE.may_compile = False
-pricing = Pricing(build_problem(load_case(sys.argv[1])))
-pricing.respond(pricing.merit_order_prices())
+from edcli import load_case, solve
+from edcli.solvers.native.decomposition.single_unit import CACHE, respond
+CACHE.save_overload = None
+solve(load_case(sys.argv[1]), method="decomposition", gap=0.5)
+assert len(respond.signatures) == 1 and not respond.stats.cache_misses
 """
 
 

@@ -114,13 +114,15 @@ def dynamic_programming(state: State, budget: Budget) -> Outcome:
     return DaySearch(state.outer_approximation.rows, budget, state.best).run(state.uncoupled)
 
 
-def first_schedule(state: State, budget: Budget) -> Outcome:
+def first_schedule(state: State, budget: Budget, is_quick: bool = False) -> Outcome:
     from edcli.solvers.native.start import search
     from edcli.solvers.native.start.merit_order import merit_order_bound
 
     problem = state.problem
-    find = search.first_schedule if problem.commitment else search.first_dispatch
-    found = find(problem, budget)
+    if problem.commitment:
+        found = search.first_schedule(problem, budget, is_quick)
+    else:
+        found = search.first_dispatch(problem, budget)
     budget.progress(found.cost, found.bound)
     return found.merged(Outcome(bound=merit_order_bound(problem)))
 
@@ -188,7 +190,12 @@ def decomposition(state: State, budget: Budget, is_last: bool) -> Outcome:
     from edcli.solvers.native.decomposition.search import DecompositionSearch
 
     search = DecompositionSearch(state.problem)
-    return search.run(budget) if is_last else search.run(budget, 0.4, 8)
+    if is_last:
+        # Without any schedule, time is kept for the methods that look for one at any cost.
+        return search.run(
+            budget, share_for_first=1 if state.has_schedule or state.is_forced else 0.5
+        )
+    return search.run(budget, 0.4, 8, 0.4)
 
 
 def dcopf(state: State, budget: Budget) -> Outcome:

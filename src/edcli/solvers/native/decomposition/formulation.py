@@ -10,6 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from edcli.problem.arrays import Floats, Indices, Mask
+from edcli.problem.commitment import Commitment
+from edcli.problem.ramps import Ramps
+from edcli.problem.reserve import Reserve
 from edcli.problem.statement import Problem
 from edcli.solvers.lp.programme import Programme, sum_by
 from edcli.solvers.native.milp import estimate
@@ -81,16 +84,16 @@ class Formulation:
     def _sort_by_role(self, edge_units: Indices, schedules_all: bool) -> None:
         problem, rows, size = self.problem, self.rows, self.problem.shape[1]
         is_own = np.ones(len(rows.lower), dtype=bool)
-        for constraint, stated in rows.stated.items():
-            is_own[stated] = constraint in (problem.ramps, problem.reserve, problem.commitment)
+        for constraint, stated in rows.stated:
+            is_own[stated] = isinstance(constraint, Ramps | Reserve | Commitment)
         is_own[rows.named.get("reserve", [])] = False
         self.coupling = self.numbers[~is_own]
         is_scheduled = np.full(size, schedules_all)
         is_scheduled[rows.entry_unit_period[is_own[rows.entry_row]] % size] = True
-        if problem.commitment:
-            is_scheduled |= problem.commitment.committed
+        assert problem.commitment
+        is_scheduled |= problem.commitment.committed
         self.scheduled = np.flatnonzero(is_scheduled)
-        self.rules = problem.commitment and problem.commitment.of_units(self.scheduled)
+        self.rules = problem.commitment.of_units(self.scheduled)
         count = len(self.scheduled)
         rank = np.where(is_scheduled, is_scheduled.cumsum() - 1, count)
         # By column, the rank of its scheduled unit, or their count if it has none.
@@ -99,15 +102,15 @@ class Formulation:
         self.period = np.zeros(len(self.cost), dtype=np.intp)
         self.period[self.edges] = self.lines.edges.unit_period // size
         # By name, a scheduled unit's extras: their columns, periods and ranks.
-        # Of all the extras, only the states of charge do not belong to a scheduled unit.
         self._own_extras: dict[str, tuple[Indices, Indices, Indices]] = {}
+        own_names = {"ramped_offer", *self.rules.values(self.limits.may_run[:, self.scheduled])}
         for name, (extras, places) in rows.extras.items():
-            if len(extras) and name != "stored":
+            if len(extras) and name in own_names:
                 period, unit = np.divmod(places, size)
                 self.owner[self.extras[extras]] = rank[unit]
                 self.period[self.extras[extras]] = period
                 self._own_extras[name] = self.extras[extras], period, rank[unit]
-        # The columns of storage and of the losses are always in the master problem.
+        # The columns of storage, of other extras and of the losses are always open.
         self.is_permanent = self.owner == count
         self.is_permanent[self.edges] = np.isin(
             edge_units, problem.storage.units if problem.storage else []
@@ -187,9 +190,7 @@ class Formulation:
         """
         values = np.zeros(len(self.cost))
         values[self.edges] = self.filled(power) * on.ravel()[self.lines.edges.unit_period]
-        named = {"ramped_offer": awards} | (
-            self.rules.values(on[:, self.scheduled]) if self.rules else {}
-        )
+        named = {"ramped_offer": awards} | self.rules.values(on[:, self.scheduled])
         for name, (columns, period, rank) in self._own_extras.items():
             values[columns] = named[name][period, rank]
         return values

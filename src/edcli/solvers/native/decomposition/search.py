@@ -48,16 +48,25 @@ class DecompositionSearch:
         found = bounded(self.best.outcome, self.bounds)
         return found if self.commits else replace(found, on=None)
 
-    def run(self, budget: Budget, share: float = 1.0, patience: float = math.inf) -> Outcome:
+    def run(
+        self,
+        budget: Budget,
+        share: float = 1.0,
+        patience: float = math.inf,
+        share_for_first: float = 1.0,
+    ) -> Outcome:
         """Search until the gap is met or the time is up.
 
         Given a schedule, it also ends after a `share` of the time or `patience` failures in a row.
+        Without one, it ends after `share_for_first`.
         """
-        with closing(self._steps(budget, share, patience)) as steps:
+        self._with_schedule, self._without = budget.share(share), budget.share(share_for_first)
+        self._patience = patience
+        with closing(self._steps(budget)) as steps:
             follow_until(steps, lambda: self.outcome, budget)
         return self.outcome
 
-    def _steps(self, budget: Budget, share: float, patience: float) -> Generator[None, None, None]:
+    def _steps(self, budget: Budget) -> Generator[None, None, None]:
         if not is_ready(budget):
             return
         dual = Dual(model := Formulation(self.problem))
@@ -85,9 +94,7 @@ class DecompositionSearch:
             yield from self._branch(Tree(Searcher(coordinator, root), self.best, budget))
         elif root.solution and len(model.switches):
             threads = min(budget.threads, _MOST_THREADS)
-            yield from self._move(
-                Moves(coordinator, root, threads), threads, budget, share, patience
-            )
+            yield from self._move(Moves(coordinator, root, threads), threads, budget)
 
     def _raise_root(self, root: Converged) -> None:
         self.root_bound = root.best.bound
@@ -98,17 +105,15 @@ class DecompositionSearch:
             self.best, self.bounds = tree.best, [self.root_bound, bound]
             yield
 
-    def _move(
-        self, moves: Moves, threads: int, budget: Budget, share: float, patience: float
-    ) -> Iterator[None]:
-        enough, failures = budget.share(share), 0
+    def _move(self, moves: Moves, threads: int, budget: Budget) -> Iterator[None]:
+        failures = 0
 
         def plan(thread: int) -> Callable[[Budget], Report] | None:
             # Once the master's own gap is closed, what is left is from the shapes of the costs.
             is_closed = self.best.estimate - max(self.bounds) <= 1e-7 * abs(max(self.bounds))
-            is_enough = self.best.outcome.power is not None and (
-                enough.spent() or failures >= patience
-            )
+            is_enough = self._without.spent()
+            if self.best.outcome.power is not None:
+                is_enough = self._with_schedule.spent() or failures >= self._patience
             return None if is_closed or is_enough else moves.task(thread, self.best)
 
         with closing(side_by_side(plan, threads, budget)) as reports:

@@ -72,7 +72,7 @@ class SparseModel:
         self.named: dict[str, Indices] = {}
         self.numbers: dict[str, Indices] = {}
         # The rows that each constraint states, and the extras of each name with their places.
-        self.stated: dict[Constraint, range] = {}
+        self.stated: list[tuple[Constraint, range]] = []
         self.extras: dict[str, tuple[Indices, Indices]] = {}
         self._count = 0
         self._blocks: list[tuple[Any, ...]] = []
@@ -91,7 +91,7 @@ class SparseModel:
         for constraint in problem.constraints:
             first = self._count
             constraint.state(self)
-            self.stated[constraint] = range(first, self._count)
+            self.stated.append((constraint, range(first, self._count)))
         fields = map(np.concatenate, zip(*self._blocks, strict=True))
         self.lower, self.upper, self.row, self.variable, self.factor = fields
         paid = [(terms.variables.ravel(), terms.factors.ravel()) for terms in self._paid]

@@ -39,8 +39,11 @@ class Attempt(NamedTuple):
     violations: Violations
 
 
-def first_schedule(problem: Problem, budget: Budget) -> Outcome:
-    """Look for a feasible schedule for a problem with commitment. The outcome has no bound."""
+def first_schedule(problem: Problem, budget: Budget, is_quick: bool = False) -> Outcome:
+    """Look for a feasible schedule for a problem with commitment. The outcome has no bound.
+
+    If it `is_quick`, it gives up where it would need the MILPs.
+    """
     units, others = PriorityList(problem), _auxiliaries(problem)
     sweep, is_enough = _enough_capacity(problem, units, others, budget)
     found, guide, best, idle = Outcome(), sweep.pro_rata(others), None, 0
@@ -63,7 +66,7 @@ def first_schedule(problem: Problem, budget: Budget) -> Outcome:
         _request_switches(units, sweep, attempt.violations)
         sweep, guide = Sweep(problem, units.commitment()), attempt.schedule
     assert best
-    return found if found.power is not None else _by_windows(problem, best, budget)
+    return found if found.power is not None or is_quick else _by_windows(problem, best, budget)
 
 
 def first_dispatch(problem: Problem, budget: Budget) -> Outcome:
