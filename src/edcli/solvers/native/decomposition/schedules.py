@@ -12,7 +12,7 @@ from edcli.problem.units import SubFunctions
 from edcli.solvers.interface import Budget, Multipliers, Outcome
 from edcli.solvers.lazy_lines import LazyLines, allowed_overload
 from edcli.solvers.native.decomposition.coordination import Coordinator
-from edcli.solvers.native.decomposition.cuts import NEAR_LIMIT, Cut
+from edcli.solvers.native.decomposition.cuts import LINE_LIMIT, NEAR_LIMIT, Cut
 from edcli.solvers.native.decomposition.formulation import Restriction
 from edcli.solvers.native.decomposition.master import MasterSolution
 from edcli.solvers.native.milp.commitment import commit
@@ -148,7 +148,7 @@ def _multipliers(coordinator: Coordinator, solution: MasterSolution) -> Multipli
     dual, model = coordinator.dual, coordinator.model
     rows, cuts = dual.split(solution.prices)
     balances = np.append(rows, np.nan)[dual.rank[model.rows.numbers["balance"]]]
-    balances, priced = balances.reshape(model.problem.length, -1), np.flatnonzero(cuts > 0)
+    balances, priced = balances.reshape(model.problem.length, -1), np.flatnonzero((cuts > 0) & (coordinator.cuts.rows.kind == LINE_LIMIT))
     own = Cut._make(field[priced] for field in coordinator.cuts.rows)
     shadow = -cuts[priced] * own.side
     if network := model.problem.network:

@@ -109,12 +109,14 @@ class DecompositionSearch:
         failures = 0
 
         def plan(thread: int) -> Callable[[Budget], Report] | None:
-            # Once the master's own gap is closed, what is left is from the shapes of the costs.
-            is_closed = self.best.estimate - max(self.bounds) <= 1e-7 * abs(max(self.bounds))
-            is_enough = self._without.spent()
-            if self.best.outcome.power is not None:
-                is_enough = self._with_schedule.spent() or failures >= self._patience
-            return None if is_closed or is_enough else moves.task(thread, self.best)
+            if self.best.outcome.power is None:
+                # The master cannot see why a commitment fails on zones, losses or storage.
+                is_done = self._without.spent() or (failures >= 3 and self.best.estimate < math.inf)
+            else:
+                # Once the master's own gap is closed, the rest is from the shapes of the costs.
+                is_done = self.best.estimate - max(self.bounds) <= 1e-7 * abs(max(self.bounds))
+                is_done |= self._with_schedule.spent() or failures >= self._patience
+            return None if is_done else moves.task(thread, self.best)
 
         with closing(side_by_side(plan, threads, budget)) as reports:
             for move, found, bound in reports:

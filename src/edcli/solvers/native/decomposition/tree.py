@@ -6,7 +6,7 @@ On a large case a branch hardly raises the bound, and the rounding cuts do that 
 import heapq
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -42,6 +42,9 @@ class Tree:
 
     def search(self) -> Iterator[float]:
         """Branch on the node with the lowest bound until none is left, and yield the bounds."""
+        if self.best.outcome.power is None:
+            # Without a schedule nothing is pruned, and the lowest nodes may all lack one.
+            self._by_milp((), replace(self.budget.share(0.3), gap=1.0))
         self._place((), self.searcher.root, -math.inf)
         while True:
             yield min(self._open[0].bound if self._open else math.inf, self._closed)
@@ -83,15 +86,15 @@ class Tree:
             self.best = self.best.or_cheaper(found)
         if bound < self._cutoff:
             # Without a solution, the bound may be a huge figure that only hints at infeasibility.
-            bound = max(bound if node.solution else inherited, self._by_milp(decisions))
+            bound = max(bound if node.solution else inherited, self._by_milp(decisions, self.budget.share(0.7)))
         self._closed = min(self._closed, bound)
 
-    def _by_milp(self, decisions: Decisions) -> float:
+    def _by_milp(self, decisions: Decisions, share: Budget) -> float:
         """Solve a node whose gap is from zones, valve points, storage or losses. Give its bound."""
         fixed = np.zeros((2, *self.model.problem.shape), dtype=bool)
         for unit, period, is_on in decisions:
             fixed[int(not is_on), period, self.model.scheduled[unit]] = True
-        problem, share = self.model.problem.with_statuses(*fixed), self.budget.share(0.7)
+        problem = self.model.problem.with_statuses(*fixed)
         if problem.network:
             found = LazyLines(problem, commit, redispatch).run(share, Outcome())
         else:
