@@ -24,7 +24,8 @@ _ROW_BOX, _CUT_BOX, _MOST_BOX = 0.03, 0.1, 1e7
 # Once the columns near the optimum are open, a solve begins with a box this much wider.
 _WIDER = 5
 # With more entries than this the master is slow. The box then grows warily, and idle columns close.
-_CROWDED = 100_000
+# An emission cap ties all the periods together, which makes it slow sooner.
+_CROWDED, _CROWDED_WITH_CAP = 100_000, 30_000
 # The most columns per period that a round opens for scheduled units, after prices that raised the
 # bound and after prices that overshot; and for the other units, such as load shedding.
 _MOST_OPENED, _MOST_AFTER_OVERSHOOT, _MOST_SIMPLE = 80, 20, 10
@@ -46,6 +47,7 @@ class Coordinator:
         """`typical` is the usual size of a price."""
         self.dual, self.cuts, self.typical, self.model = dual, cuts, typical, dual.formulation
         self.master = Master(self.model, cuts, first.values, self.model.bounds)
+        self._crowded = _CROWDED_WITH_CAP if self.model.rows.curves else _CROWDED
         self.rounds = self._compact_entries = 0
 
     def copy(self) -> Self:
@@ -96,7 +98,7 @@ class Coordinator:
             if best.bound >= cutoff or box.max(initial=0) > _MOST_BOX * self.typical:
                 break
             self.rounds += 1
-            missed, is_crowded = solution.missed & in_use, self.master.entries > _CROWDED
+            missed, is_crowded = solution.missed & in_use, self.master.entries > self._crowded
             is_close = not missed.any() and solution.cost - best.bound <= gap * abs(solution.cost)
             if is_crowded and achieved > 0 and not is_close:
                 self._compact(solution, response, before or solution)

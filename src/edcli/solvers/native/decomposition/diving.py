@@ -10,8 +10,6 @@ from edcli.solvers.interface import Budget
 from edcli.solvers.native.decomposition.coordination import Converged, Coordinator
 from edcli.solvers.native.decomposition.formulation import INTEGRAL, Restriction
 
-# A unit is fixed on wherever its status passes one of these. The safest comes first.
-_THRESHOLDS = INTEGRAL, 0.5, 1 - INTEGRAL
 # The share of the fractional units that a step tries to fix together, and their threshold.
 _BATCH, BATCH_THRESHOLD = 0.3, 0.3
 # After this many steps the integral units are fixed too, or each step would unsettle another.
@@ -45,34 +43,59 @@ class Dive:
                 may[settled] = self.fixing(shares > 0.5)[settled]
             weights *= 1.0 if random is None else random.random(len(weights))
             units = np.argsort(-weights, kind="stable")[: math.ceil(_BATCH * count)]
-            may, node = self._step(may, node, shares, units)
+            by_response = random is not None and random.random() < 0.5
+            may, node = self._step(may, node, units, by_response)
         return node
 
     def _step(
-        self, may: Mask, node: Converged, shares: Floats, units: Indices
+        self, may: Mask, node: Converged, units: Indices, by_response: bool
     ) -> tuple[Mask, Converged]:
         """Fix all the units if that costs little, or else the first to its cheapest rounding."""
         assert node.solution
         before, prices = node.solution.cost, node.best.prices
-        slight = self.gap * abs(before)
+        shares, slight = self.model.shares(node.solution.values), self.gap * abs(before) / 2
         if len(units) > 1:
-            fixed = self.rounded(may, prices, shares > BATCH_THRESHOLD, units)
+            fix = self._responding if by_response else self.rounded
+            fixed = fix(may, prices, shares, units, BATCH_THRESHOLD)
             if (trial := self.solve(fixed, prices, before + (1 + len(units)) * slight)).solution:
                 return fixed, trial
         best, cost, tried = (may, Converged(node.best)), math.inf, set()
-        for threshold in _THRESHOLDS:
-            fixed = self.rounded(may, prices, shares > threshold, units[:1])
-            if (pattern := fixed[units[0]].tobytes()) in tried or cost <= before + slight:
-                continue
-            tried.add(pattern)
-            trial = self.solve(fixed, prices, cost)
-            if trial.solution and trial.solution.cost < cost:
-                best, cost = (fixed, trial), trial.solution.cost
+        # The roundings that keep the unit on are the safest, and come first.
+        roundings = (
+            *((self.rounded, INTEGRAL), (self.rounded, 0.5)),
+            *((self._responding, 0.0), (self._responding, 1.0), (self.rounded, 1 - INTEGRAL)),
+        )
+        for fix, threshold in roundings:
+            fixed = fix(may, prices, shares, units[:1], threshold)
+            if (pattern := fixed[units[0]].tobytes()) not in tried:
+                tried.add(pattern)
+                trial = self.solve(fixed, prices, cost)
+                if trial.solution and trial.solution.cost < cost:
+                    best, cost = (fixed, trial), trial.solution.cost
+            if cost <= before + slight:
+                break
         return best
 
-    def rounded(self, may: Mask, prices: Floats, on: Mask, units: Indices | slice) -> Mask:
-        """Fix the units to these statuses. One whose rules forbid them is on in more periods."""
-        fixed, dual = may.copy(), self.coordinator.dual
+    def _responding(
+        self, may: Mask, prices: Floats, shares: Floats, units: Indices, threshold: float
+    ) -> Mask:
+        """Fix each unit to its best schedule at these prices, with its most mixed status rounded."""
+        allowed, own = may.copy(), shares[units]
+        allowed[units] &= np.stack([own > INTEGRAL, own < 1 - INTEGRAL], axis=2)
+        period = np.minimum(own, 1 - own).argmax(axis=1)
+        allowed[units, period, 1 * (shares[units, period] > threshold)] = False
+        stuck = ~self.coordinator.dual.possible(allowed)
+        allowed[stuck] = may[stuck]
+        chosen = self.coordinator.respond(prices, Restriction(allowed)).values
+        fixed = may.copy()
+        fixed[units] = self.fixing(self.model.shares(chosen) > 0.5)[units]
+        return fixed
+
+    def rounded(
+        self, may: Mask, prices: Floats, shares: Floats, units: Indices, threshold: float
+    ) -> Mask:
+        """Fix the units on where their statuses pass the threshold, and longer if rules ask it."""
+        fixed, on, dual = may.copy(), shares > threshold, self.coordinator.dual
         fixed[units] = self.fixing(on)[units]
         if (broken := ~dual.possible(fixed)).any():
             fixed[broken] = may[broken]

@@ -38,6 +38,7 @@ def ascend(dual: Dual, cuts: Cuts, budget: Budget) -> tuple[Response, float]:
     prices, steps = np.zeros(len(model.coupling) + 1), np.full(len(model.coupling) + 1, 0.02)
     balances = dual.rank[model.rows.numbers["balance"].reshape(len(merit), -1)]
     prices[balances], steps[balances] = merit[:, None], 0.1
+    steps[dual.rank[model.rows.cap_row]] = 0.1
     if model.problem.storage:
         # With stored energy worth the mean price, no storage unit gains by running full or empty.
         prices[dual.rank[model.rows.named["store"]]] = -merit.mean()
@@ -55,6 +56,11 @@ def ascend(dual: Dual, cuts: Cuts, budget: Budget) -> tuple[Response, float]:
         signs = 1.0 * short - over
         steps *= np.where(signs * before > 0, 1.3, np.where(signs * before < 0, 0.5, 1.0))
         wanted = response.prices + steps * signs
+        if (cap := dual.rank[model.rows.cap_row]) < len(wanted):
+            # Dearer emissions raise every unit's cost, so the price of energy must follow.
+            rise = response.prices[cap] - min(wanted[cap], 0)
+            rate = activity[cap] / max(float(np.abs(model.problem.balance.demands).sum()), 1e-9)
+            wanted[balances[balances < len(wanted)]] += rise * np.clip(rate, 0, 2)
         response = dual.respond(wanted, free, model.bounds, cuts)
         before = signs * (response.prices == wanted)
         best = max(best, response, key=lambda each: each.bound)

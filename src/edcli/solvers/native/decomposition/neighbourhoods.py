@@ -22,6 +22,8 @@ from edcli.solvers.native.milp.commitment import FOR_MANY_SWITCHES
 _MILP: Options = FOR_MANY_SWITCHES | {"mip_max_nodes": 20, "mip_allow_restart": False}
 # The most columns of a MILP. With more, it takes a window of periods.
 _MOST_COLUMNS = 11_000
+# The standard deviations, as shares, by which prices are varied to find further columns.
+_SPREADS = 0.05, 0.15, 0.3
 # A commitment is given up once it costs this share more than the bound.
 _MOST_RISE = 0.2
 # A MILP ends once it has met the gap, if it has also saved this share of the cost.
@@ -66,7 +68,9 @@ class Searcher:
         dive, prices = Dive(self.coordinator, 0.0, math.inf, budget), self.root.best.prices
         # With too many units on, their minimum outputs may exceed the demand.
         for threshold in INTEGRAL, BATCH_THRESHOLD:
-            on = dive.rounded(self.free, prices, self.shares > threshold, slice(None))[..., 0]
+            on = dive.rounded(
+                self.free, prices, self.shares, np.arange(len(self.shares)), threshold
+            )[..., 0]
             if found := self.dispatch(on, prices, self._hopeless, budget):
                 return found
         return None
@@ -131,8 +135,13 @@ class Searcher:
         """Return a master around the best schedule, with the neighbourhood's columns open."""
         model, cuts, known = self.model, self.coordinator.cuts, self.coordinator.master
         self._core |= known.column >= 0
-        wished = self.coordinator.respond(self._prices, Restriction(self.free)).values
-        columns = self._core | differ(np.array([self.relaxed, wished, *others]), best.values).any(
+        # Add what the units would do at the schedule's own prices, and at prices near the root's.
+        root, spread = self.root.best.prices, self.random.choice(_SPREADS)
+        tried = self._prices, *(root * self.random.normal(1, spread, (2, len(root))))
+        wished = [
+            self.coordinator.respond(prices, Restriction(self.free)).values for prices in tried
+        ]
+        columns = self._core | differ(np.array([self.relaxed, *wished, *others]), best.values).any(
             axis=0
         )
         for values in others:

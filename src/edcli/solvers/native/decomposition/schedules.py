@@ -148,7 +148,10 @@ def _multipliers(coordinator: Coordinator, solution: MasterSolution) -> Multipli
     dual, model = coordinator.dual, coordinator.model
     rows, cuts = dual.split(solution.prices)
     balances = np.append(rows, np.nan)[dual.rank[model.rows.numbers["balance"]]]
-    balances, priced = balances.reshape(model.problem.length, -1), np.flatnonzero((cuts > 0) & (coordinator.cuts.rows.kind == LINE_LIMIT))
+    balances, priced = (
+        balances.reshape(model.problem.length, -1),
+        np.flatnonzero((cuts > 0) & (coordinator.cuts.rows.kind == LINE_LIMIT)),
+    )
     own = Cut._make(field[priced] for field in coordinator.cuts.rows)
     shadow = -cuts[priced] * own.side
     if network := model.problem.network:

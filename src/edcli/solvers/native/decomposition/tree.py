@@ -86,7 +86,10 @@ class Tree:
             self.best = self.best.or_cheaper(found)
         if bound < self._cutoff:
             # Without a solution, the bound may be a huge figure that only hints at infeasibility.
-            bound = max(bound if node.solution else inherited, self._by_milp(decisions, self.budget.share(0.7)))
+            bound = max(
+                bound if node.solution else inherited,
+                self._by_milp(decisions, self.budget.share(0.7)),
+            )
         self._closed = min(self._closed, bound)
 
     def _by_milp(self, decisions: Decisions, share: Budget) -> float:
