@@ -6,6 +6,7 @@ import statistics
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
@@ -82,19 +83,22 @@ def _best_costs(folder: Path) -> dict[str, float]:
 
 
 def against_milp(limit: float, names: Sequence[str], folder: Path) -> Rows:
-    """The time to a gap of 0.5%, by default and with the general method alone."""
+    """The time to a gap of 0.5%. The general method uses one core, so it runs two at a time."""
     yield "Instance", "Default s", "Gap", "`--method milp` s", "Gap", "Ratio"
-    ratios = []
-    for name in (name for name in _AGAINST_MILP if not names or name in names):
-        runs = [
-            _timed(
-                folder / f"{name}.json.gz",
-                SolveOptions(time_limit=_LONG_SECONDS, gap=5e-3, method=method),
-            )[0]
-            for method in (None, "milp")
-        ]
-        ratios.append(min(runs[1].seconds, _LONG_SECONDS) / runs[0].seconds)
-        yield name, *_cells(runs, 5e-3), f"{ratios[-1]:.0f}"
+    chosen, ratios = [name for name in _AGAINST_MILP if not names or name in names], []
+
+    def timed(name: str, method: str | None = "milp") -> Solved:
+        options = SolveOptions(time_limit=_LONG_SECONDS, gap=5e-3, method=method)
+        return _timed(folder / f"{name}.json.gz", options)[0]
+
+    with ThreadPoolExecutor(2) as pool:
+        generals = list(pool.map(timed, chosen))
+    for name, general in zip(chosen, generals, strict=True):
+        default = timed(name, None)
+        # A run that ends short of the gap has used up its time.
+        is_met = general.gap is not None and general.gap <= 5e-3
+        ratios.append((general.seconds if is_met else _LONG_SECONDS) / default.seconds)
+        yield name, *_cells([default, general], 5e-3), f"{ratios[-1]:.0f}"
     if ratios:
         yield "geometric mean", *[""] * 4, f"{statistics.geometric_mean(ratios):.0f}"
 

@@ -100,6 +100,14 @@ def test_cuts_raise_the_bound_and_keep_every_schedule(seed):
     assert checked > 3
 
 
+def test_a_milp_that_meets_the_gap_keeps_its_schedule():
+    coordinator, root = at_the_root(committed_fleet(30, 16, 1))
+    searcher = Searcher(coordinator, root)
+    first = searcher.round_up(budget())
+    better = searcher.milp(first, searcher.some_units(1.0), [], budget(0.5))
+    assert better.outcome.cost < first.outcome.cost
+
+
 def test_the_bound_holds_at_any_prices():
     data = generators.with_emission_rates(generators.with_batteries(secure_day(6, 8, 8, 1), 2))
     data["emission_cap"] = 0.6 * sum(data["demand"])

@@ -22,7 +22,7 @@ DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4
 _STATUS = highspy.HighsModelStatus
 # Our programmes are never unbounded, so "unbounded or infeasible" means infeasible.
 _INFEASIBLE = _STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible, _STATUS.kObjectiveBound
-_STOPPED = _STATUS.kTimeLimit, _STATUS.kInterrupt, _STATUS.kSolutionLimit
+_STOPPED = _STATUS.kTimeLimit, _STATUS.kInterrupt, _STATUS.kSolutionLimit, _STATUS.kObjectiveTarget
 _OPTIONS: Options = {
     "output_flag": False,
     "threads": 1,

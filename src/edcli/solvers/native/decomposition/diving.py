@@ -79,7 +79,7 @@ class Dive:
     def _responding(
         self, may: Mask, prices: Floats, shares: Floats, units: Indices, threshold: float
     ) -> Mask:
-        """Fix each unit to its best schedule at these prices, with its most mixed status rounded."""
+        """Fix each unit to its best schedule at the prices, with its most mixed status rounded."""
         allowed, own = may.copy(), shares[units]
         allowed[units] &= np.stack([own > INTEGRAL, own < 1 - INTEGRAL], axis=2)
         period = np.minimum(own, 1 - own).argmax(axis=1)
