@@ -45,6 +45,8 @@ _TINY_BINARIES, _FEW_BINARIES = 100, 1500
 _MANY_BINARIES, _MANY_BUSES = 10_000, 500
 # The decomposition's bound is good only with enough units, so a longer horizon gets windows.
 _MOST_PERIODS_PER_UNIT = 4
+# Its start cannot be interrupted. It needs a second for this many unit-periods to be of any use.
+_DECOMPOSED_PER_SECOND = 12_000
 # With this much time the decomposition will beat the first schedule, even after a redispatch.
 _AMPLE_SECONDS = 20.0
 # With more unit-periods, the whole MILP would not solve even its first linear programme.
@@ -104,8 +106,17 @@ def _suits_decomposition(problem: Problem) -> bool:
     return is_short and _binaries(problem) > _FEW_BINARIES and methods.decomposes(problem)
 
 
+def _has_time_to_decompose(state: State) -> bool:
+    unit_periods = state.problem.length * state.problem.fleet_size
+    return unit_periods <= _DECOMPOSED_PER_SECOND * state.budget.remaining()
+
+
 def _decomposition_follows(state: State) -> bool:
-    return not state.is_forced and _suits_decomposition(state.problem)
+    return (
+        not state.is_forced
+        and _suits_decomposition(state.problem)
+        and _has_time_to_decompose(state)
+    )
 
 
 def _lacks_first_schedule(state: State) -> bool:
@@ -120,7 +131,7 @@ def _is_beyond_milp(problem: Problem) -> bool:
 def _needs_windows(state: State) -> bool:
     problem = state.problem
     is_long = problem.length > 2 * methods.commitment_window(problem)
-    return state.has_only_first_schedule and is_long and not _suits_decomposition(problem)
+    return state.has_only_first_schedule and is_long and not _decomposition_follows(state)
 
 
 def _needs_redispatch(state: State) -> bool:
@@ -235,12 +246,12 @@ STEPS = (
             s, budget, s.is_forced or _is_beyond_milp(s.problem)
         ),
         lambda s: methods.decomposes(s.problem),
-        lambda s: _suits_decomposition(s.problem) and "clustering" not in s.improved_by,
+        lambda s: _decomposition_follows(s) and "clustering" not in s.improved_by,
     ),
     Step(
         "first-schedule",
         methods.first_schedule,
-        lambda s: _lacks_first_schedule(s) and _decomposition_follows(s),
+        lambda s: _lacks_first_schedule(s) and not s.is_forced and _suits_decomposition(s.problem),
         share=lambda _: 0.9,
     ),
     Step(
