@@ -62,16 +62,21 @@ def fleets(limit: float, names: Sequence[str]) -> Rows:
 
 
 def egret(limit: float, names: Sequence[str]) -> Rows:
-    """From the file to the family's gap. Numba compiles afresh for each."""
+    """From the file to the family's gap. Numba compiles afresh for each.
+
+    The peer uses one core, so it runs two at a time.
+    """
     yield "Instance", "edcli s", "Gap", "Egret s", "Gap", "Ratio"
-    ratios = []
-    for name in AGAINST_EGRET:
-        if names and name not in names:
-            continue
-        path, gap = pglib_instances() / f"{name}.json", GAPS[name.split("/")[0]]
+    chosen, ratios = [name for name in AGAINST_EGRET if not names or name in names], []
+    paths = [pglib_instances() / f"{name}.json" for name in chosen]
+    gaps = [GAPS[name.split("/")[0]] for name in chosen]
+    with ThreadPoolExecutor(2) as pool:
+        peers = list(
+            pool.map(partial(in_new_process, _PEER_SECONDS + 15, _solve_with_egret), gaps, paths)
+        )
+    for name, path, gap, (peer, _) in zip(chosen, paths, gaps, peers, strict=True):
         with tempfile.TemporaryDirectory() as empty:
             ours = in_new_process(2 * limit + 60, _solve, gap, limit, path, empty).value
-        peer = in_new_process(_PEER_SECONDS + 15, _solve_with_egret, gap, path).value
         seconds, reached = peer or (_PEER_SECONDS, None)
         ratios.append(min(seconds, _PEER_SECONDS) / ours[0])
         cells = _cells(*ours[:2], gap), _cells(min(seconds, _PEER_SECONDS), reached, gap)

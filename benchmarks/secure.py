@@ -50,8 +50,11 @@ def secure(limit: float, names: Sequence[str], folder: Path) -> Rows:
 
 
 def secure_large(limit: float, names: Sequence[str], folder: Path) -> Rows:
+    """Two at a time, each on one thread, for five times the limit."""
     instances = [f"case{system}-{day}" for system in ("6468rte", "6515rte") for day in _DAYS]
-    return _against_gurobi(instances, names, folder, SolveOptions(time_limit=5 * limit))
+    return _against_gurobi(
+        instances, names, folder, SolveOptions(time_limit=5 * limit, threads=1), 2
+    )
 
 
 def weeks(limit: float, names: Sequence[str], folder: Path) -> Rows:
@@ -60,12 +63,18 @@ def weeks(limit: float, names: Sequence[str], folder: Path) -> Rows:
 
 
 def _against_gurobi(
-    instances: list[str], names: Sequence[str], folder: Path, options: SolveOptions
+    instances: list[str],
+    names: Sequence[str],
+    folder: Path,
+    options: SolveOptions,
+    at_once: int = 1,
 ) -> Rows:
     yield "Instance", "First schedule s", "Ended s", "Cost", "Gap", "Against Gurobi", "MB"
     best, gaps = _best_costs(folder), []
-    for name in (name for name in instances if not names or name in names):
-        found, megabytes = _timed(folder / f"{name}.json.gz", options)
+    chosen = [name for name in instances if not names or name in names]
+    with ThreadPoolExecutor(at_once) as pool:
+        runs = list(pool.map(lambda name: _timed(folder / f"{name}.json.gz", options), chosen))
+    for name, (found, megabytes) in zip(chosen, runs, strict=True):
         cost = "none" if found.cost is None else f"{found.cost:,.0f}"
         against = f"{found.cost / best[name] - 1:+.3%}" if found.cost and name in best else ""
         gaps.append(math.inf if found.gap is None else found.gap)

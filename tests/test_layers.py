@@ -15,7 +15,7 @@ result
 verifier readers
 ac problem
 solvers.interface
-solvers.lp solvers.rolling solvers.lazy_lines
+solvers.lp solvers.rolling solvers.lazy_lines solvers.side_by_side
 solvers.native.pieces
 solvers.native.period
 solvers.native.milp
