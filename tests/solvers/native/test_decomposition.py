@@ -108,6 +108,13 @@ def test_a_milp_that_meets_the_gap_keeps_its_schedule():
     assert better.outcome.cost < first.outcome.cost
 
 
+def test_a_master_that_rounding_made_infeasible_is_rebuilt():
+    coordinator, root = at_the_root(committed_fleet(30, 16, 1))
+    expected = Searcher(coordinator.copy(), root).round_up(budget()).outcome.cost
+    coordinator.master.programme.add_rows(np.array([1e-6]), np.array([1.0]))
+    assert Searcher(coordinator, root).round_up(budget()).outcome.cost == approx(expected)
+
+
 def test_the_bound_holds_at_any_prices():
     data = generators.with_emission_rates(generators.with_batteries(secure_day(6, 8, 8, 1), 2))
     data["emission_cap"] = 0.6 * sum(data["demand"])

@@ -89,6 +89,9 @@ class Coordinator:
             box = self._padded(box, _CUT_BOX * width) * in_use
             least, most = dual.allowed(centre - box), dual.allowed(centre + box)
             solution = self.master.solve(least, most, budget)
+            if solution is None and not budget.spent():
+                self._restart(best)
+                solution = self.master.solve(least, most, budget)
             if solution is None:
                 return Converged(best, unfinished=before if budget.spent() else None)
             response = dual.respond(solution.prices, restriction, bounds, self.cuts)
@@ -173,10 +176,22 @@ class Coordinator:
         is_used |= differ(values, response.values) | differ(values, before.values)
         is_near = self.cuts.excess(self.model.quantities(values)) > -NEAR_LIMIT
         is_near |= self.dual.split(solution.prices)[1] > 0
+        nearest = np.where(differ(values, old.bounds[0]), old.bounds[1], old.bounds[0])
+        values = np.where(differ(values, nearest), values, nearest)
         self._rebuild(
             values, old.opened[is_used[old.opened]], np.flatnonzero(is_near & old.present)
         )
         self._compact_entries = self.master.entries
+
+    def _restart(self, response: Response) -> None:
+        """Begin anew at the units' response, which meets their own rows exactly.
+
+        A reference that came from a linear programme has rounding errors in its closed columns,
+        and these can make the master infeasible.
+        """
+        old = self.master
+        columns = (old.column >= 0) | differ(old.reference, response.values)
+        self._rebuild(response.values, np.flatnonzero(columns), old.cut_rows[0])
 
     def _rebuild(self, reference: Floats, columns: Indices, cuts: Indices) -> None:
         self.master = Master(self.model, self.cuts, reference, self.master.bounds)
