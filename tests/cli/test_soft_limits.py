@@ -54,6 +54,14 @@ def test_a_line_pays_once_for_its_largest_overload(network, overload, cost, lmp)
     assert load_case(result.case.to_dict()) == result.case
 
 
+@pytest.mark.parametrize("options", [{"rolling": True}, {"prices": True}])
+def test_overloads_in_a_rolling_solve_and_in_hull_prices(options):
+    result = solve(load_case(triangle(overload_cost=30) | {"demand": [150, 300]}), **options)
+    assert [period.lines[2].overload for period in result.periods] == [None, approx(50)]
+    assert result.cost == approx(6000)
+    assert "rolling" in options or result.hull_bound == approx(6000, rel=1e-5)
+
+
 def test_a_lines_own_cost_comes_first():
     data = triangle(overload_cost=5000)
     data["network"]["lines"][2]["overload_cost"] = 30
