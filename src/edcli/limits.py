@@ -17,6 +17,9 @@ MAGNITUDE = 1e15
 # The absolute value of rate times P, the exponent in an emission curve.
 EXPONENT = 40
 STORES = 10_000
+RESERVE_PRODUCTS = 200
+# Reserve products, times units and storage units, times periods.
+AWARDS = 20_000_000
 BUSES = 200_000
 LINES = 400_000
 # Buses and lines together, times the periods.

@@ -79,6 +79,10 @@ class ReadOptions:
     demand: Amount = _option(None, _LOAD, "MW|FILE", "The demand, or a table of it by period.")
     reserve: Amount = _option(None, _LOAD, "MW|FILE", "The spinning reserve, or a table of it.")
     period_minutes: float | None = _option(None, _LOAD, "M", "The length of a period.", float)
+    start: str | int | None = _option(
+        None, _LOAD, "TIME", "Begin at this time stamp, date or period's number."
+    )
+    periods: int | None = _option(None, _LOAD, "N", "Take only so many periods.", int)
     profiles: Mapping[str, str | Sequence[float]] | None = _option(
         *(None, _LOAD, "UNIT=FILE", "A table of a unit's available output by period."),
         collect=lambda texts: dict(map(_profile, texts)),
@@ -115,7 +119,8 @@ class ReadOptions:
         None, _STATE, "RESULT", "Start from the state in which an earlier result ends."
     )
     outage: str | Sequence[str] = _option(
-        (), _STATE, "NAME", "Take a unit or a line out of service.", collect=tuple
+        *((), _STATE, "NAME[@FIRST..LAST]", "Take a unit or a line out, in all periods or these."),
+        collect=tuple,
     )
 
     @property

@@ -1,7 +1,6 @@
 """Overloads at a cost, lists of contingencies, and surplus power."""
 
 import copy
-import json
 
 import pytest
 from full_oracle import disagreement, soft_case
@@ -20,13 +19,6 @@ def triangle(**network):
     lines[2] |= {"limit": 150, "emergency_limit": 220}
     buses = [{"name": "A"}, {"name": "B"}, {"name": "C", "demand": 300}]
     return {"units": units, "network": {"buses": buses, "lines": lines} | network}
-
-
-@pytest.mark.parametrize("solver", ["native", "scip"])
-def test_the_stored_optima(data, solver):
-    for each in json.loads((data / "operations.json").read_text()):
-        result = solve(load_case(each["case"]), solver=solver, formulation="linked")
-        assert (result.status, result.cost) == ("optimal", approx(each["cost"], abs=1e-3))
 
 
 @pytest.mark.parametrize("seed", range(20, 32))

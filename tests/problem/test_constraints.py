@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from edcli import InputError, load_case, solve
-from edcli.case.overrides import with_outages
+from edcli.case.outages import Outage, with_outages
 from edcli.problem import build
 from edcli.problem.constraint import Constraint
 from edcli.solvers.interface import Budget
@@ -119,6 +119,6 @@ def test_a_unit_that_is_out_does_not_weaken_the_loss_bounds():
     matrix = [[0.01, 0, 0.009], [0, 0.01, 0], [0.009, 0, 0.01]]
     case = load_case("wood3").to_dict() | {"losses": {"base_mva": 100, "B": matrix}}
     case = load_case(case)
-    out = with_outages(case, [case.fleet()[2][0]])
+    out = with_outages(case, [Outage(case.fleet()[2][0])])
     for bound in build.build_problem(out).balance.loss.diagonal_bounds:
         assert bound == approx([1e-4, 1e-4, 0])

@@ -8,6 +8,14 @@ from pytest import approx
 
 from edcli import InputError, limits, load_case, solve
 
+STORE = {
+    "Bus": "b2",
+    "Maximum level (MWh)": 40,
+    "Charge cost ($/MW)": 1,
+    "Discharge cost ($/MW)": 2,
+}
+STORE |= {"Maximum charge rate (MW)": 20, "Maximum discharge rate (MW)": 10}
+
 
 def instance():
     def generator(bus, outputs, costs, hours, power):
@@ -72,6 +80,46 @@ def test_version_0_4_without_lines(write):
     assert result.case.network is None and powers == approx([140, 40, 30])
 
 
+def test_named_reserves_have_their_own_providers_and_penalties(write):
+    firm = {"Type": "spinning", "Amount (MW)": [0, 10, 0]}
+    soft = {"Type": "spinning", "Amount (MW)": [130, 0, 0], "Shortfall penalty ($/MW)": 3}
+    data = changed("Reserves", {"firm": firm, "soft": soft})
+    data["Generators"]["g1"]["Reserve eligibility"] = ["soft"]
+    data["Generators"]["g2"]["Reserve eligibility"] = ["firm"]
+    result = solve(load_case(write("day.json", data)))
+    assert result.cost == approx(19_400 + 3 * 30)
+    assert [x.reserves for x in result.periods[1].units] == [{}, {"firm": approx(10)}]
+
+
+def test_an_old_reserve_with_a_penalty_may_fall_short(write):
+    data = changed("Parameters", "Reserve shortfall penalty ($/MW)", 2)
+    data["Reserves"]["Spinning (MW)"] = [150, 0, 0]
+    assert solve(load_case(write("day.json", data))).costs["shortfall"] == approx(100)
+
+
+def test_storage(write):
+    data = changed("Storage units", {"s": STORE | {"Loss factor": 0.2, "Charge efficiency": 0.8}})
+    with pytest.warns(UserWarning, match="never charges and discharges at once"):
+        result = solve(load_case(write("day.json", data)))
+    # It charges 20 MW in period 1, at 15 + 1. It keeps the 12.5 MWh that spare the load shedding in
+    # period 3, and the rest replaces g2 in period 2.
+    assert result.cost == approx(19_400 + 20 * 16 - 10 * (1000 - 2) - (12.8 - 12.5) * (50 - 2))
+    assert result.periods[2].storage[0].power == approx(10)
+
+
+def test_a_price_sensitive_load_buys_while_the_price_is_under_its_revenue(write):
+    load = {"Bus": "b1", "Demand (MW)": [30, 20, 10], "Revenue ($/MW)": [16, 14, 20]}
+    result = solve(load_case(write("day.json", changed("Price-sensitive loads", {"p": load}))))
+    assert [period.units[2].power for period in result.periods] == approx([-30, 0, -10])
+    assert result.cost == approx(19_400 - 30 * 1 - 10 * 5)
+
+
+def test_a_fixed_commitment(write):
+    data = changed("Generators", "g2", "Commitment status", [True, False, None])
+    result = solve(load_case(write("day.json", data)))
+    assert [period.units[1].on for period in result.periods] == [True, False, True]
+
+
 @pytest.mark.parametrize(("hours", "power"), [(5, 20), (-5, 0)])
 def test_a_unit_whose_shutdown_limit_is_under_its_minimum_never_stops(write, hours, power):
     data = changed("Buses", "b2", "Load (MW)", [190, 100, 100])
@@ -100,17 +148,19 @@ def test_a_missing_emergency_limit_is_no_limit(write):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (("Storage units", {"s": {}}), "'Storage units': edcli cannot take"),
-        (("Price-sensitive loads", {"p": {}}), "'Price-sensitive loads': edcli cannot take"),
+        (("Storage units", {"s": STORE | {"Minimum charge rate (MW)": 5}}), "a least rate"),
+        (("Storage units", {"s": STORE | {"Last period maximum level (MWh)": 5}}), "lower capa"),
+        (("Storage units", {"s": STORE | {"Maximum level (MWh)": [9, 8, 7]}}), "changes with"),
+        (("Price-sensitive loads", {"p": {"Bus": "b1"}}), "load 'p': lacks 'Demand"),
+        (("Reserves", {"r": {"Type": "flexiramp", "Amount (MW)": 1}}), "only 'spinning'"),
         (("Reserves", "Up-flexiramp (MW)", 5), "flexible ramping"),
-        (("Parameters", "Reserve shortfall penalty ($/MW)", 5), "may fall short"),
         (("Parameters", "Version", "0.5"), "0.2 to 0.4"),
         (("Parameters", "Time (h)", 2.5), "whole number of time steps"),
         (("Parameters", "Power balance penalty ($/MW)", [1, 2, 3]), "changes with time"),
         (("Contingencies", "c1", "Affected lines", ["l1", "l2"]), "several lines"),
         (("Contingencies", "c1", "Affected lines", ["l9"]), "no line is named 'l9'"),
         (("Contingencies", "c1", "Affected generators", ["g1"]), "loss of a generator"),
-        (("Generators", "g1", "Commitment status", [True, None, None]), "fixed commitment"),
+        (("Generators", "g1", "Commitment status", [1, None, None]), "true, false or null"),
         (("Generators", "g1", "Ramp limit (MW)", 5), "generator 'g1': edcli does not know"),
         (("Generators", "g1", "Bus", "b9"), "no bus is named 'b9'"),
         (("Generators", "g1", "Initial power (MW)", None), "lacks 'Initial power"),

@@ -1,7 +1,8 @@
 """Small cases that mix every feature of the format, and their optimum by a model for SCIP.
 
 It is written from the docs, and shares no code with edcli. As a script it takes FIRST_SEED and
-LAST_SEED, and then optionally the word "decomposition" to force that method.
+LAST_SEED, and then optionally "operations" for `operations_case`, or "decomposition" to force that
+method.
 """
 
 import itertools
@@ -65,6 +66,74 @@ def soft_case(seed):
             line["emergency_limit"] = line["limit"] * draw.choice([1, 1.4])
             line["overload_cost"] = draw.choice([None, None, 0, 15])
     return data
+
+
+def operations_case(seed):
+    """A mixed or soft case with reserve products, outages, and the keys for storage and links."""
+    draw, data = random.Random(seed + 0.25), (soft_case if seed % 3 == 0 else mixed_case)(seed)
+    length = len(data["demand"]) if isinstance(data["demand"], list) else 0
+    hours, stores = data["period_minutes"] / 60, data["storage"]
+
+    def series(*values):
+        return [draw.choice(values) for _ in range(length)] if length else draw.choice(values[:1])
+
+    for number, part in enumerate((*data["units"], *stores)):
+        part["name"] = f"P{number}"
+    for unit in data["units"]:
+        if draw.random() < 0.2:
+            unit["available"] = series(True, True, False)
+        if "commitment" in unit and draw.random() < 0.15:
+            unit["commitment"]["must_run"] = series(True, False, False)
+        if draw.random() < 0.15:
+            least = unit["p_max"] * max(length, 1) * hours * draw.uniform(0.1, 0.5)
+            unit["energy_min"] = min(least, unit.get("energy_max", least))
+    for store in stores:
+        store |= {
+            "self_discharge": draw.choice([0, 0, 0.02, 0.3]),
+            "charge_cost": draw.choice([0, 0, 2]),
+        }
+        if draw.random() < 0.4:
+            store |= {"cyclic": True, "energy_initial": None, "energy_final": None}
+    for line in data.get("network", {}).get("lines", ()):
+        if draw.random() < 0.3:
+            line["available"] = series(True, True, False)
+        if draw.random() < 0.3:
+            line["limit_profile"] = [draw.choice([0, 0.5, 1, 1.5]) for _ in range(length or 1)]
+        if "reactance" not in line and draw.random() < 0.7:
+            line |= {
+                "limit": [draw.choice([0, 0, 5]), line["limit"]],
+                "efficiency": draw.choice([0.6, 0.95]),
+            }
+    if draw.random() < 0.8:
+        _add_products(draw, data, series)
+    return data
+
+
+def _add_products(draw, data, series):
+    parts, data["reserve"] = (*data["units"], *data["storage"]), None
+    data["reserve_products"] = [
+        {
+            "name": f"R{number}",
+            "direction": draw.choice(["up", "up", "down"]),
+            "requirement": series(draw.choice([5, 12]), 0, 8, 20),
+            "minutes": draw.choice([None, *(data["period_minutes"] * x for x in (0.2, 0.5, 2))]),
+            "providers": draw.choice([None, [x["name"] for x in parts if draw.random() < 0.75]]),
+            "within_zone": draw.random() < 0.5,
+            "sustain_hours": draw.choice([0, 0.25, 1, 2]),
+            "shortfall_cost": draw.choice([None, 0, 7, 60, 900, 900]),
+        }
+        for number in range(draw.choice([1, 2, 3, 3]))
+    ]
+    for part in parts:
+        part["reserve_offers"] = {
+            product["name"]: {"max": draw.choice([None, 0, 4, 15]), "price": draw.choice([0, 1, 9])}
+            for product in data["reserve_products"]
+            if draw.random() < 0.4
+        }
+
+
+def _at(series, t):
+    return series[t] if isinstance(series, list) else series
 
 
 def _vary(draw, unit, length, hours, is_plain):
@@ -140,7 +209,8 @@ def optimum(data):
     model.setParams({"numerics/feastol": 1e-7, "limits/gap": 1e-7})
     costs, weight = [], hours if is_series else 1
     units = [_Unit(model, unit, len(demands), hours, costs) for unit in data["units"]]
-    stores = [_powers(model, store, len(demands), hours, costs) for store in data["storage"]]
+    states = [_storage(model, store, len(demands), hours, costs) for store in data["storage"]]
+    stores = [powers for powers, _ in states]
     emitted = quicksum(unit.emitted for unit in units)
     costs.append((data["emission_price"] or 0) * emitted)
     if data["emission_cap"] is not None:
@@ -151,9 +221,11 @@ def optimum(data):
     }
     shares = sum(bus["demand"] for bus in network["buses"])
     for t, demand in enumerate(demands):
-        model.addCons(
-            quicksum(u.offer(t, data["reserve_within_ramp"]) for u in units) >= data["reserve"]
-        )
+        if data.get("reserve_products"):
+            _products(model, data, t, units, states, costs)
+        else:
+            offers = (unit.offer(t, data["reserve_within_ramp"]) for unit in units)
+            model.addCons(quicksum(offers) >= data["reserve"])
         net = {}
         for bus in network["buses"]:
             name, load = bus["name"], demand * bus["demand"] / shares
@@ -173,21 +245,60 @@ def optimum(data):
                     quicksum(losses["B"][i][j] * a * b / base for (i, a), (j, b) in pairs)
                     + base * losses["B00"]
                 )
-        _flows(model, network, net, costs)
+        _flows(model, network | {"lines": [_in_period(x, t) for x in network["lines"]]}, net, costs)
     total = model.addVar(lb=None, obj=weight)
     model.addCons(total >= quicksum(costs))
     model.optimize()
     return model.getObjVal() if model.getNSols() else None
 
 
+def _products(model, data, t, units, states, costs):
+    products, parts = data["reserve_products"], (*data["units"], *data["storage"])
+    awards = [[] for _ in parts]
+    for product in products:
+        short = model.addVar(ub=0 if product["shortfall_cost"] is None else None)
+        costs.append((product["shortfall_cost"] or 0) * short)
+        for part, own in zip(parts, awards, strict=True):
+            offer = part["reserve_offers"].get(product["name"], {"max": None, "price": 0})
+            provides = product["providers"] is None or part["name"] in product["providers"]
+            own.append((product, model.addVar(ub=offer["max"] if provides else 0)))
+            costs.append(offer["price"] * own[-1][1])
+        provided = quicksum(own[-1][1] for own in awards)
+        model.addCons(provided + short >= _at(product["requirement"], t))
+    for unit, own in zip(units, awards, strict=False):
+        unit.hold(t, own, data["reserve_within_ramp"])
+    for store, (power, energy), own in zip(
+        data["storage"], states, awards[len(units) :], strict=True
+    ):
+        model.addCons(power[t] + _sum(own, "up") <= store["discharge_max"])
+        model.addCons(power[t] - _sum(own, "down") >= -store["charge_max"])
+        up, down = (_sum(own, way, lambda x: x["sustain_hours"]) for way in ("up", "down"))
+        model.addCons(energy[t] - up / store["discharge_efficiency"] >= store["energy_min"])
+        model.addCons(energy[t] + down * store["charge_efficiency"] <= store["energy_max"])
+
+
+def _sum(awards, direction, weight=lambda product: 1):
+    return quicksum(float(weight(x)) * award for x, award in awards if x["direction"] == direction)
+
+
+def _in_period(line, t):
+    factor = line.get("limit_profile", [1] * (t + 1))[t]
+    limits = {
+        key: [factor * x for x in mw] if isinstance(mw := line[key], list) else factor * mw
+        for key in line.keys() & {"limit", "emergency_limit"}
+    }
+    return line | limits if _at(line.get("available", True), t) else {}
+
+
 def _flows(model, network, net, costs):
     lines = [line for line in network["lines"] if "reactance" in line]
-    for tie in (line for line in network["lines"] if "reactance" not in line):
-        out, back = (model.addVar(ub=tie["limit"]) for _ in "ob")
+    for tie in (line for line in network["lines"] if line and "reactance" not in line):
+        least, most = tie["limit"] if "efficiency" in tie else (-tie["limit"], tie["limit"])
+        out, back = model.addVar(lb=max(least, 0), ub=most), model.addVar(ub=max(-least, 0))
         costs.append(tie["cost"] * (out + back))
         net[tie["from"]], net[tie["to"]] = (
             net[tie["from"]] - out + back,
-            net[tie["to"]] + out - back,
+            net[tie["to"]] + out * tie.get("efficiency", 1) - back,
         )
     overloads = {}
     for line in lines:
@@ -214,8 +325,11 @@ def _flows(model, network, net, costs):
             model.addCons(surplus == 0)
 
 
-def _powers(model, store, length, hours, costs):
-    energy, powers = store["energy_initial"], []
+def _storage(model, store, length, hours, costs):
+    """Its power and its state of charge, by period."""
+    first = model.addVar() if store.get("cyclic") else store["energy_initial"]
+    energy, powers, energies = first, [], []
+    kept = (1 - store.get("self_discharge", 0)) ** hours
     for t in range(length):
         inflow = store["inflow"][t] if isinstance(store["inflow"], list) else store["inflow"]
         way, charge, discharge = model.addVar(vtype="B"), model.addVar(), model.addVar()
@@ -223,12 +337,15 @@ def _powers(model, store, length, hours, costs):
         model.addCons(discharge <= store["discharge_max"] * (1 - way))
         gain = charge * store["charge_efficiency"] - discharge / store["discharge_efficiency"]
         before, energy = energy, model.addVar(lb=store["energy_min"], ub=store["energy_max"])
-        model.addCons(energy == before + hours * (gain + model.addVar(ub=inflow)))
-        costs.append(store["cost"] * discharge)
+        model.addCons(energy == kept * before + hours * (gain + model.addVar(ub=inflow)))
+        costs.append(store["cost"] * discharge + store.get("charge_cost", 0) * charge)
+        energies.append(energy)
         powers.append(discharge - charge)
     final = store["energy_final"]
-    model.addCons(energy >= (store["energy_initial"] if final is None else final))
-    return powers
+    model.addCons(
+        energy == first if store.get("cyclic") else energy >= (first if final is None else final)
+    )
+    return powers, energies
 
 
 class _Unit:
@@ -240,6 +357,11 @@ class _Unit:
         self.tops = [
             min(x, data["p_max"]) for x in data.get("p_max_profile") or [data["p_max"]] * length
         ]
+        self.tops = [
+            x if _at(data.get("available", True), t) else -99 for t, x in enumerate(self.tops)
+        ]
+        # By period: the lower and the upper edge of the operating zone that it is in.
+        self.edges = []
         self.chosen, previous = {}, data.get("p_previous")
         self.initial = self.rules.get("initial_hours") or (
             None if previous is None else math.inf if previous else -math.inf
@@ -257,6 +379,8 @@ class _Unit:
                 model.addCons(self._before(t) - power <= down + 999 * (1 - self._tied(t)))
         if "energy_max" in data:
             model.addCons(hours * quicksum(self.power) <= data["energy_max"])
+        if "energy_min" in data:
+            model.addCons(hours * quicksum(self.power) >= data["energy_min"])
         curve = data.get("emission", {})
         growth = curve.get("exponential", {"amplitude": 0, "rate": 0})
         self.emitted = model.addVar(lb=None)
@@ -271,6 +395,8 @@ class _Unit:
         if "commitment" not in self.data:
             return 0 if pattern == allowed else None
         if any(on and not may for on, may in zip(pattern, allowed, strict=True)):
+            return None
+        if any(_at(rules.get("must_run", False), t) and not on for t, on in enumerate(pattern)):
             return None
         state, lasted = (
             (pattern[0], math.inf)
@@ -321,20 +447,42 @@ class _Unit:
             self._limit(t, self.power[t] + offer)
         return offer
 
+    def hold(self, t, awards, within_ramp):
+        """Keep the awards of reserve products within the unit's rules."""
+        model, data, power, on = self.model, self.data, self.power[t], self.on[t]
+        least = max(data["p_min"], data.get("p_min_profile", [-999] * self.length)[t])
+        zero = model.addVar(ub=0)
+        model.addCons(zero + _sum(awards, "up") <= self.offer(t, within_ramp))
+        model.addCons(power - _sum(awards, "down") >= least * on)
+        if within_ramp and data.get("ramp_down") is not None and self._before(t) is not None:
+            fall = self._before(t) - power + _sum(awards, "down")
+            model.addCons(fall <= data["ramp_down"] + 999 * (1 - self._tied(t)))
+        for way, minutes in ((x["direction"], x["minutes"]) for x, _ in awards if x["minutes"]):
+            if (ramp := data.get(f"ramp_{way}")) is not None:
+                fast = _sum(awards, way, lambda x, m=minutes: (x["minutes"] or math.inf) <= m)
+                model.addCons(zero + fast <= ramp * minutes / (60 * self.hours))
+        up, down = (_sum(awards, way, lambda x: x["within_zone"]) for way in ("up", "down"))
+        model.addCons(power - down >= self.edges[t][0])
+        model.addCons(power + up <= self.edges[t][1])
+
     def _output(self, t, costs):
         model, data = self.model, self.data
         edges = [data["p_min"], *itertools.chain(*data.get("prohibited_zones", ())), data["p_max"]]
         least, parts = data.get("p_min_profile", [-999] * self.length)[t], []
+        zones = []
         for (a, b, terms), low, high in (
             (x, *zone) for x in _curves(data) for zone in zip(edges[::2], edges[1::2], strict=True)
         ):
+            zone = low, high
             if (low := max(low, a, least)) <= (high := min(high, b, self.tops[t])):
                 on, share = model.addVar(vtype="B"), model.addVar(lb=min(low, 0), ub=max(high, 0))
                 model.addCons(share >= low * on)
                 model.addCons(share <= high * on)
                 costs.append(_polynomial(terms, share, on))
                 parts.append((on, share))
+                zones.append([on * edge for edge in zone])
         model.addCons(quicksum([model.addVar(ub=0), *(on for on, _ in parts)]) == self.on[t])
+        self.edges.append([quicksum(zone[side] for zone in zones) for side in (0, 1)])
         power = model.addVar(lb=min(data["p_min"], 0), ub=max(data["p_max"], 0))
         model.addCons(power == quicksum(share for _, share in parts))
         costs.append(data.get("price_profile", [0] * self.length)[t] * power)
@@ -383,12 +531,12 @@ def _mismatch(best, result):
     return None if agrees else (best, result.status, *figures)
 
 
-def decomposition_fault(seed):
+def decomposition_fault(seed, make=None):
     """Force the decomposition on a mixed or a soft case. Its root bound is checked by itself."""
     from edcli import load_case, solve
     from edcli.solvers.native.decomposition.search import DecompositionSearch
 
-    data, roots = (soft_case if seed % 2 else mixed_case)(seed), []
+    data, roots = (make or (soft_case if seed % 2 else mixed_case))(seed), []
     case, best, run = load_case(data), optimum(data), DecompositionSearch.run
 
     def spy(search, *arguments, **options):
@@ -406,7 +554,8 @@ def decomposition_fault(seed):
 
 
 if __name__ == "__main__":
-    check = decomposition_fault if sys.argv[3:] == ["decomposition"] else disagreement
+    check = decomposition_fault if "decomposition" in sys.argv else disagreement
+    make = {"make": operations_case} if "operations" in sys.argv else {}
     for seed in range(int(sys.argv[1]), int(sys.argv[2]) + 1):
-        if found := check(seed):
+        if found := check(seed, **make):
             print(seed, *found, flush=True)

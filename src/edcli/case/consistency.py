@@ -14,6 +14,8 @@ Problem = tuple[Place, str]
 # The keys and values of one part, before validation.
 Raw = dict[str, Any]
 
+_PROFILES = {"p_max_profile", "p_min_profile", "price_profile", "limit_profile"}
+
 
 def expanded_names(stem: str, count: int) -> list[str]:
     return [stem] if count == 1 else [f"{stem}#{copy}" for copy in range(1, count + 1)]
@@ -100,19 +102,24 @@ def _periods(data: Raw, units: list[Raw], stores: list[Raw], size: int) -> Itera
     series: dict[Place, Any] = {(key,): data.get(key) for key in ("reserve", "period_labels")}
     series |= {("network", "buses", i, "demand"): own for i, own in bus_series.items()}
     series |= {("storage", i, "inflow"): store.get("inflow") for i, store in enumerate(stores)}
-    for index, unit in enumerate(units):
-        if rules := unit.get("commitment"):
-            series["units", index, "commitment", "must_run"] = _fields(rules).get("must_run")
-    for place, given in series.items():
-        if (values := _items(given)) is not None and demands is None:
+    for index, product in enumerate(map(_fields, _items(data.get("reserve_products")) or ())):
+        series["reserve_products", index, "requirement"] = product.get("requirement")
+    lines = list(map(_fields, _items(_fields(data.get("network")).get("lines")) or ()))
+    # Unlike a series, a profile is always a list, even for a single period.
+    profiles: dict[Place, Any] = {}
+    for owner, parts in (("units",), units), (("network", "lines"), lines):
+        for index, part in enumerate(parts):
+            if rules := part.get("commitment"):
+                series[*owner, index, "commitment", "must_run"] = _fields(rules).get("must_run")
+            if "available" in part:
+                series[*owner, index, "available"] = part["available"]
+            if not _PROFILES.isdisjoint(part):
+                profiles |= {(*owner, index, key): part[key] for key in part if key in _PROFILES}
+    for place, given in (series | profiles).items():
+        if (values := _items(given)) is not None and demands is None and place in series:
             yield place, "is a list, but demand is a single number"
         elif values is not None and len(values) != periods:
             yield place, f"has {plural(len(values), 'value')}, but demand has {periods:,}"
-    for index, unit in enumerate(units):
-        for key in ("p_max_profile", "p_min_profile", "price_profile"):
-            if key in unit and (values := _items(unit[key])) is not None and len(values) != periods:
-                cause = f"has {plural(len(values), 'value')}, but demand has {periods:,}"
-                yield ("units", index, key), cause
 
 
 def loss_shape(losses: Raw, size: int, owner: str) -> Iterator[Problem]:
@@ -126,6 +133,17 @@ def loss_shape(losses: Raw, size: int, owner: str) -> Iterator[Problem]:
                 yield ("losses", "B", index), f"has {plural(len(row), 'value')}, but {needed}"
     if linear is not None and len(linear) != size:
         yield ("losses", "B0"), f"has {plural(len(linear), 'value')}, but {needed}"
+
+
+def repeats(place: Place, noun: str, names: Sequence[str]) -> Iterator[Problem]:
+    """Yield a problem for each name in the list at `place` that is blank or taken."""
+    first: dict[str, int] = {}
+    for index, name in enumerate(names):
+        if (owner := first.setdefault(name, index)) != index:
+            cause = f"{quote(name)} is already the name of {noun} number {owner + 1}"
+            yield (*place, index, "name"), cause
+        elif not name.strip():
+            yield (*place, index, "name"), "is blank; give a name"
 
 
 def _fields(value: Any) -> Raw:

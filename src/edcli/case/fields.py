@@ -35,6 +35,8 @@ Number = Annotated[float, Numeric(-limits.MAGNITUDE, limits.MAGNITUDE)]
 Positive = Annotated[float, Numeric(1e-9, limits.MAGNITUDE)]
 Power = Annotated[float, Numeric(-limits.MEGAWATTS, limits.MEGAWATTS)]
 Amount = Annotated[float, Numeric(0, limits.MAGNITUDE)]
+Megawatts = Annotated[float, Numeric(0, limits.MEGAWATTS)]
+Efficiency = Annotated[float, Numeric(1e-3, 1)]
 Count = Annotated[int, Numeric(1, limits.UNITS, whole=True)]
 Figure = Annotated[float, Numeric(-1e100, 1e100)]
 Ordinal = Annotated[int, Numeric(0, 2**53, whole=True)]
@@ -48,6 +50,12 @@ class Part(BaseModel):
 
 
 _P = TypeVar("_P", bound=Part)
+_V = TypeVar("_V", float, bool)
+
+
+def value_in(series: _V | tuple[_V, ...], period: int) -> _V:
+    """Return a series' value in this period. A series may be one value for all periods."""
+    return series[period] if isinstance(series, tuple) else series
 
 
 def replaced(part: _P, **changes: Any) -> _P:

@@ -6,7 +6,17 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from edcli.case import commitment, emissions, fields, losses, network, schema, storage, units
+from edcli.case import (
+    commitment,
+    emissions,
+    fields,
+    losses,
+    network,
+    reserves,
+    schema,
+    storage,
+    units,
+)
 from edcli.case.consistency import Place
 from edcli.errors import InputError
 from edcli.text import figure, quote, shorten, suggestion
@@ -29,6 +39,8 @@ _PART_BY_KEY: dict[str, type[fields.Part]] = {
     "lines": network.Line,
     "storage": storage.Store,
     "emission": emissions.Emission,
+    "reserve_products": reserves.ReserveProduct,
+    "reserve_offers": reserves.ReserveOffer,
     "exponential": emissions.Exponential,
 }
 _EXPECTED = {
@@ -45,12 +57,13 @@ _EXPECTED = {
 }
 _HOW_TO_GIVE = {
     "base_mva": "; give 1 when the coefficients are per MW",
-    "energy_initial": "; give its state of charge in MWh before the first period",
 }
-_ONE_OR_LIST = {"demand", "reserve", "limit", "emergency_limit", "start_cost", "inflow", "must_run"}
+_ONE_OR_LIST = {"demand", "reserve", "limit", "emergency_limit", "start_cost", "inflow"}
+_ONE_OR_LIST |= {"must_run", "available", "requirement"}
 # What a message calls an item of these lists, and the start of its default name.
 _NAMED = {"units": ("unit", "G"), "buses": ("bus", "number "), "lines": ("line", "L")}
-_NAMED["storage"] = "storage unit", "S"
+_NAMED |= {"storage": ("storage unit", "S"), "reserve_products": ("reserve product", "number ")}
+_BY_PERIOD = "demand", "reserve", "periods", "requirement", "available", "limit_profile"
 _ITEMS = {"fuels": "fuel", "prohibited_zones": "zone", "points": "point", "B": "row"}
 _ITEMS |= {"tree": "node", "counts": "count"}
 
@@ -111,7 +124,9 @@ def _problems(errors: list[ErrorDetails]) -> Iterator[tuple[Place, str]]:
 
 
 def _is_union_tag(place: Place, index: int) -> bool:
-    return index > 0 and place[index - 1] in _ONE_OR_LIST and isinstance(place[index], str)
+    # A reserve product may itself be named like one of those keys.
+    is_key = index > 0 and place[max(index - 2, 0)] != "reserve_offers"
+    return is_key and place[index - 1] in _ONE_OR_LIST and isinstance(place[index], str)
 
 
 def _message(error: ErrorDetails, place: Place) -> str:
@@ -122,6 +137,7 @@ def _message(error: ErrorDetails, place: Place) -> str:
         return "is missing" + _HOW_TO_GIVE.get(str(place[-1]), "")
     if kind == "extra_forbidden":
         owner = next((step for step in reversed(place[:-1]) if isinstance(step, str)), "")
+        owner = "reserve_offers" if place[-3:-2] == ("reserve_offers",) else owner
         known = _PART_BY_KEY[owner].model_fields if owner in _PART_BY_KEY else {}
         keys = [field.alias or key for key, field in known.items()]
         return "unknown key" + (suggestion(str(place[-1]), keys) or f"; use {', '.join(keys)}")
@@ -168,7 +184,7 @@ def _describe(place: Place, data: Any) -> str:
             label = shorten(name) if isinstance(name, str) and name.strip() else f"{stem}{step + 1}"
             parts[-1] = f"{noun} {label}"
         else:
-            noun = "period" if previous in ("demand", "reserve", "periods") else "value"
+            noun = "period" if previous in _BY_PERIOD else "value"
             parts.append(f"{_ITEMS.get(str(previous), noun)} {step + 1}")
         previous = step
     return ", ".join(parts)

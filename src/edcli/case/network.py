@@ -6,11 +6,22 @@ from typing import Annotated, Any
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from edcli.case.fields import Amount, Number, Part, Positive, Power
+from edcli.case.fields import (
+    Amount,
+    Efficiency,
+    Number,
+    Numeric,
+    Part,
+    Positive,
+    Power,
+    replaced,
+    value_in,
+)
 from edcli.case.losses import Losses
 from edcli.text import figure
 
 Limit = Amount | tuple[Power, Power] | None
+Factor = Annotated[float, Numeric(0, 1e6)]
 
 # A smaller reactance would swamp the others in double precision.
 _LEAST_REACTANCE = 1e-9
@@ -39,7 +50,10 @@ class Line(Part):
     emergency_limit: Limit = None
     overload_cost: Amount | None = None
     cost: Amount = 0.0
-    available: bool = True
+    efficiency: Efficiency = 1.0
+    # A series counts as true where the question is whether the line is in the case at all.
+    available: bool | tuple[bool, ...] = True
+    limit_profile: tuple[Factor, ...] | None = None
 
     @property
     def is_link(self) -> bool:
@@ -52,6 +66,39 @@ class Line(Part):
     @property
     def emergency_limits(self) -> tuple[float, float]:
         return _pair(self.limit if self.emergency_limit is None else self.emergency_limit)
+
+    @property
+    def varies(self) -> bool:
+        """Whether its availability or its limits are series."""
+        return isinstance(self.available, tuple) or self.limit_profile is not None
+
+    def in_period(self, period: int) -> "Line":
+        """Return the line as it is in this period, without any series."""
+        if not self.varies:
+            return self
+        factor = self.limit_profile[period] if self.limit_profile else 1.0
+        limits = {
+            key: tuple(factor * mw for mw in _pair(limit))
+            for key in ("limit", "emergency_limit")
+            if (limit := getattr(self, key)) is not None
+        }
+        available = value_in(self.available, period)
+        return replaced(self, available=available, limit_profile=None, **limits)
+
+    @field_validator("efficiency")
+    @classmethod
+    def _one_way(cls, efficiency: float, info: ValidationInfo) -> float:
+        if efficiency < 1 and info.data.get("reactance") is not None:
+            raise ValueError(
+                "is for a controllable link, since a DC power flow has no losses; leave this or "
+                "the reactance out"
+            )
+        if efficiency < 1 and "limit" in info.data and _pair(info.data["limit"])[0] < 0:
+            raise ValueError(
+                "is for a link that carries power one way; write its limit as [0, most], and add a "
+                "second link for the other way"
+            )
+        return efficiency
 
     @field_validator("reactance")
     @classmethod
@@ -119,6 +166,28 @@ class Network(Part):
     @property
     def has_soft_limits(self) -> bool:
         return min(self.overload_costs, default=math.inf) < math.inf
+
+    @property
+    def has_lossy_links(self) -> bool:
+        return any(line.efficiency < 1 and line.available for line in self.lines)
+
+    @cached_property
+    def varies(self) -> bool:
+        """Whether some line's availability or limits are series."""
+        return any(line.varies for line in self.lines)
+
+    def in_period(self, period: int) -> "Network":
+        """Return the network with its lines as they are in this period."""
+        lines = (line.in_period(period) for line in self.lines)
+        return self.changed(lines=tuple(lines)) if self.varies else self
+
+    def topologies(self, length: int) -> list[list[int]]:
+        """Group the periods that have the same lines with a reactance in service."""
+        series = [x.available for x in self.lines if x.reactance and isinstance(x.available, tuple)]
+        groups: dict[tuple[bool, ...], list[int]] = {}
+        for period, in_service in enumerate(zip(*series, strict=True)):
+            groups.setdefault(in_service, []).append(period)
+        return list(groups.values()) or [list(range(length))]
 
     @cached_property
     def totals(self) -> float | tuple[float, ...]:

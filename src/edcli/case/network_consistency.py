@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from edcli import limits
-from edcli.case.consistency import Problem, loss_shape
+from edcli.case.consistency import Problem, loss_shape, repeats
 from edcli.case.network import Network
 from edcli.case.schema import Case
 from edcli.case.units import Unit
@@ -26,8 +26,8 @@ def network_inconsistencies(case: Case) -> Iterator[Problem]:
         hint = suggestion(name, buses) if len(buses) <= _MOST_SUGGESTED else ""
         return f"no bus is named {quote(name)}{hint}"
 
-    yield from _repeats("buses", "bus", [bus.name for bus in network.buses])
-    yield from _repeats("lines", "line", network.line_names)
+    yield from repeats(("network", "buses"), "bus", [bus.name for bus in network.buses])
+    yield from repeats(("network", "lines"), "line", network.line_names)
     for index, line in enumerate(network.lines):
         for key, name in (("from", line.from_), ("to", line.to)):
             if name not in buses:
@@ -81,13 +81,3 @@ def _sizes(network: Network, units: Sequence[Unit], periods: int) -> Iterator[Pr
     ):
         if count > most:
             yield ("network", key), f"{count:,} {what} pass the limit of {most:,}"
-
-
-def _repeats(key: str, noun: str, names: Sequence[str]) -> Iterator[Problem]:
-    first: dict[str, int] = {}
-    for index, name in enumerate(names):
-        if (owner := first.setdefault(name, index)) != index:
-            cause = f"{quote(name)} is already the name of {noun} number {owner + 1}"
-            yield ("network", key, index, "name"), cause
-        elif not name.strip():
-            yield ("network", key, index, "name"), "is blank; give a name"

@@ -13,31 +13,9 @@ from edcli.case.losses import Losses
 from edcli.case.schema import Case
 from edcli.case.units import Unit
 from edcli.errors import InputError
-from edcli.text import figure, listing, quote, suggestion
+from edcli.text import figure, listing, quote
 
 _SLIGHT_ENERGY = 1e-5
-
-
-def with_outages(case: Case, outages: Collection[str]) -> Case:
-    """Take the named units and lines out of service."""
-    units, lines = [name for name, _ in case.fleet()], case.network and case.network.line_names
-    names, out = [*units, *(lines or ())], set(outages)
-    for name in out.intersection(units).intersection(lines or ()):
-        raise InputError(f"outage: {quote(name)} names both a unit and a line; rename one")
-    for name in out.difference(names):
-        hint = suggestion(f"{name}#1" if f"{name}#1" in names else name, names[:20_000])
-        hint = "; give --outage once for each unit" if "," in name else hint
-        if not (hint or lines) and name[:1] == "L" and name[1:].isdigit():
-            hint = "; a line needs --network"
-        what = "unit or line" if lines else "unit"
-        raise InputError(f"outage: no {what} is named {quote(name)}{hint}")
-    if case.network and lines:
-        changed = tuple(
-            replaced(line, available=False) if name in out else line
-            for name, line in zip(lines, case.network.lines, strict=True)
-        )
-        case = replaced(case, network=case.network.changed(lines=changed))
-    return with_changes(case, {name: {"available": False} for name in outages})
 
 
 def with_commitment(case: Case) -> Case:
@@ -88,11 +66,10 @@ def _after(unit: Unit, state: UnitState) -> dict[str, Any]:
 
 
 def with_first_period_on(case: Case, names: Collection[str]) -> Case:
-    """Make the named units must-run in the first period, unless a profile takes them out then."""
+    """Make the named units must-run in the first period, unless they are out then."""
     changes = {}
     for name, unit in case.fleet():
-        is_out = unit.p_max_profile and unit.p_max_profile[0] < unit.p_min
-        if name in names and (rules := unit.commitment) and not is_out:
+        if name in names and (rules := unit.commitment) and not unit.is_out_in(0):
             later = map(rules.must_run_in, range(1, len(case.demands)))
             must_run = (True, *later) if case.is_series else True
             changes[name] = {"commitment": replaced(rules, must_run=must_run)}
@@ -100,7 +77,10 @@ def with_first_period_on(case: Case, names: Collection[str]) -> Case:
 
 
 def with_stored(case: Case, energies: Mapping[str, float], origin: str) -> Case:
-    """Set each storage unit's initial state of charge, and keep its final target as it was."""
+    """Set each storage unit's initial state of charge, and keep its final target as it was.
+
+    A cyclic storage unit can no longer choose its level, and must return to this one.
+    """
     for name in sorted(energies.keys() ^ dict(case.stores()).keys()):
         which = "the case lacks its" if name in energies else "has no state of charge for the"
         raise InputError(f"{origin}: {which} storage unit {quote(name)}")
@@ -112,22 +92,33 @@ def with_stored(case: Case, energies: Mapping[str, float], origin: str) -> Case:
                 f"{origin}: leaves {figure(energies[name])} MWh in {quote(name)}, which is outside "
                 "its energy_min and energy_max"
             )
-        stores.append(replaced(store, energy_initial=energy, energy_final=store.least_final))
+        final = energy if store.cyclic else store.least_final
+        stores.append(replaced(store, cyclic=False, energy_initial=energy, energy_final=final))
     return replaced(case, storage=tuple(stores))
 
 
 def with_endless_stores(case: Case) -> Case:
     """Relax the case so that no storage unit can run full or empty."""
-    hours, stores = len(case.demands) * case.period_minutes / 60, []
+    sustained = max((product.sustain_hours for product in case.reserve_products), default=0.0)
+    hours, stores = len(case.demands) * case.period_minutes / 60 + 2 * sustained, []
     for store in case.storage:
-        half = 1 + hours * max(store.charge_max, store.discharge_max / store.discharge_efficiency)
-        energies = {"energy_max": 2 * half, "energy_initial": half}
-        stores.append(replaced(store, energy_min=0.0, energy_final=0.0, **energies))
+        half = 1 + hours * (store.charge_max + store.discharge_max) / store.discharge_efficiency
+        energies = {"energy_max": 2 * half, "energy_initial": half, "energy_final": 0.0}
+        stores.append(replaced(store, energy_min=0.0, cyclic=False, self_discharge=0.0, **energies))
     return replaced(case, storage=tuple(stores))
 
 
-def with_energy_limits(case: Case, limits: Mapping[str, float | None]) -> Case:
-    return with_changes(case, {name: {"energy_max": most} for name, most in limits.items()})
+def without_energy_limits(case: Case, names: Collection[str] | None = None) -> Case:
+    """Lift `energy_min` and `energy_max` for the named units, or else for all."""
+    lifted = dict.fromkeys(("energy_min", "energy_max"))
+    return with_changes(case, dict.fromkeys(dict(case.fleet()) if names is None else names, lifted))
+
+
+def without_products(case: Case) -> Case:
+    def plain(parts: tuple[Any, ...]) -> tuple[Any, ...]:
+        return tuple(replaced(x, reserve_offers=None) if x.reserve_offers else x for x in parts)
+
+    return replaced(case, reserve_products=(), units=plain(case.units), storage=plain(case.storage))
 
 
 def during(case: Case, start: int, stop: int) -> Case:
@@ -138,16 +129,22 @@ def during(case: Case, start: int, stop: int) -> Case:
         return {key: value[start:stop] for key, value in values if isinstance(value, tuple)}
 
     def sliced_unit(unit: Unit) -> Unit:
-        changes = sliced(unit, "p_max_profile", "p_min_profile", "price_profile")
+        changes = sliced(unit, "p_max_profile", "p_min_profile", "price_profile", "available")
         if (rules := unit.commitment) and (series := sliced(rules, "must_run")):
             changes["commitment"] = replaced(rules, **series)
         return replaced(unit, **changes) if changes else unit
 
     changes = sliced(case, "demand", "reserve", "period_labels")
     changes["storage"] = tuple(replaced(x, **sliced(x, "inflow")) for x in case.storage)
-    if case.network:
-        buses = tuple(replaced(bus, **sliced(bus, "demand")) for bus in case.network.buses)
-        changes["network"] = case.network.changed(buses=buses)
+    products = (replaced(x, **sliced(x, "requirement")) for x in case.reserve_products)
+    changes["reserve_products"] = tuple(products)
+    if network := case.network:
+        buses = tuple(replaced(bus, **sliced(bus, "demand")) for bus in network.buses)
+        lines = (
+            replaced(line, **sliced(line, "available", "limit_profile")) if line.varies else line
+            for line in network.lines
+        )
+        changes["network"] = network.changed(buses=buses, lines=tuple(lines))
     return replaced(case, units=tuple(map(sliced_unit, case.units)), **changes)
 
 
@@ -173,12 +170,20 @@ def at_one_bus(case: Case) -> Case:
 def with_changes(case: Case, changes: Mapping[str, dict[str, Any]]) -> Case:
     """Change units by name. An entry with a `count` is split if its units' changes differ."""
     units: list[Unit] = []
+    split: dict[str, list[str]] = {}
     for stem, unit in case.entries():
         names = expanded_names(stem, unit.count)
         own = [changes.get(name, {}) for name in names]
         if any(change != own[0] for change in own):
+            split[stem] = names
             units += [replaced(unit, name=x, count=1, **changes.get(x, {})) for x in names]
         else:
             # Set the name, since a default name depends on a position that a split may move.
             units.append(replaced(unit, name=stem, **own[0]))
-    return replaced(case, units=tuple(units))
+    products = (
+        replaced(x, providers=tuple(y for name in x.providers for y in split.get(name, [name])))
+        if split and x.providers
+        else x
+        for x in case.reserve_products
+    )
+    return replaced(case, units=tuple(units), reserve_products=tuple(products))

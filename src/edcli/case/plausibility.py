@@ -8,7 +8,7 @@ import numpy as np
 from edcli.case.losses import Losses
 from edcli.case.schema import Case
 from edcli.case.units import Unit
-from edcli.text import figure, listing
+from edcli.text import figure, listing, quote
 
 _MESSAGES = {
     "reversed_cost": "the cost terms look reversed; in edcli, a is the quadratic term and c the "
@@ -39,8 +39,19 @@ def doubts(case: Case, serious_only: bool = False) -> Iterator[Doubt]:
     for kind, test in (serious if serious_only else serious | minor).items():
         if names := [name for name, unit in entries if test(unit)]:
             yield Doubt(kind, f"{listing(names)}: {_MESSAGES[kind]}", kind in serious)
+    yield from _idle_offers(case)
     if case.losses:
         yield from (d for d in _loss_doubts(case, case.losses) if d.serious or not serious_only)
+
+
+def _idle_offers(case: Case) -> Iterator[Doubt]:
+    for product in case.reserve_products:
+        offered = [(name, unit.reserve_offers or ()) for name, unit in case.fleet()]
+        offered += [(name, store.reserve_offers or ()) for name, store in case.stores()]
+        parts = zip(offered, case.offers(product), strict=True)
+        if idle := [n for (n, x), own in parts if not own and product.name in x]:
+            cause = f"the offer for {quote(product.name)} has no effect; add it to the providers"
+            yield Doubt("idle_offer", f"{listing(idle)}: {cause}", True)
 
 
 def _reversed_cost(unit: Unit) -> bool:
@@ -79,7 +90,7 @@ def _idle_ramp(unit: Unit) -> bool:
 
 def _loss_doubts(case: Case, losses: Losses) -> Iterator[Doubt]:
     fleet, matrix = case.fleet(), np.array(losses.B)
-    middle = np.array([(unit.p_min + unit.p_max) / 2 * unit.available for _, unit in fleet])
+    middle = np.array([(unit.p_min + unit.p_max) / 2 * bool(unit.available) for _, unit in fleet])
     share = float(middle @ matrix @ middle) / losses.base_mva / (float(np.abs(middle).sum()) or 1)
     size = f"the losses come to {100 * share:.3g}% of the output at mid-range"
     base = f"base_mva of {figure(losses.base_mva)}"

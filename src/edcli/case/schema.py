@@ -16,6 +16,7 @@ from edcli.case.consistency import expanded_names, inconsistencies, refuse
 from edcli.case.fields import Amount, Count, Number, Part, Positive, Power
 from edcli.case.losses import Losses
 from edcli.case.network import Network
+from edcli.case.reserves import NO_OFFER, ReserveOffer, ReserveProduct
 from edcli.case.storage import Store
 from edcli.case.units import Unit
 
@@ -34,6 +35,7 @@ class Case(Part):
     source: str | None = None
     demand: Power | tuple[Power, ...] | None = None
     reserve: Amount | tuple[Amount, ...] | None = None
+    reserve_products: tuple[ReserveProduct, ...] = ()
     reserve_within_ramp: bool = False
     period_minutes: Positive = 60.0
     period_labels: tuple[str, ...] | None = None
@@ -80,13 +82,14 @@ class Case(Part):
 
     @property
     def has_profiles(self) -> bool:
-        return any(unit.p_max_profile or unit.p_min_profile for unit in self.units)
+        return any(unit.upper_limits or unit.p_min_profile for unit in self.units)
 
     @property
     def is_plain(self) -> bool:
         """Whether every unit runs, within the same limits and at the same cost, in every period."""
         priced = any(unit.price_profile for unit in self.units)
-        return not (self.reserve_within_ramp or self.commits or self.has_profiles or priced)
+        has_rules = self.reserve_within_ramp or self.reserve_products
+        return not (has_rules or self.commits or self.has_profiles or priced)
 
     @property
     def emits(self) -> bool:
@@ -94,7 +97,7 @@ class Case(Part):
 
     @property
     def limits_energy(self) -> bool:
-        return any(unit.energy_max is not None and unit.available for unit in self.units)
+        return any(x.available and (x.energy_max, x.energy_min) != (None, None) for x in self.units)
 
     @property
     def has_budgets(self) -> bool:
@@ -119,6 +122,21 @@ class Case(Part):
             (name, unit)
             for stem, unit in self.entries()
             for name in expanded_names(stem, unit.count)
+        ]
+
+    def offers(self, product: ReserveProduct) -> list[ReserveOffer | None]:
+        """Return each unit's and then each storage unit's offer, or None if it is no provider."""
+        listed = None if product.providers is None else set(product.providers)
+        parts: list[tuple[str, str, Unit | Store]] = [
+            (stem, name, unit)
+            for stem, unit in self.entries()
+            for name in expanded_names(stem, unit.count)
+        ]
+        return [
+            (part.reserve_offers or {}).get(product.name, NO_OFFER)
+            if listed is None or stem in listed or name in listed
+            else None
+            for stem, name, part in (*parts, *((x, x, store) for x, store in self.stores()))
         ]
 
     def to_dict(self) -> dict[str, Any]:
@@ -146,6 +164,13 @@ class Case(Part):
             from edcli.case.network_consistency import network_inconsistencies
 
             problems += network_inconsistencies(case)
+        has_offers = any(x.reserve_offers for x in case.units) or any(
+            x.reserve_offers for x in case.storage
+        )
+        if (case.reserve_products or has_offers) and not problems:
+            from edcli.case.reserve_consistency import reserve_inconsistencies
+
+            problems += reserve_inconsistencies(case)
         if problems:
             raise refuse(problems)
         return case

@@ -9,7 +9,8 @@ from pydantic import ConfigDict, ValidationInfo, field_validator, model_validato
 from edcli import limits
 from edcli.case.commitment import Commitment
 from edcli.case.emissions import Emission
-from edcli.case.fields import Amount, Count, Number, Part, Power
+from edcli.case.fields import Amount, Count, Number, Part, Power, value_in
+from edcli.case.reserves import Offers
 from edcli.text import figure
 
 COST_LETTERS = {"a": "quadratic", "b": "linear", "c": "constant"}
@@ -118,6 +119,7 @@ class Unit(Curve):
     """A generating unit, or `count` identical ones. Give either `cost` or `fuels`."""
 
     count: Count = 1
+    group: str | None = None
     bus: str | None = None
     fuels: tuple[Fuel, ...] | None = None
     prohibited_zones: tuple[tuple[Power, Power], ...] | None = None
@@ -125,12 +127,15 @@ class Unit(Curve):
     ramp_up: Amount | None = None
     ramp_down: Amount | None = None
     reserve_max: Amount | None = None
-    available: bool = True
+    reserve_offers: Offers | None = None
+    # A series counts as true where the question is whether the unit is in the case at all.
+    available: bool | tuple[bool, ...] = True
     commitment: Commitment | None = None
     p_max_profile: tuple[Power, ...] | None = None
     p_min_profile: tuple[Power, ...] | None = None
     price_profile: tuple[Number, ...] | None = None
     energy_max: Amount | None = None
+    energy_min: Amount | None = None
     emission: Emission | None = None
 
     @property
@@ -143,6 +148,20 @@ class Unit(Curve):
         rules = self.commitment
         was_off = rules and (rules.initial_hours or abs(self.p_previous or 0)) <= 0
         return None if was_off else self.p_previous
+
+    @property
+    def upper_limits(self) -> tuple[float, ...] | None:
+        """`p_max_profile`, with minus infinity in the periods that `available` rules out."""
+        if not isinstance(self.available, tuple):
+            return self.p_max_profile
+        limits = self.p_max_profile or (self.p_max,) * len(self.available)
+        pairs = zip(limits, self.available, strict=True)
+        return tuple(limit if is_available else -math.inf for limit, is_available in pairs)
+
+    def is_out_in(self, period: int) -> bool:
+        """Say whether `available` or `p_max_profile` takes the unit out in this period."""
+        is_derated = self.p_max_profile and self.p_max_profile[period] < self.p_min
+        return bool(is_derated) or not value_in(self.available, period)
 
     def fuel_name(self, index: int) -> str | None:
         return (self.fuels[index].name or f"fuel{index + 1}") if self.fuels else None
@@ -191,6 +210,13 @@ class Unit(Curve):
                         f"{figure(most)} MW"
                     )
         return lows
+
+    @field_validator("energy_min")
+    @classmethod
+    def _below_energy_max(cls, least: float | None, info: ValidationInfo) -> float | None:
+        if least is not None and (most := info.data.get("energy_max")) is not None and least > most:
+            raise ValueError(f"{figure(least)} MWh is above energy_max, {figure(most)} MWh")
+        return least
 
     @field_validator("emission")
     @classmethod

@@ -53,6 +53,10 @@ def command(case: str, claims: str, reference: str | None, output: str | None, *
             raise InputError(f"{case}: a table has no flows for controllable links; {_USE_VERIFY}")
         if loaded.surplus_cost is not None:
             raise InputError(f"{case}: a table does not say where power is dumped; {_USE_VERIFY}")
+        if loaded.reserve_products:
+            raise InputError(f"{case}: a table has no awards of reserve products; {_USE_VERIFY}")
+        if any(store.cyclic for store in loaded.storage):
+            raise InputError(f"{case}: a table has no level for cyclic storage; {_USE_VERIFY}")
         source = find_source(claims, bundled_claims)
         names = [name for name, _ in (*loaded.fleet(), *loaded.stores())]
         table = read_schedules(source, names, len(loaded.demands))

@@ -58,6 +58,8 @@ def command(case: str, as_json: bool, every_row: bool, **given: Any) -> int:
     if network := loaded.network:
         size += f", {len(network.buses):,} {'buses' if len(network.buses) > 1 else 'bus'}"
         size += f", {plural(len(network.lines), 'line')}"
+    if loaded.reserve_products:
+        size += f", {plural(len(loaded.reserve_products), 'reserve product')}"
     valid = f"The case is valid: {size}, {plural(len(loaded.demands), 'period')}."
     warnings = [(f"warning: {d.message}", "yellow" if d.serious else "") for d in found]
     verdict = (f"Infeasible. {cause}", "red") if cause else (valid, "green")

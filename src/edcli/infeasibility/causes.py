@@ -20,17 +20,22 @@ def plain_cause(case: Case) -> str | None:
     """Return the cause if the limits alone show the case to be infeasible, or else None."""
     if cause := stuck_units(case):
         return cause
+    if case.reserve_products:
+        from edcli.case.overrides import without_products
+        from edcli.infeasibility.products import evident_product_cause
+
+        return plain_cause(without_products(case)) or evident_product_cause(case)
     if case.storage or case.has_soft_balance:
         from edcli.problem.auxiliaries import as_units
 
         case = as_units(case)
     case = case.model_copy(update={"emission_cap": None})
     if case.network:
-        from edcli.case.overrides import at_one_bus
         from edcli.infeasibility import network
+        from edcli.problem.auxiliaries import without_lines
 
         budget = Budget(0, time.monotonic() + 5)
-        single = plain_cause(at_one_bus(case))
+        single = plain_cause(without_lines(case))
         return single or network.evident_cause(case, normalised(build_problem(case)), budget)
     if not case.is_plain:
         from edcli.infeasibility.commitment import evident_cause

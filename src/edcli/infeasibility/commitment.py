@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from edcli.case.fields import value_in
 from edcli.case.overrides import during
 from edcli.case.schema import Case
 from edcli.case.units import Unit
@@ -95,11 +96,12 @@ def _first_evident(case: Case, problem: Problem) -> tuple[int, str] | None:
 
 
 def _why_stuck(unit: Unit, period: int) -> str:
-    is_out = unit.p_max_profile and unit.p_max_profile[period] < unit.p_min
+    is_out = unit.is_out_in(period)
     lacks = "has no allowed output within its profile, ramp limits and zones"
     if unit.commitment is None:
         return f"{lacks}. Widen one of them, or let it stop with --commit."
     cause = "its p_max_profile takes it out" if is_out else f"it {lacks}"
+    cause = cause if value_in(unit.available, period) else "it is not available then"
     if unit.commitment.must_run_in(period):
         cause = cause if is_out else f"its min_down_hours keeps it off, or {cause}"
         return f"must be on, by its must_run, but {cause}. Ease one of them."

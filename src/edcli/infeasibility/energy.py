@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 
+from edcli.case.fields import replaced
 from edcli.case.minimum_emission import with_emission_as_cost
-from edcli.case.overrides import during, with_endless_stores, with_energy_limits
+from edcli.case.overrides import during, with_changes, with_endless_stores, without_energy_limits
 from edcli.case.schema import Case
+from edcli.case.storage import Store
 from edcli.infeasibility.periods import first_unmet
 from edcli.problem.auxiliaries import as_units
 from edcli.problem.build import build_problem
@@ -26,11 +28,8 @@ def energy_cause(case: Case, budget: Budget, simpler: Callable[[Case, Budget], s
             return cause
         case = case.model_copy(update={"emission_cap": None})
     if case.limits_energy:
-        limits = {name: unit.energy_max for name, unit in case.fleet()}
-        limited = [name for name, most in limits.items() if most is not None]
-        lifted = with_energy_limits(case, dict.fromkeys(limited))
-        if not _solve(lifted, budget).infeasible:
-            return _energy_cause(case, limited, budget)
+        if not _solve(lifted := without_energy_limits(case), budget).infeasible:
+            return _energy_cause(case, budget)
         case = lifted
     if case.storage and not _solve(with_endless_stores(case), budget).infeasible:
         return _storage_cause(case, budget)
@@ -59,15 +58,24 @@ def _cap_cause(case: Case, budget: Budget) -> str | None:
     return f"{lead}: the least emission that {which} is {amount}. Raise the cap."
 
 
-def _energy_cause(case: Case, limited: list[str], budget: Budget) -> str:
-    for name in limited[:_MOST_UNITS_TRIED]:
-        if _solve(with_energy_limits(case, {name: None}), budget).power is not None:
-            most = figure(dict(case.fleet())[name].energy_max or 0)
+def _energy_cause(case: Case, budget: Budget) -> str:
+    limits = [
+        (name, key, energy)
+        for key in ("energy_max", "energy_min")
+        for name, unit in case.fleet()
+        if (energy := getattr(unit, key)) is not None
+    ]
+    for name, key, energy in limits[:_MOST_UNITS_TRIED]:
+        if _solve(with_changes(case, {name: {key: None}}), budget).power is not None:
+            remedy = "Raise it, or lower" if key == "energy_max" else "Lower it, or raise"
             return (
-                f"The demand could be met without the energy_max of {shorten(name)}, {most} MWh. "
-                "Raise it, or lower the demand."
+                f"The demand could be met without the {key} of {shorten(name)}, "
+                f"{figure(energy)} MWh. {remedy} the demand."
             )
-    return f"The energy_max of {listing(limited)} are too low. Raise them, or lower the demand."
+    names = listing(list(dict.fromkeys(name for name, _, _ in limits)))
+    if all(key == "energy_max" for _, key, _ in limits):
+        return f"The energy_max of {names} are too low. Raise them, or lower the demand."
+    return f"The energy_min and energy_max of {names} cannot all be kept. Ease them."
 
 
 def _storage_cause(case: Case, budget: Budget) -> str:
@@ -75,7 +83,7 @@ def _storage_cause(case: Case, budget: Budget) -> str:
 
     def without_final(only: int | None) -> Case:
         stores = (
-            store.model_copy(update={"energy_final": 0.0}) if only in (None, index) else store
+            _with_free_end(store) if only in (None, index) else store
             for index, store in enumerate(case.storage)
         )
         return case.model_copy(update={"storage": tuple(stores)})
@@ -85,6 +93,11 @@ def _storage_cause(case: Case, budget: Budget) -> str:
         tried = enumerate(stores[:_MOST_UNITS_TRIED])
         culprits = ([x] for i, x in tried if _solve(without_final(i), budget).power is not None)
         short = next(culprits, stores)
+        if cyclic := [name for name, store in short if store.cyclic]:
+            return (
+                f"No schedule lets {listing(cyclic)} end with the energy that it starts with. Give "
+                "it an energy_initial and an energy_final in place of cyclic, or add supply."
+            )
         ends = listing([f"{figure(x.least_final)} MWh in {shorten(name)}" for name, x in short])
         return (
             f"No schedule leaves {ends} at the end. Lower energy_final, which is energy_initial "
@@ -97,3 +110,8 @@ def _storage_cause(case: Case, budget: Budget) -> str:
         f"for it, than {listing([name for name, _ in stores])} can have. Widen the limits of the "
         "state of charge, or change the demand."
     )
+
+
+def _with_free_end(store: Store) -> Store:
+    initial = store.energy_max if store.cyclic else store.energy_initial
+    return replaced(store, cyclic=False, energy_initial=initial, energy_final=0.0)

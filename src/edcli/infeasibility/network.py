@@ -4,12 +4,13 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from edcli.case.overrides import at_one_bus, during
+from edcli.case.overrides import during
 from edcli.case.schema import Case
 from edcli.infeasibility.periods import first_unmet, in_period
 from edcli.infeasibility.wording import megawatts
+from edcli.limits import MEGAWATTS
 from edcli.problem.arrays import Floats
-from edcli.problem.auxiliaries import links
+from edcli.problem.auxiliaries import links, without_lines
 from edcli.problem.build import build_problem
 from edcli.problem.network.constraint import Network
 from edcli.problem.presolve import normalised, presolve
@@ -30,8 +31,8 @@ _REMEDY = (
 
 def network_cause(case: Case, budget: Budget, at_a_bus: Callable[[Case, Budget], str]) -> str:
     """Explain a case that is known to be infeasible. `at_a_bus` explains one without a network."""
-    problem, single = normalised(build_problem(case)), at_one_bus(case)
-    is_connected = bool(problem.network and problem.network.grid.islands == 1)
+    problem, single = normalised(build_problem(case)), without_lines(case)
+    is_connected = bool(problem.network and _islands(problem.network) == 1)
     if not is_connected and (cause := evident_cause(case, problem, budget.share(0.3))):
         return cause
     if _solve(single, budget.share(0.3)).infeasible:
@@ -65,6 +66,10 @@ def evident_cause(case: Case, problem: Problem, budget: Budget) -> str | None:
     return None
 
 
+def _islands(network: Network) -> int:
+    return int(max(grid.islands for grid in network.grids))
+
+
 def _losses_never_negative(case: Case) -> bool:
     assert case.network
     for own in (bus.losses for bus in case.network.buses if bus.losses):
@@ -82,14 +87,15 @@ def _solve(case: Case, budget: Budget) -> Outcome:
 
 def _island_cause(case: Case, problem: Problem, network: Network, power: Floats) -> str | None:
     assert case.network
+    (part,) = network.topologies
     surplus, scale = network.imbalances(power)[0], problem.scale.power
     if abs(surplus[island := np.abs(surplus).argmax()]) <= _TOLERANCE:
         return None
-    names = [case.network.buses[i].name for i in np.flatnonzero(network.grid.island == island)]
-    crossing = network.island_injection[[island]].toarray()[0, problem.fleet_size :]
+    names = [case.network.buses[i].name for i in np.flatnonzero(part.grid.island == island)]
+    crossing = part.island_injection[[island]].toarray()[0, problem.fleet_size :]
     link_names = [case.network.line_names[i] for i in links(case)]
     joined = [name for name, sign in zip(link_names, crossing, strict=False) if sign]
-    demand = figure(network.island_demands[0, island] * scale)
+    demand = figure(part.island_demands[0, island] * scale)
     where = f"Bus {shorten(names[0])}" if len(names) == 1 else f"The island of {listing(names, 3)}"
     despite = f", even with what {listing(joined)} can carry" if joined else ""
     size = megawatts(abs(surplus[island]) * scale)
@@ -106,7 +112,7 @@ def _island_cause(case: Case, problem: Problem, network: Network, power: Floats)
 
 def _overloads(case: Case, problem: Problem, network: Network, schedule: Floats) -> str:
     assert case.network
-    names = [shorten(case.network.line_names[index]) for index in network.grid.numbers]
+    names = [shorten(case.network.line_names[index]) for index in network.numbers]
     limits, sizes = network.without_soft_limits().overloads(schedule, _TOLERANCE)
     worst: dict[int, str] = {}
     for (_, line, lost), size in zip(limits.tolist(), sizes * problem.scale.power, strict=True):
@@ -123,9 +129,12 @@ def _with_other_rules(case: Case, budget: Budget) -> str:
     assert network and problem.network
     lead = "The units' zones, ramps, losses or other rules leave no dispatch within the limits of"
     unlimited = {"limit": None, "emergency_limit": None}
+    one_way = {"limit": (0.0, MEGAWATTS), "limit_profile": None}
     for links_too in (False, True):
         lines = (
-            line.model_copy(update=unlimited) if links_too or not line.is_link else line
+            line.model_copy(update=unlimited if line.efficiency == 1 else one_way)
+            if links_too or not line.is_link
+            else line
             for line in network.lines
         )
         eased = case.model_copy(update={"network": network.changed(lines=tuple(lines))})
@@ -136,7 +145,7 @@ def _with_other_rules(case: Case, budget: Budget) -> str:
             if listed := "; ".join(filter(None, overloads[: _MOST_NAMED + 1])):
                 return f"{lead} the lines. In one dispatch without those, {listed}. {_REMEDY}"
     return (
-        f"No dispatch lets each of the {problem.network.grid.islands:,} islands balance by itself, "
+        f"No dispatch lets each of the {_islands(problem.network):,} islands balance by itself, "
         "even without limits on the lines. Check the units, demand and losses of each."
     )
 
@@ -145,6 +154,7 @@ def _link_overloads(case: Case, problem: Problem, schedule: Floats) -> Iterator[
     assert case.network
     for unit, index in enumerate(links(case), problem.fleet_size):
         flows = schedule[:, unit] * problem.scale.power
-        size = float(np.abs(flows - np.clip(flows, *case.network.lines[index].limits)).max())
+        ends = [case.network.lines[index].in_period(t).limits for t in range(len(flows))]
+        size = float(np.abs(flows - np.clip(flows, *np.transpose(ends)))[flows != 0].max(initial=0))
         if size > _TOLERANCE:
             yield f"{shorten(case.network.line_names[index])} is {megawatts(size)} over"

@@ -13,7 +13,7 @@ def stuck_units(case: Case) -> str | None:
         f"{shorten(name)} {_why_stuck(unit)}"
         for name, unit in case.entries()
         if unit.available
-        and not (unit.commitment or unit.p_max_profile)
+        and not (unit.commitment or unit.upper_limits)
         and not allowed_ranges(unit, unit.p_previous)
     ]
     if not reasons:

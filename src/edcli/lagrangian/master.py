@@ -14,7 +14,7 @@ from edcli.verifier.certificates.programme import POWER, SQUARE
 
 # The cost of missing a row by 1: at first, in multiples of the highest linear cost, and at most.
 _PENALTY, _MOST_PENALTY = 1e3, 1e10
-_SOFT_ROWS = "balance", "reserve", "emission"
+_SOFT_ROWS = "balance", "reserve", "product", "emission"
 # A row that is missed by less than this counts as met.
 _MET = 2e-9
 # The share of a typical output that may be traded at a preferred price, to break ties.
@@ -112,8 +112,12 @@ class RestrictedMaster:
         group: Indices,
         features: Floats,
         counted: Floats | None = None,
+        further: tuple[Indices, Indices, Floats] | None = None,
     ) -> None:
-        """Add columns made of points. `block` is by column; the next three are by point."""
+        """Add columns made of points. `block` is by column; the next three are by point.
+
+        `further` has more entries, as columns, rows and values. Those in row 0 are costs.
+        """
         model, every = self.model, np.arange(len(block))
         self._first = self.programme.width if self._first is None else self._first
         cost = np.bincount(column, np.einsum("ij,ij->i", model.cost[group], features)).astype(float)
@@ -123,6 +127,10 @@ class RestrictedMaster:
             places, place = np.unique(column[point] * self.height + row, return_inverse=True)
             entries = [(*np.divmod(places, self.height), np.bincount(place, value).astype(float))]
         entries.append((every, self.height + block, np.ones(len(block))))
+        if further is not None:
+            is_cost = further[1] == 0
+            cost += np.bincount(further[0][is_cost], further[2][is_cost], len(cost))
+            entries.append((further[0][~is_cost], further[1][~is_cost], further[2][~is_cost]))
         if counted is not None:
             counting, count = counted.nonzero()
             entries.append((counting, len(model.need) + count, counted[counting, count]))

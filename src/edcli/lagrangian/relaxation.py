@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import cycle
 from typing import Self
 
 import numpy as np
@@ -79,6 +80,8 @@ class Relaxation:
             for number, (line, row) in enumerate(zip(lines, period.lines or (), strict=False)):
                 side = "line_max" if 2 * row.flow > sum(line.limits) else "line_min"
                 prices[named(side, t, number)] = row.shadow_price
+            for number, product in enumerate(period.reserves or ()):
+                prices[named("product", t, number)] = product.price
         weighted = {name: (price or 0) * self.case.period_weight for name, price in prices.items()}
         weighted["emission"] = self.result.marginal_emission_cost or 0
         anchor = np.zeros(programme.unit_periods) if self.schedule is None else self.schedule
@@ -104,18 +107,24 @@ class Relaxation:
     def _worst_contingencies(self, network: Network, combination: Combination) -> list[int]:
         from edcli.verifier.power_flow import Angles
 
-        grid, worst = Angles(network), dict[int, float]()
-        # The first variable is the constant 1, which the master leaves out.
-        angles = combination.variables[np.array(self.programme.angles) - self.programme.one - 1]
-        flows = grid.susceptance * (angles[:, grid.tail] - angles[:, grid.head] - grid.shift)
-        limits = np.array([line.emergency_limits for line in network.lines])
-        limits[grid.susceptance == 0] = -np.inf, np.inf
-        for lost, lodf in grid.lodf_blocks():
-            for flow in flows:
-                after = flow[:, None] + lodf * flow[lost]
-                excess = np.maximum(after - limits[:, 1:], limits[:, :1] - after)
-                excess[lost, np.arange(len(lost))] = 0
-                for line, size in zip(lost.tolist(), excess.max(axis=0).tolist(), strict=True):
-                    worst[line] = max(worst.get(line, 0.0), size)
+        programme, worst = self.programme, dict[int, float]()
+        for periods in network.topologies(programme.periods):
+            if periods[0] not in programme.angles:
+                continue
+            grid = Angles(network.in_period(periods[0]))
+            # The first variable is the constant 1, which the master leaves out.
+            columns = np.array([programme.angles[t] for t in periods]) - programme.one - 1
+            angles = combination.variables[columns]
+            flows = grid.susceptance * (angles[:, grid.tail] - angles[:, grid.head] - grid.shift)
+            states = map(network.in_period, periods if network.varies else periods[:1])
+            ends = np.array([[line.emergency_limits for line in own.lines] for own in states])
+            ends[:, grid.susceptance == 0] = -np.inf, np.inf
+            for lost, lodf in grid.lodf_blocks():
+                for flow, limits in zip(flows, cycle(ends)):
+                    after = flow[:, None] + lodf * flow[lost]
+                    excess = np.maximum(after - limits[:, 1:], limits[:, :1] - after)
+                    excess[lost, np.arange(len(lost))] = 0
+                    for line, size in zip(lost.tolist(), excess.max(axis=0).tolist(), strict=True):
+                        worst[line] = max(worst.get(line, 0.0), size)
         new = [k for k in worst if worst[k] > 1e-8 * self.model.power and k not in self.outages]
         return sorted(new, key=lambda line: -worst[line])[:_OUTAGES_AT_ONCE]

@@ -48,6 +48,7 @@ class Separable:
         self.names = list(programme.rows)
         self.kinds = np.array([name.partition(" ")[0] for name in self.names])
         self.balances = np.flatnonzero(self.kinds == "balance")
+        self.product_rows = np.flatnonzero(self.kinds == "product").reshape(-1, programme.periods).T
         self.is_equation = np.array([is_equation(name) for name in self.names])
         if programme.periods == 1 and not programme.areas and len(set(unit_period)) == unit_periods:
             self.members, extra_cost = _equal_groups(featured, table)

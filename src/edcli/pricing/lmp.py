@@ -1,6 +1,5 @@
 """The locational marginal price (LMP) at each bus, and the shadow price of each line's limit."""
 
-import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +7,8 @@ from scipy import sparse
 
 from edcli.pricing.marginal_costs import BINDING, MOST_WORK, TangentCone, has_free_unit
 from edcli.problem.arrays import Floats, Indices
-from edcli.problem.network.constraint import LINE, OUTAGE, PERIOD, Network
+from edcli.problem.network.constraint import Network
+from edcli.problem.network.topology import LINE, OUTAGE, PERIOD, Topology
 from edcli.problem.statement import Problem
 from edcli.solvers.interface import Budget, Multipliers, Outcome
 
@@ -34,7 +34,12 @@ def network_prices(problem: Problem, outcome: Outcome, budget: Budget) -> Networ
     is_small = size <= _MOST_SOLVES and size * schedule.size <= MOST_WORK
     is_free = has_free_unit(problem, schedule)
     # An island without units or links has no LMP, so it needs no free unit.
-    is_empty = abs(network.island_injection).sum(axis=1) == 0
+    is_empty = (
+        network.by_period(
+            lambda part: 0 * part.island_demands + abs(part.island_injection).sum(axis=1)
+        )
+        == 0
+    )
     if known and not is_small and (is_free | is_empty).all():
         known = known._replace(balances=np.where(is_empty, np.nan, known.balances))
         return _from_multipliers(network, known, binding)
@@ -47,31 +52,38 @@ def network_prices(problem: Problem, outcome: Outcome, budget: Budget) -> Networ
             prices.price_next_mw(balances[run][~is_free[run]])
         duals = np.where(np.isnan(prices.duals), duals, prices.duals)
     known = Multipliers(duals[balances], binding, np.nan_to_num(duals[limits]))
-    found, grid = _from_multipliers(network, known, binding), network.grid
-    if is_small:
-        ptdf = grid.sensitivities(grid.weights(binding[:, LINE], binding[:, OUTAGE]))
-        for run, prices in runs:
-            for period, bus in itertools.product(run, range(len(grid.buses))):
+    found = _from_multipliers(network, known, binding)
+    for run, prices in runs if is_small else ():
+        for period in run:
+            grid, here = network.topology_in(period).grid, binding[:, PERIOD] == period
+            local, line_rows = binding[here], limits[here]
+            ptdf = grid.sensitivities(grid.weights(local[:, LINE], local[:, OUTAGE]))
+            for bus, factors in enumerate(ptdf.T):
                 # A limit that no unit affects still forbids extra demand that would overload it.
-                own = (binding[:, PERIOD] == period) & (np.abs(ptdf[:, bus]) > 1e-9)
-                stuck = own & (prices.numbers[limits] < 0)
-                rows = np.append(balances[period, grid.island[bus]], limits[own & ~stuck])
-                price = prices.one_more(rows, np.append(1.0, ptdf[own & ~stuck, bus]), True)
-                if _overloads(problem, schedule, binding[stuck], ptdf[stuck, bus]):
+                own = np.abs(factors) > 1e-9
+                stuck = own & (prices.numbers[line_rows] < 0)
+                rows = np.append(balances[period, grid.island[bus]], line_rows[own & ~stuck])
+                price = prices.one_more(rows, np.append(1.0, factors[own & ~stuck]), True)
+                if _overloads(problem, schedule, local[stuck], factors[stuck]):
                     price = None
                 found.buses[period, bus] = np.nan if price is None else price
     return found
 
 
 def _from_multipliers(network: Network, known: Multipliers, binding: Indices) -> NetworkPrices:
-    grid, (balances, limits, shadow) = network.grid, known
-    entries = limits[:, PERIOD], np.arange(len(shadow))
-    summed = sparse.csr_array((shadow, entries), (len(balances), len(shadow)))
-    weights = summed @ grid.weights(limits[:, LINE], limits[:, OUTAGE])
-    buses = balances[:, grid.island] + grid.sensitivities(weights)
+    balances, limits, shadow, _ = known
+
+    def lmps(part: Topology) -> Floats:
+        own, grid = np.isin(limits[:, PERIOD], part.periods), part.grid
+        entries = part.periods.searchsorted(limits[own, PERIOD]), np.arange(own.sum())
+        summed = sparse.csr_array((shadow[own], entries), (len(part.periods), own.sum()))
+        weights = summed @ grid.weights(limits[own, LINE], limits[own, OUTAGE])
+        return np.asarray(balances[part.periods][:, grid.island] + grid.sensitivities(weights))
+
+    buses = network.by_period(lmps)
     by_limit = dict(zip(map(tuple, limits.tolist()), np.abs(shadow).tolist(), strict=True))
     worth = np.array([by_limit.get(tuple(limit), 0.0) for limit in binding.tolist()])
-    lines = np.full((len(buses), len(grid.numbers)), np.nan)
+    lines = np.full((len(buses), len(network.numbers)), np.nan)
     outages, places = np.full(lines.shape, -1), (binding[:, PERIOD], binding[:, LINE])
     lines[places] = 0
     np.add.at(lines, places, worth)

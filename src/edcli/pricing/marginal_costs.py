@@ -81,9 +81,8 @@ def has_free_unit(problem: Problem, schedule: Floats) -> Mask:
     free = (schedule > floor + BINDING) & (schedule < ceiling - BINDING)
     if not problem.network:
         return np.asarray(free.any(axis=1, keepdims=True))
-    # A controllable link supplies nothing: its injections add up to 0.
-    supplies = problem.network.injection.sum(axis=0) > 0
-    return np.asarray((problem.network.island_injection @ (free * supplies).T).T > 0)
+    supplying = (free & ~problem.network.is_link).T
+    return problem.network.by_period(lambda x: (x.island_injection @ supplying[:, x.periods]).T) > 0
 
 
 def marginal_emission_cost(problem: Problem, schedule: Floats, budget: Budget) -> float | None:

@@ -7,10 +7,13 @@ import math
 
 from edcli import limits
 from edcli.case.network import Line
+from edcli.case.overrides import at_one_bus
 from edcli.case.schema import Case
 from edcli.case.storage import Store
 from edcli.case.units import Cost, Unit
 
+# The name of every auxiliary unit. No unit of a case can have it.
+AUXILIARY = " "
 # In a meshed network, an unlimited link may drive a loop flow of this many times all the power.
 _LOOP_FLOW = 100
 
@@ -49,7 +52,8 @@ def auxiliary_names(case: Case) -> list[str]:
 
 def with_auxiliaries(case: Case) -> Case:
     at_buses = _bus_units(case)
-    return with_units(case, [*_link_units(case, [*case.units, *at_buses]), *at_buses])
+    added = *_link_units(case, [*case.units, *at_buses]), *at_buses
+    return with_units(case, [unit.model_copy(update={"name": AUXILIARY}) for unit in added])
 
 
 def as_units(case: Case) -> Case:
@@ -58,6 +62,25 @@ def as_units(case: Case) -> Case:
     own = zip(names, _bus_units(case), strict=True)
     joined = with_units(case, [unit.model_copy(update={"name": name}) for name, unit in own])
     return joined.model_copy(update={"storage": (), "unserved_cost": None, "surplus_cost": None})
+
+
+def without_lines(case: Case) -> Case:
+    """Return a relaxation at one bus. A unit stands for the power that the links could lose."""
+    assert case.network
+    lost = sum(
+        (1 - x.efficiency) * link_range(x)[1] for x in case.network.lines if x.efficiency < 1
+    )
+    sink = Unit.model_construct(
+        name="losses of links", p_min=-lost, p_max=0.0, cost=Cost(), reserve_max=0.0
+    )
+    return with_units(at_one_bus(case), [sink]) if lost else at_one_bus(case)
+
+
+def link_range(link: Line) -> tuple[float, float]:
+    """Return the least and the most that a link's limits allow in any period."""
+    factors = link.limit_profile if link.limit is not None and link.limit_profile else (1.0,)
+    ends = [limit * pick(factors) for limit in link.limits for pick in (min, max)]
+    return min(ends), max(ends)
 
 
 def with_units(case: Case, added: list[Unit]) -> Case:
@@ -110,9 +133,10 @@ def _shedding_unit(case: Case, bus: int, demands: list[float]) -> Unit:
 
 def _storage_unit(store: Store) -> Unit:
     least, most = -store.charge_max, store.discharge_max
-    cost = Cost.model_construct(linear=store.cost if most > 0 else 0.0)
-    if store.cost and least < 0 < most:
-        cost = Cost.model_construct(points=((least, 0.0), (0.0, 0.0), (most, store.cost * most)))
+    cost = Cost.model_construct(linear=store.cost if most > 0 else -store.charge_cost)
+    if (store.cost or store.charge_cost) and least < 0 < most:
+        points = (least, -least * store.charge_cost), (0.0, 0.0), (most, store.cost * most)
+        cost = Cost.model_construct(points=points)
     return Unit.model_construct(bus=store.bus, p_min=least, p_max=most, cost=cost, reserve_max=0.0)
 
 
@@ -128,9 +152,18 @@ def _link_units(case: Case, units: list[Unit]) -> list[Unit]:
     is_lossy = any(bus.losses for bus in network.buses)
     most = 1 + demand + 2 * sum(x.count * max(-x.p_min, x.p_max * is_lossy, 0) for x in units)
     # A link with a minimum flow may circulate that power through the other links.
-    most += sum(max(lines[i].limits[0], -lines[i].limits[1], 0) for i in chosen)
+    most += sum(forced_flow(lines[index]) for index in chosen)
+    if network.has_lossy_links:
+        # Such a link may carry as much as it takes to lose all the supply.
+        supply = most + sum(x.count * max(x.p_max, 0) for x in units)
+        most += sum(supply / (1 - lines[i].efficiency) for i in chosen if lines[i].efficiency < 1)
     is_meshed = any(not line.is_link for line in lines)
     return [_link_unit(lines[index], most, is_meshed) for index in chosen]
+
+
+def forced_flow(link: Line) -> float:
+    """Return the most that a link's limits make it carry in any period."""
+    return max(link.limits[0], -link.limits[1], 0) * max(link.limit_profile or (1.0,))
 
 
 def _link_unit(line: Line, enough: float, is_meshed: bool) -> Unit:
@@ -139,9 +172,14 @@ def _link_unit(line: Line, enough: float, is_meshed: bool) -> Unit:
             return limit
         return math.copysign(min(abs(limit), enough * (_LOOP_FLOW if is_meshed else 1)), limit)
 
-    least, most = map(narrowed, line.limits)
+    least, most = map(narrowed, link_range(line))
     cost = Cost.model_construct(linear=line.cost * (1 if least >= 0 else -1))
     if line.cost and least < 0 < most:
         points = tuple((flow, line.cost * abs(flow)) for flow in (least, 0.0, most))
         cost = Cost.model_construct(points=points)
-    return Unit.model_construct(p_min=least, p_max=most, cost=cost, reserve_max=0.0)
+    unit = Unit.model_construct(p_min=least, p_max=most, cost=cost, reserve_max=0.0)
+    changes: dict[str, object] = {"available": line.available}
+    if line.limit is not None and line.limit_profile:
+        for key, limit in zip(("p_min_profile", "p_max_profile"), line.limits, strict=True):
+            changes[key] = tuple(narrowed(limit * factor) for factor in line.limit_profile)
+    return unit.model_copy(update=changes)

@@ -39,7 +39,7 @@ class Balance(Constraint):
 
     @property
     def supplies(self) -> Floats | float:
-        """Each unit's coefficient in the system balance: 1, or 0 for a controllable link."""
+        """Each unit's coefficient in the system balance: 1, or for a link its efficiency - 1."""
         return 1.0
 
     def implied(self, reach: Ranges, in_one_period: bool = False) -> Ranges:

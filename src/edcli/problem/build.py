@@ -27,6 +27,7 @@ CONSTRAINTS = [
     _when(lambda case: not case.is_plain, "profiles", "Profiles"),
     _when(lambda case: case.commits, "commitment", "Commitment"),
     _when(lambda case: case.storage, "storage", "Storage"),
+    _when(lambda case: case.reserve_products, "products", "ReserveProducts"),
     _when(lambda case: case.limits_energy, "energy", "EnergyLimits"),
     _when(lambda case: case.emission_cap is not None, "emissions", "EmissionCap"),
 ]

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from enum import Enum, auto
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -14,6 +15,7 @@ from edcli.problem.scaling import Scale
 from edcli.problem.units import SubFunctions
 
 if TYPE_CHECKING:
+    from edcli.problem.statement import Problem
     from edcli.problem.status import Status
 
 # An array of expressions. It can be indexed, added, multiplied by numbers and summed on an axis.
@@ -53,8 +55,26 @@ class Window(NamedTuple):
         return others
 
 
+class Role(Enum):
+    """How the values of variables follow from a schedule."""
+
+    # Their function `best` gives the cheapest values.
+    SETTLED = auto()
+    # It gives only a guess. A linear programme improves that, if it breaks a row or costs money.
+    OPEN = auto()
+    # They are binary, and say in which operating zone an output is.
+    ZONE = auto()
+
+
 class Model(Protocol):
     """The solver's model, to which a constraint adds its variables and rows."""
+
+    @property
+    def problem(self) -> "Problem": ...
+
+    @property
+    def named_variables(self) -> dict[str, Terms]:
+        """The variables that constraints have added so far."""
 
     @property
     def power(self) -> Terms:
@@ -70,6 +90,7 @@ class Model(Protocol):
         upper: Floats,
         best: Callable[[Floats], Floats] | None = None,
         periods: Indices | None = None,
+        role: Role = Role.SETTLED,
     ) -> Terms:
         """Add variables from 0 to `upper`, in its shape. Where that is 0 the term is a constant.
 
@@ -120,7 +141,7 @@ class Constraint(ABC):
     def scaled(self, scale: Scale) -> Self: ...
 
     def cost(self, schedule: Floats) -> float:
-        """Return what `state` pays for its variables, at their best values for this schedule."""
+        """Return what `state` pays for its settled variables, at this schedule."""
         return 0.0
 
     def implied(self, reach: Ranges) -> Ranges:

@@ -1,4 +1,4 @@
-"""Energy limits: a cap on a unit's total output over all periods."""
+"""Energy limits: the least and the most of a unit's total output over all periods."""
 
 import math
 from dataclasses import dataclass, replace
@@ -19,17 +19,20 @@ class EnergyLimits(Constraint):
     name = "energy limits"
     key = "energy"
 
-    # The limit on each unit's sum of outputs.
+    # The limits on each unit's sum of outputs.
+    least: Floats
     most: Floats
     length: int
 
     @classmethod
     def of(cls, case: Case) -> Self:
-        return cls(per_unit(case, _limit)[0] * 60 / case.period_minutes, len(case.demands))
+        least, most = per_unit(case, _limits) * 60 / case.period_minutes
+        return cls(least, most, len(case.demands))
 
     def state(self, model: Model) -> None:
-        limited = (self.most < math.inf).nonzero()[0]
-        model.require("energy", model.power[:, limited].sum(axis=0), at_most=self.most[limited])
+        limited = np.flatnonzero(np.isfinite(self.least) | np.isfinite(self.most))
+        totals = model.power[:, limited].sum(axis=0)
+        model.require("energy", totals, self.least[limited], self.most[limited])
 
     def implied(self, reach: Ranges) -> Ranges:
         return reach.cut(reach.floor, self.most - (self.length - 1) * reach.floor)
@@ -39,12 +42,14 @@ class EnergyLimits(Constraint):
         return replace(self, most=np.where(never_binds, np.inf, self.most))
 
     def between(self, window: Window) -> Self:
-        most = self.most - window.schedule[window.others].sum(axis=0)
-        return replace(self, most=most, length=window.periods.stop - window.periods.start)
+        spent, length = window.schedule[window.others].sum(axis=0), int((~window.others).sum())
+        return replace(self, least=self.least - spent, most=self.most - spent, length=length)
 
     def scaled(self, scale: Scale) -> Self:
-        return replace(self, most=self.most / scale.power)
+        return replace(self, least=self.least / scale.power, most=self.most / scale.power)
 
 
-def _limit(unit: Unit) -> tuple[float]:
-    return (math.inf if unit.energy_max is None or not unit.available else unit.energy_max,)
+def _limits(unit: Unit) -> tuple[float, float]:
+    """A unit that is out for the whole case has none."""
+    least, most = (unit.energy_min, unit.energy_max) if unit.available else (None, None)
+    return -math.inf if least is None else least, math.inf if most is None else most

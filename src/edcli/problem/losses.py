@@ -81,7 +81,7 @@ def build_loss(case: Case, keep: bool = False) -> Loss | None:
         return None
     base = case.losses.base_mva
     # A unit that is out adds no loss, and its row would only weaken the diagonal bounds.
-    (running,) = per_unit(case, lambda unit: (unit.available,))
+    (running,) = per_unit(case, lambda unit: (bool(unit.available),))
     matrix = np.array(case.losses.B) * running * running[:, None]
     linear = np.array(case.losses.B0 or np.zeros(len(matrix))) * running
     if not (keep or matrix.any() or linear.any() or case.losses.B00):

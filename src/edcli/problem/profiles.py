@@ -33,7 +33,7 @@ class Profiles(Constraint):
         for index, unit in enumerate(case.units):
             if unit.available:
                 floor[:, index] = unit.p_min_profile or -np.inf
-                ceiling[:, index] = unit.p_max_profile or np.inf
+                ceiling[:, index] = unit.upper_limits or np.inf
                 prices[:, index] = unit.price_profile or 0
         out = ceiling < [unit.p_min for unit in case.units]
         counts = [unit.count for unit in case.units]

@@ -33,7 +33,7 @@ class Ramps(Constraint):
     def state(self, model: Model) -> None:
         if status := model.status:
             status.rise("ramp_up", model.power, status.limits.ceiling)
-            status.fall("ramp_down", self.down)
+            status.fall("ramp_down", model.power, status.limits.floor)
             return
         change = model.power[1:] - model.power[:-1]
         model.require("ramp", change, at_least=-self.down, at_most=self.up)

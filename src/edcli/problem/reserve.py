@@ -25,11 +25,15 @@ class Reserve(Constraint):
     required: Floats
     p_max: Floats
     cap: Floats
+    # The most MW that reserve products need above a unit's output.
+    for_products: float = 0.0
 
     @classmethod
     def of(cls, case: Case) -> "Reserve":
         kind = ReserveWithinRamp if case.reserve_within_ramp else Reserve
-        return kind(np.array(case.reserves), *per_unit(case, _limits))
+        p_max, cap = per_unit(case, _limits)
+        upward = sum(float(np.max(x.requirement)) + 1 for x in case.reserve_products if x.is_up)
+        return kind(np.array(case.reserves), p_max, cap, upward)
 
     def state(self, model: Model) -> None:
         if (needed := self.required > 0).any():
@@ -52,10 +56,11 @@ class Reserve(Constraint):
         span, enough = functions.ceiling - functions.floor, 2 * float(self.required.max())
         is_huge = self.cap > 4 * np.maximum(span, enough)
         cap = np.where(is_huge, enough, self.cap)
-        return replace(self, p_max=np.minimum(self.p_max, functions.ceiling + cap), cap=cap)
+        top = functions.ceiling + np.maximum(cap, 2 * self.for_products)
+        return replace(self, p_max=np.minimum(self.p_max, top), cap=cap)
 
     def scaled(self, scale: Scale) -> Self:
-        return type(self)(*(mw / scale.power for mw in (self.required, self.p_max, self.cap)))
+        return type(self)(**{key: mw / scale.power for key, mw in vars(self).items()})
 
     def during(self, periods: slice, previous: Floats | None) -> Self:
         return replace(self, required=self.required[periods])

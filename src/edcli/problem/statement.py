@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from edcli.problem.commitment import Commitment
     from edcli.problem.emissions import EmissionCap
     from edcli.problem.network.constraint import Network
+    from edcli.problem.products import ReserveProducts
     from edcli.problem.profiles import Profiles
     from edcli.problem.status import Limits
     from edcli.problem.storage import Storage
@@ -82,6 +83,15 @@ class Problem:
     def emission_cap(self) -> "EmissionCap | None":
         return cast("EmissionCap | None", self._named("emissions"))
 
+    @cached_property
+    def products(self) -> "ReserveProducts | None":
+        return cast("ReserveProducts | None", self._named("products"))
+
+    @property
+    def upward_reserve(self) -> Floats:
+        """By period, the MW of all the upward reserve that is asked for."""
+        return self.products.upward if self.products else self.reserve.required
+
     def costless(self) -> "Problem":
         """Return the problem without its costs, so that any feasible schedule is optimal."""
         free = replace(self, functions=self.functions.ranges)
@@ -90,6 +100,8 @@ class Problem:
             free = free.with_constraint(rules)
         if profiles := self.profiles:
             free = free.with_constraint(replace(profiles, prices=0 * profiles.prices))
+        if self.products:
+            free = free.with_constraint(self.products.unpriced())
         if self.network:
             free = free.with_constraint(self.network.without_soft_limits())
         return free
@@ -240,8 +252,8 @@ class Problem:
             return 0.0
         return float(np.sum(self.commitment.switching_costs(on)))
 
-    def cost(self, schedule: Floats, on: Mask | None = None) -> float:
-        """Return a schedule's whole cost. A problem with commitment needs its statuses, `on`."""
+    def settled_cost(self, schedule: Floats, on: Mask | None = None) -> float:
+        """Return a schedule's cost without that of reserve products, which takes a solve."""
         fuel = float(self.with_fixed_commitment(on).snap(schedule)[1].sum())
         return fuel + self.switching_cost(on) + sum(x.cost(schedule) for x in self.constraints)
 

@@ -30,6 +30,8 @@ class Limits:
     # Whether the minimum up time allows a run of a single period.
     brief: Mask
     up: Floats
+    down: Floats
+    first_floor: Floats
     first_ceiling: Floats
 
     @cached_property
@@ -107,11 +109,12 @@ class Status:
         change = used[1:] - self.model.power[:-1]
         self._ramp(name, change, binds, limits.up, first, -limits.floor[:-1])
 
-    def fall(self, name: str, down: Floats) -> None:
-        limits, power = self.limits, self.model.power
-        binds = limits.may_be_tied & (down < limits.ceiling[:-1] - limits.floor[1:])
+    def fall(self, name: str, used: Terms, bottom: Floats, where: Mask | bool = True) -> None:
+        """Require `used` to lie at most the ramp under the previous output, except at a stop."""
+        limits = self.limits
+        binds = limits.may_be_tied & (limits.down < limits.ceiling[:-1] - bottom[1:]) & where
         last = np.minimum(limits.stop_limit, limits.ceiling[:-1])
-        self._ramp(name, power[:-1] - power[1:], binds, down, -limits.floor[1:], last)
+        self._ramp(name, self.model.power[:-1] - used[1:], binds, limits.down, -bottom[1:], last)
 
     def _ramp(
         self, name: str, change: Terms, binds: Mask, ramp: Floats, at_start: Floats, at_stop: Floats

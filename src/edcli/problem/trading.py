@@ -14,7 +14,7 @@ from edcli.problem.statement import Problem
 from edcli.problem.units import AMPLITUDE, EXPONENTIAL, FREQUENCY, QUADRATIC, SubFunctions
 
 # That argument holds with these constraints, besides the balance, ramps and reserve.
-_KEYS = "profiles", "commitment", "storage", "energy", "emissions"
+_KEYS = "profiles", "commitment", "storage", "energy", "emissions", "products"
 _MOST_TRADERS = 24
 # The traders are the units whose range is at least this share of the widest.
 _TRADER_SHARE = 0.01
@@ -71,7 +71,11 @@ def _level(problem: Problem, traders: Indices) -> float:
         bounds += [profiles.floor[:, traders], -profiles.ceiling[:, traders]]
     if rules := problem.commitment:
         bounds += [-rules.start_limit[traders], -rules.stop_limit[traders]]
-    return max(float(mw.max(initial=0)) for mw in bounds) + float(problem.reserve.required.max())
+    return max(float(mw.max(initial=0)) for mw in bounds) + _most_reserve(problem)
+
+
+def _most_reserve(problem: Problem) -> float:
+    return problem.products.largest if problem.products else float(problem.reserve.required.max())
 
 
 def _never_pays(problem: Problem, traders: Indices, level: float) -> Mask:
@@ -101,10 +105,12 @@ def _slopes(curves: SubFunctions, traders: Indices, level: float) -> tuple[Float
 
 def _leaves_ramps_and_energy_alone(problem: Problem, reach: Ranges, traders: Indices) -> bool:
     """Whether all outputs within `reach` keep the traders' ramps and energy limits."""
-    ramps, reserve = problem.ramps, float(problem.reserve.required.max())
-    is_free = np.minimum(ramps.up - reserve, ramps.down) >= reach.ceiling - reach.floor
-    is_free &= (ramps.first_floor <= reach.floor) & (ramps.first_ceiling >= reach.ceiling + reserve)
+    ramps, reserve = problem.ramps, _most_reserve(problem)
+    below = reserve * bool(problem.products)
+    is_free = np.minimum(ramps.up - reserve, ramps.down - below) >= reach.ceiling - reach.floor
+    is_free &= ramps.first_floor <= reach.floor - below
+    is_free &= ramps.first_ceiling >= reach.ceiling + reserve
     for each in problem.constraints:
         if isinstance(each, EnergyLimits):
-            is_free &= each.most >= problem.length * reach.ceiling
+            is_free &= (each.most >= problem.length * reach.ceiling) & np.isinf(each.least)
     return bool(is_free[traders].all())

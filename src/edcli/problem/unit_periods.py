@@ -46,6 +46,8 @@ def by_unit_period(problem: Problem, reach: float) -> tuple[SubFunctions, Limits
         commitment.stop_limit if commitment else unlimited,
         commitment.min_up == 1 if commitment else np.ones(size, dtype=bool),
         ramps.up,
+        ramps.down,
+        ramps.first_floor,
         ramps.first_ceiling,
     )
     return unit_periods, limits

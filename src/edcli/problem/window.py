@@ -35,6 +35,7 @@ def windowed(
     if problem.reserve.within_ramp:
         # The next period's reserve is counted from this output.
         least = np.maximum(least, np.minimum(schedule[last], problem.reserve.p_max - ramps.up))
+        most = np.minimum(most, schedule[last]) if problem.products else most
         limit[-1] = np.minimum(limit[-1], np.where(stops, stop_limit, np.inf))
     least, most = ending or (least, most)
     floor[-1] = np.maximum(floor[-1], np.where(stays_on, least, -np.inf))

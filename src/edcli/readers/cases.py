@@ -1,19 +1,20 @@
 """Read a case from a file of any supported format."""
 
 import os
+import pathlib
 from collections.abc import Mapping
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from edcli import limits
 from edcli.case.messages import named, validate_case
-from edcli.case.overrides import with_commitment, with_profiles
+from edcli.case.overrides import during, with_commitment, with_profiles
 from edcli.case.schema import Case
 from edcli.errors import InputError
 from edcli.options import Path, ReadOptions
 from edcli.readers.bundled import bundled_cases, find_source
 from edcli.readers.draft import Draft, Request
-from edcli.readers.registry import FORMATS, TABLE
+from edcli.readers.registry import FOLDER_FORMATS, FORMATS, TABLE
 from edcli.readers.source import Notice, read_source
 
 if TYPE_CHECKING:
@@ -31,17 +32,7 @@ class Loaded(NamedTuple):
 def read_case(given: Path | Mapping[str, Any], request: Request) -> Loaded:
     if isinstance(given, Mapping):
         return Loaded(_complete(Draft(dict(given), named("case")), request))
-    source, options = find_source(os.fspath(given), bundled_cases), request.options
-    source.notices, text = request.notices, "" if source.is_workbook else source.text()
-    module = next((name for name, matches in FORMATS.items() if matches(source, text)), TABLE)
-    # Count the units in the raw text, since parsing too many of them would take a long time.
-    if max(text.count("\n") * (module == TABLE), text.count("p_min")) > limits.UNITS:
-        what = "rows" if module == TABLE else "units and fuels"
-        raise source.error(f"passes the limit of {limits.UNITS:,} {what}")
-    has_table_options = options.columns or options.sheet or options.rows or options.fuel_prices
-    if module != TABLE and has_table_options:
-        raise source.error("is not a table; leave out --column, --sheet, --rows and --fuel-price")
-    draft: Draft = import_module(f"edcli.readers.{module}").read(source, text, request)
+    draft = _read_folder(os.fspath(given), request) or _read_file(os.fspath(given), request)
     try:
         case = _complete(draft, request)
     except InputError as error:
@@ -49,6 +40,37 @@ def read_case(given: Path | Mapping[str, Any], request: Request) -> Loaded:
     if draft.problems:
         raise InputError(*draft.problems)
     return Loaded(case, draft.matpower)
+
+
+def _read_folder(path: str, request: Request) -> Draft | None:
+    if not os.path.isdir(path):
+        return None
+    folder = pathlib.Path(path)
+    if not (module := next((x for x, matches in FOLDER_FORMATS.items() if matches(folder)), None)):
+        return None
+    _refuse_table_options(path, request.options)
+    draft: Draft = import_module(f"edcli.readers.{module}").read(folder, request)
+    return draft
+
+
+def _read_file(path: str, request: Request) -> Draft:
+    source = find_source(path, bundled_cases)
+    source.notices, text = request.notices, "" if source.is_workbook else source.text()
+    module = next((name for name, matches in FORMATS.items() if matches(source, text)), TABLE)
+    # Count the units in the raw text, since parsing too many of them would take a long time.
+    if max(text.count("\n") * (module == TABLE), text.count("p_min")) > limits.UNITS:
+        what = "rows" if module == TABLE else "units and fuels"
+        raise source.error(f"passes the limit of {limits.UNITS:,} {what}")
+    if module != TABLE:
+        _refuse_table_options(source.origin, request.options)
+    draft: Draft = import_module(f"edcli.readers.{module}").read(source, text, request)
+    return draft
+
+
+def _refuse_table_options(origin: str, options: ReadOptions) -> None:
+    if options.columns or options.sheet or options.rows or options.fuel_prices:
+        remedy = "leave out --column, --sheet, --rows and --fuel-price"
+        raise InputError(f"{origin}: is not a table; {remedy}")
 
 
 def _complete(draft: Draft, request: Request) -> Case:
@@ -81,6 +103,11 @@ def _complete(draft: Draft, request: Request) -> Case:
     if options.profiles:
         profiled = with_profiles(case, periods.profiles(dict(case.entries()), case.period_minutes))
         case = validate_case(profiled.to_dict(), named("--profile"))
+    if (options.start, options.periods) != (None, None) and not draft.is_cut:
+        from edcli.readers.calendar import Calendar
+
+        part = Calendar.of(case).part(options)
+        case = during(case, part.start, part.stop) if case.is_series else case
     losses = _losses(case, options, periods.notices, draft.loss_diagonal)
     if losses is None:
         return case

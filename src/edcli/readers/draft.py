@@ -41,6 +41,8 @@ class Draft(NamedTuple):
     timeline: "Timeline | None" = None
     # Whether the reader has already applied `--commit`.
     is_committed: bool = False
+    # Whether it has already applied `--start` and `--periods`.
+    is_cut: bool = False
     # The MATPOWER file, if any. It may hold data that the case lacks, such as the AC network.
     matpower: "MatpowerCase | None" = None
 

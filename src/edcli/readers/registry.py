@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from pathlib import Path
 
 from edcli.readers.source import Source
 
@@ -36,4 +37,11 @@ FORMATS: dict[str, Callable[[Source, str], object]] = {
     ),
     "native": _is_document,
     "matpower.reader": _is_matpower,
+}
+
+# Likewise for folders. Such a module's `read(folder, request)` returns a `Draft`.
+FOLDER_FORMATS: dict[str, Callable[[Path], object]] = {
+    "rts_gmlc.system": lambda folder: any(
+        (place / "timeseries_pointers.csv").is_file() for place in (folder, folder / "SourceData")
+    ),
 }

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from edcli.case.fields import value_in
 from edcli.case.ranges import Range, operating_zones, ramp_window
 from edcli.case.units import Unit
 from edcli.result.format import Result
@@ -59,7 +60,7 @@ def _binding_in_period(
     """Name what binds in this period alone: being off or out, a profile, a start or a stop."""
     rules = unit.commitment
     if not _runs(row):
-        return OFF if rules and unit.available else "outage"
+        return OFF if rules and value_in(unit.available, period) else "outage"
     was_off = not _runs(earlier) if earlier else hours_before(unit, True) < 0
     for reason, mark in (
         ("profile", unit.p_max_profile and unit.p_max_profile[period]),

@@ -74,8 +74,8 @@ def curtailment(result: Result) -> list[tuple[float, float]]:
         return []
     outputs = table_of(result.schedule, "units")
     power = outputs["power"][:, [outputs.names.index(name) for name in units]]
-    tops = np.transpose([np.minimum(x.p_max_profile or 0, x.p_max) for x in units.values()])
-    unused = ((tops - power) * (tops >= [unit.p_min for unit in units.values()])).sum(axis=1)
+    tops = np.transpose([np.minimum(x.upper_limits or 0, x.p_max) for x in units.values()])
+    unused = np.where(tops >= [unit.p_min for unit in units.values()], tops - power, 0).sum(axis=1)
     return list(zip(power.sum(axis=1).tolist(), np.maximum(unused, 0).tolist(), strict=True))
 
 

@@ -74,7 +74,7 @@ def summary_sheet(result: Result) -> Sheet:
             ("Loss", fixed(result.loss), "MW"),
             *([] if result.ac_loss is None else [("AC loss", fixed(result.ac_loss), "MW")]),
             ("Violation", f"{result.violation:.1e}" if result.violation else "0", "MW"),
-            ("Reserve", fixed(result.reserve), f"MW{required}"),
+            *([] if result.reserves else [("Reserve", fixed(result.reserve), f"MW{required}")]),
             ("Marginal cost", fixed(result.marginal_cost) or "none", "per MWh"),
         ]
     rows += price_rows(result)
@@ -95,6 +95,10 @@ def detail_sheets(result: Result, most_units: float, most_periods: float) -> Ite
         yield from _unit_sheets(result, most_units)
     if result.schedule[0].storage:
         yield storage_sheet(result, most_units)
+    if result.case and result.case.reserve_products:
+        from edcli.report.reserves import reserve_sheets
+
+        yield from reserve_sheets(result, most_units)
     if result.case and result.case.network:
         yield from network_sheets(result, most_units)
 
@@ -178,7 +182,8 @@ def _day_sheets(result: Result, most_units: float, most_periods: float) -> Itera
     is_wide = len(keys) > 1 or first.emission is not None
     if not is_wide or any(period.loss for period in periods):
         keys["loss"] = "Loss MW"
-    keys["reserve"] = "Reserve MW"
+    if not first.reserves:
+        keys["reserve"] = "Reserve MW"
     if first.emission is not None:
         keys["emission"] = "Emission/h"
     keys |= {"cost": "Cost/h", "marginal_cost": "Marginal cost"}

@@ -1,5 +1,6 @@
 """A result as CSV."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -8,6 +9,9 @@ from edcli.report.commitment import Runs, unit_runs
 from edcli.report.sheet import csv_text
 from edcli.report.writers import Shown
 from edcli.result.format import PeriodResult, Result
+
+# The start of the header of a reserve product's column.
+_AWARD = "reserve:"
 
 
 def dispatch_csv(shown: Shown) -> str:
@@ -21,6 +25,7 @@ def dispatch_csv(shown: Shown) -> str:
         header += ["bus", "price"] if case.network else []
         header += ["emission"] if case.emits else []
         header += ["energy"] if case.storage else []
+        header += [_AWARD + product.name for product in case.reserve_products]
     header += [] if result.hull_bound is None else ["hull_price", "uplift"]
     runs = {x.name: x for x in unit_runs(result)} if result.schedule and "on" in header else {}
     rows: list[Iterable[object]] = [[*header, "time"] if labels else header]
@@ -29,6 +34,13 @@ def dispatch_csv(shown: Shown) -> str:
         hull = {bus.name: bus.hull_price for bus in period.buses or ()}
         for row in (*_unit_rows(result, index, runs), *_other_rows(result, period)):
             row["hull_price"] = hull.get(row.get("bus", ""), period.hull_price)
+            if period.reserves:
+                awards = row.get("reserves")
+                row |= {
+                    _AWARD + x.name: awards.get(x.name, 0.0)
+                    for x in period.reserves
+                    if awards is not None
+                }
             row |= {"period": index + 1, "price": prices.get(row.get("bus", ""))}
             rows.append([*map(row.get, header), *labels[index : index + 1]])
     return csv_text(rows)
@@ -48,7 +60,8 @@ def _unit_rows(result: Result, index: int, runs: Mapping[str, Runs]) -> Iterator
 def _other_rows(result: Result, period: PeriodResult) -> Iterator[dict[str, Any]]:
     assert result.case
     for store, row in zip(result.case.storage, period.storage or (), strict=False):
-        yield vars(row) | {"bus": store.bus, "cost": store.cost * max(row.power, 0)}
+        cost = store.cost * max(row.power, 0) + store.charge_cost * max(-row.power, 0)
+        yield vars(row) | {"bus": store.bus, "cost": cost}
     case = result.case
     for key, sign, price in ("unserved", 1, case.unserved_cost), ("surplus", -1, case.surplus_cost):
         by_bus = {bus.name: getattr(bus, key) for bus in period.buses or ()}
@@ -60,3 +73,25 @@ def _other_rows(result: Result, period: PeriodResult) -> Iterator[dict[str, Any]
         for line, price in zip(period.lines or (), case.network.overload_costs, strict=False):
             if line.overload:
                 yield {"name": f"(overload of {line.name})", "cost": line.overload * price}
+    yield from _product_rows(result, period)
+
+
+def _product_rows(result: Result, period: PeriodResult) -> Iterator[dict[str, Any]]:
+    """Yield the cost of each reserve product's awards, and any shortfall with its cost."""
+    assert result.case
+    for product, own in zip(result.case.reserve_products, period.reserves or (), strict=False):
+        rows = zip(
+            (*period.units, *(period.storage or ())), result.case.offers(product), strict=True
+        )
+        paid = math.fsum(
+            x.price * (vars(row)["reserves"] or {}).get(own.name, 0) for row, x in rows if x
+        )
+        if paid:
+            yield {"name": f"(awards of {own.name})", "cost": paid}
+        if own.shortfall:
+            cost = own.shortfall * (product.shortfall_cost or 0)
+            yield {
+                "name": f"(shortfall of {own.name})",
+                "cost": cost,
+                _AWARD + own.name: own.shortfall,
+            }

@@ -45,7 +45,9 @@ def storage_sheet(result: Result, most: float) -> Sheet:
         columns = {
             "Charged MWh": hours * np.maximum(-power, 0).sum(axis=0),
             "Discharged MWh": hours * np.maximum(power, 0).sum(axis=0),
-            "First MWh": [unit.energy_initial for unit in result.case.storage],
+            "First MWh": [
+                x.initial_given(y) for x, y in zip(result.case.storage, last, strict=True)
+            ],
             "Last MWh": last,
         }
     rows = [

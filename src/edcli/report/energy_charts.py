@@ -19,7 +19,8 @@ def storage(part: SubFigure, result: Result) -> None:
     shown = list(zip(result.case.storage, by_store, strict=False))[:_MOST_LINES]
     for index, (store, rows) in enumerate(shown):
         power.stairs([row.power for row in rows], edges, fill=True, color=f"C{index}", alpha=0.6)
-        energy.plot(edges, [store.energy_initial, *(row.energy for row in rows)], f"C{index}")
+        first = store.initial_given(rows[-1].energy or 0.0)
+        energy.plot(edges, [first, *(row.energy for row in rows)], f"C{index}")
     power.set(ylabel="Discharge (MW)")
     power.use_sticky_edges = False
     energy.set(ylabel="State of charge\n(MWh)", ylim=(0, None))

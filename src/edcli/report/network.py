@@ -16,8 +16,10 @@ _EXTREMES, _MOST_SUMMARISED = 5, 20
 
 def loading(network: Network, flows: Array) -> Array:
     """Return each flow in percent of the limit in its direction, or NaN if there is none."""
-    ends = np.reshape([x.limits if x.available else (0, 0) for x in network.lines], (-1, 2)).T
-    limits = np.where(flows >= 0, ends[1], ends[0])
+    states = map(network.in_period, range(len(flows) if network.varies else 1))
+    ends = [[x.limits if x.available else (0, 0) for x in own.lines] for own in states]
+    lower, upper = np.reshape(ends, (len(ends), -1, 2)).transpose(2, 0, 1)
+    limits: Array = np.where(flows >= 0, upper, lower)
     return 100 * flows / np.where((limits != 0) & (np.abs(limits) < 1e9), limits, np.nan)
 
 
@@ -79,8 +81,10 @@ def _line_sheet(result: Result, network: Network, most: float) -> Sheet:
         caption = f"Of {plural(len(counts), 'line')}, {state}. {caption}".strip()
 
     def row(i: int) -> tuple[str, ...]:
-        line, stress = network.lines[i], np.nan_to_num(loads[:, i])
+        stress = np.nan_to_num(loads[:, i])
         peak = np.where(stress, stress, np.abs(flows[:, i]) * 1e-12).argmax()
+        line, series = network.lines[i].in_period(peak), network.lines[i].available
+        out = series.count(False) if isinstance(series, tuple) else 0
         limit = line.limits[1] if flows[peak, i] >= 0 else -line.limits[0]
         return (
             *(lines.names[i], line.from_, line.to),
@@ -88,14 +92,15 @@ def _line_sheet(result: Result, network: Network, most: float) -> Sheet:
             figure(limit, 2) if abs(limit) < 1e9 and line.available else "",
             fixed(loads[peak, i], 0),
             fixed(overloads[i] or None, 2),
+            f"{out} of {len(flows)}" if out else "",
             f"{counts[i]} of {len(flows)}" if result.periods and counts[i] else "",
             fixed(shadow_sums[i] / len(flows)) if counts[i] else "",
             (contingency[np.nanargmax(shadow[:, i]), i] or "") if counts[i] else "",
         )
 
     flow = "Peak MW" if result.periods else "Flow MW"
-    headers = ["Line", "From", "To", flow, "Limit", "Load %", "Overload MW", "Binds in"]
+    headers = ["Line", "From", "To", flow, "Limit", "Load %", "Overload MW", "Out in", "Binds in"]
     headers += "Shadow price", "If lost"
     rows = list(map(row, shown))
     caption += " 'If lost' names the contingency." if any(cells[-1] for cells in rows) else ""
-    return Sheet(headers, "lllrrrrrrl", rows, caption).without_empty_columns()
+    return Sheet(headers, "lllrrrrrrrl", rows, caption).without_empty_columns()

@@ -3,4 +3,4 @@
 # Pickled results name their classes by this module.
 # ruff: noqa: F401
 from edcli.result.format import Certificate, Node, PeriodResult, Result, SolverRun
-from edcli.result.rows import BusResult, LineResult, StoreResult, UnitResult
+from edcli.result.rows import BusResult, LineResult, ReserveResult, StoreResult, UnitResult

@@ -18,6 +18,7 @@ from edcli.result.rows import (
     BusResult,
     LazyRows,
     LineResult,
+    ReserveResult,
     StoreResult,
     Table,
     UnitResult,
@@ -53,6 +54,7 @@ class PeriodResult(LazyRows):
     storage: list[StoreResult] | None = field(default_factory=NoneType)
     buses: list[BusResult] | None = field(default_factory=NoneType)
     lines: list[LineResult] | None = field(default_factory=NoneType)
+    reserves: list[ReserveResult] | None = field(default_factory=NoneType)
     hull_price: Figure | None = None
     hull_reserve_price: Figure | None = None
 
@@ -184,7 +186,7 @@ def _period(period: PeriodResult, as_text: bool) -> dict[str, Any]:
     data = {key: getattr(period, key) for key in TOTALS if key not in _OPTIONAL_TOTALS}
     data["units"] = _rows(period, "units", as_text)
     data |= _given(period, *_OPTIONAL_TOTALS)
-    others = ((kind, _rows(period, kind, as_text)) for kind in ("storage", "buses", "lines"))
+    others = ((kind, _rows(period, kind, as_text)) for kind in ROWS if kind != "units")
     return data | {kind: rows for kind, rows in others if rows is not None}
 
 

@@ -1,11 +1,11 @@
-"""The rows of a schedule, one for each period and unit, storage unit, bus or line, as arrays.
+"""The rows of a schedule, by period and unit, storage unit, bus, line or product, as arrays.
 
 A solve keeps them in a `Table`, which the verifier and the JSON writer read directly. The row
 objects are built only when a caller asks for them. From then on they replace the table's rows.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, groupby
 from operator import attrgetter
@@ -33,6 +33,8 @@ class UnitResult:
     emission: Figure | None = None
     # Only with hull prices.
     uplift: Figure | None = None
+    # Only with reserve products: the awards above 0 MW, by product name.
+    reserves: dict[str, Figure] | None = field(default=None, hash=False)
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class StoreResult:
     power: Figure
     # The state of charge at the period's end, in MWh.
     energy: Figure | None = None
+    reserves: dict[str, Figure] | None = field(default=None, hash=False)
 
 
 @dataclass(frozen=True)
@@ -65,19 +68,33 @@ class LineResult:
     overload: Figure | None = None
 
 
+@dataclass(frozen=True)
+class ReserveResult:
+    name: str
+    provided: Figure
+    shortfall: Figure = 0.0
+    # The cost of one more MW of the requirement, per hour.
+    price: Figure | None = None
+    hull_price: Figure | None = None
+
+
 ROWS: dict[str, Any] = {
     "units": UnitResult,
     "storage": StoreResult,
     "buses": BusResult,
     "lines": LineResult,
+    "reserves": ReserveResult,
 }
 # The JSON leaves these keys out where they have no value.
 OPTIONAL = {
-    "units": ("on", "emission", "uplift"),
+    "units": ("on", "emission", "uplift", "reserves"),
+    "storage": ("reserves",),
+    "reserves": ("hull_price",),
     "buses": ("surplus",),
     "lines": ("shadow_price", "outage", "overload"),
 }
-_TEXTS, _WHOLE = ("fuel", "outage"), {"zone": int, "on": bool}
+# The columns that hold Python objects, and those that hold whole numbers.
+_OBJECTS, _WHOLE = ("fuel", "outage", "reserves"), {"zone": int, "on": bool}
 
 
 class Table:
@@ -91,7 +108,7 @@ class Table:
     def __getitem__(self, key: str) -> Array:
         if key in self.columns:
             return self.columns[key]
-        return np.full(self.shape, None if key in _TEXTS else np.nan)
+        return np.full(self.shape, None if key in _OBJECTS else np.nan)
 
     def with_columns(self, **columns: Array) -> "Table":
         return Table(self.kind, self.names, {**self.columns, **columns})
@@ -120,7 +137,10 @@ class Table:
             if key not in self.columns and (is_optional or key == "hull_price"):
                 continue
             column = self[key].ravel()
-            if key in _TEXTS:
+            if key == "reserves":
+                which = column.astype(bool).cumsum() * column.astype(bool)
+                distinct = ["{}", *map(one_line, column[which > 0])]
+            elif key in _OBJECTS:
                 places = {text: place for place, text in enumerate(dict.fromkeys(column))}
                 distinct = list(map(one_line, places))
                 which = np.array([places[x] for x in column], int)
@@ -136,7 +156,10 @@ class Table:
 
 def _plain(key: str, column: Array) -> Array:
     """Convert a column to Python's own values."""
-    if key in _TEXTS:
+    if key == "reserves":
+        # Rows without awards share one mapping, which a caller might change.
+        return np.frompyfunc(lambda x: None if x is None else dict(x), 1, 1)(column)
+    if key in _OBJECTS:
         return column
     absent = np.isnan(column)
     # Adding zero turns -0.0 into 0.0.
@@ -229,10 +252,28 @@ def _gathered(periods: list[list[Any] | None], kind: str, names: list[str]) -> T
     return Table(kind, names, {key: column_of(rows, key).reshape(shape) for key in used})
 
 
+def award_column(products: Sequence[str], awards: Array) -> Array:
+    """Turn MW by period, provider and product into a column of awards by product name."""
+    column, places = np.full(awards.shape[:2], {}, dtype=object), awards.any(axis=2)
+    column[places] = [
+        {name: mw for name, mw in zip(products, own, strict=True) if mw}
+        for own in awards[places].tolist()
+    ]
+    return column
+
+
+def awards_in(table: Table, products: Sequence[str]) -> Array:
+    """Undo `award_column`. Awards in other products are left out."""
+    column, awards = table["reserves"], np.zeros((*table.shape, len(products)))
+    if (places := column.astype(bool)).any():
+        awards[places] = [[own.get(name, 0.0) for name in products] for own in column[places]]
+    return awards
+
+
 def column_of(rows: Sequence[object], key: str) -> Array:
     """Return an attribute of each row or period. None becomes NaN, and a stated NaN infinite."""
     values = list(map(attrgetter(key), rows))
-    column = np.array(values, dtype=object if key in _TEXTS else float)
-    if key not in _TEXTS and np.count_nonzero(column != column) > values.count(None):
+    column = np.array(values, dtype=object if key in _OBJECTS else float)
+    if key not in _OBJECTS and np.count_nonzero(column != column) > values.count(None):
         column[[value != value for value in values]] = np.inf
     return column

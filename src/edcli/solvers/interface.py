@@ -80,6 +80,8 @@ class Multipliers(NamedTuple):
     balances: Floats
     limits: Indices
     lines: Floats
+    # Those of the reserve requirements, by period and product, if they are known.
+    products: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from edcli.problem.arrays import Indices
-from edcli.problem.network.constraint import LINE, NO_LIMITS
+from edcli.problem.network.topology import LINE, NO_LIMITS
 from edcli.problem.scaling import Scale
 from edcli.problem.statement import Problem
 from edcli.solvers.interface import Budget, Outcome
@@ -72,7 +72,10 @@ class LazyLines:
             if not len(violated):
                 return min(found, best, key=lambda outcome: outcome.cost)
             if self.network.is_soft[violated[:, LINE]].all():
-                paid = replace(found, cost=self.problem.cost(found.power, found.on))
+                # The relaxation's cost has only the overloads of the limits that it monitors.
+                known = replace(self.network, monitored=self.monitored)
+                unpaid = self.network.cost(found.power) - known.cost(found.power)
+                paid = replace(found, cost=found.cost + unpaid)
                 best = min(best, paid, key=lambda outcome: outcome.cost)
             new = unmonitored(violated, self.monitored)[: _LIMITS_PER_PERIOD * self.problem.length]
             if not len(new):

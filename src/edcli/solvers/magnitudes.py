@@ -73,10 +73,12 @@ def _confined(whole: Problem, presolved: Presolved) -> Iterator[Problem]:
 
 
 def _any_confined(whole: Problem, presolved: Presolved, budget: Budget) -> Solved | None:
+    from edcli.solvers.native.milp.rows import schedule_cost
+
     for problem in _confined(whole, presolved):
         found = any_dispatch(problem, budget.share(0.5))
         if found.power is not None:
-            cost = problem.cost(found.power, found.on)
+            cost = schedule_cost(problem, found.power, found.on)
             return Solved("", problem, Outcome(found.power, cost, on=found.on))
     return None
 

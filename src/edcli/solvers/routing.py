@@ -124,7 +124,7 @@ def _lacks_first_schedule(state: State) -> bool:
 
 
 def _is_beyond_milp(problem: Problem) -> bool:
-    is_meshed = problem.network and len(problem.network.grid.buses) > _MANY_BUSES
+    is_meshed = problem.network and problem.network.injection.shape[0] > _MANY_BUSES
     return bool(is_meshed) or _binaries(problem) > _MANY_BINARIES
 
 

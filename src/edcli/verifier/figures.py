@@ -70,6 +70,7 @@ def _mismatches(case: Case, fleet: Fleet, periods: Sequence[PeriodResult]) -> li
         expected = {"lines": network.line_names, "buses": [bus.name for bus in network.buses]}
         has_links = any(line.is_link and line.available for line in network.lines)
     expected["storage"] = [name for name, _ in case.stores()]
+    expected["reserves"] = [product.name for product in case.reserve_products]
     for number, period in enumerate(periods, 1):
         found = [("units", message) for message in _unit_mismatches(fleet.names, period)]
         for key, names in expected.items():
@@ -77,7 +78,7 @@ def _mismatches(case: Case, fleet: Fleet, periods: Sequence[PeriodResult]) -> li
             # Only the flows of controllable links must be stated; the power flow gives the others.
             if rows is None and key == "lines" and has_links:
                 found.append((kind, "the result gives no flows, but controllable links need them"))
-            elif (rows is not None or key == "storage") and (rows or []) != names:
+            elif (rows is not None or key in ("storage", "reserves")) and (rows or []) != names:
                 what = "storage units" if key == "storage" else key
                 found.append((kind, f"the result's {what} are not those of the case, in its order"))
         if found:
@@ -114,14 +115,18 @@ def _breaches(result: Result, case: Case, fleet: Fleet, tolerance: float) -> lis
     other_slopes = [
         case.unserved_cost or 0,
         case.surplus_cost or 0,
-        *(x.cost for x in case.storage),
+        *(max(x.cost, x.charge_cost) for x in case.storage),
     ]
     other_slopes += [line.cost for line in case.network.lines] if case.network else []
     steepest = slopes.max(axis=1, initial=max(other_slopes))
     steepest = np.maximum(steepest, emission_slope * (case.emission_price or 0))
     size = 1 + np.abs(units.cost).sum(axis=1) + np.abs(list(schedule.kinds.values())).sum(axis=0)
+    steepest += schedule.awards.steepness if schedule.awards else 0.0
     cost_margin = tolerance * (steepest + schedule.overload_slope) + _ROUNDING * size
     own = [*units.breaches(tolerance), *_misstated_units(units, stated, unit_margin, tolerance)]
+    if "reserves" in stated.columns and not case.reserve_products:
+        message = template("has an award of reserve, but the case has no reserve_products")
+        own += breaches("award", stated["reserves"].astype(bool), None, message, names)
     own += _misstated("emission", stated["emission"], emissions, emission_margin[:, None], names)
     findings = list(schedule.system_breaches(np.full(len(periods), tolerance)))
     findings += by_unit(own, names)
@@ -145,7 +150,8 @@ def _misstated_units(
 
     def wrong_zone(t: int, i: int) -> str:
         actual = f"{figure(power[t, i])} MW is in zone {zones[t, i]}"
-        actual = actual if on[t, i] else f"the unit is {'off' if fleet.available[i] else 'out'}"
+        is_out = fleet.is_unavailable[t, i] or not fleet.available[i]
+        actual = actual if on[t, i] else f"the unit is {'out' if is_out else 'off'}"
         return f"zone is stated as {stated['zone'][t, i]:.0f}, but {actual}"
 
     is_wrong = ~np.isnan(stated["zone"]) & (~on | (stated["zone"] != zones))

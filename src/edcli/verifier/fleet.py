@@ -26,16 +26,20 @@ class Fleet:
             _column(self.units, key, math.inf)
             for key in ("ramp_up", "ramp_down", "reserve_max", "energy_max")
         )
-        self.available = np.array([unit.available for unit in self.units])
+        self.available = np.array([bool(unit.available) for unit in self.units])
+        self.energy_min = np.where(
+            self.available, _column(self.units, "energy_min", -math.inf), -math.inf
+        )
         self.rules = [unit.commitment if unit.available else None for unit in self.units]
         self.committed = np.array([rules is not None for rules in self.rules])
         self.commits = any(self.rules)
-        self.has_profiles = any(x.p_min_profile or x.p_max_profile for x in self.units)
+        self.has_profiles = any(x.p_min_profile or x.upper_limits for x in self.units)
         self.lower = np.maximum(self.p_min, self._series("p_min_profile", -math.inf))
         self.upper = np.minimum(self.p_max, self._series("p_max_profile", math.inf))
         self.tariff = self._series("price_profile", 0.0)
-        # A `p_max_profile` below `p_min` takes a unit out of service for that period.
-        self.is_out = self.upper < self.p_min
+        # `available`, or a `p_max_profile` below `p_min`, takes a unit out for that period.
+        self.is_unavailable = self._series("available", 1.0) == 0
+        self.is_out = (self.upper < self.p_min) | self.is_unavailable
 
     def _series(self, key: str, default: float) -> Array:
         series = np.full(self.shape, default)
@@ -117,6 +121,15 @@ class Fleet:
             is_inner = (self.p_min[owner] <= low) & (high <= self.p_max[owner])
             np.add.at(numbers, owner, (is_inner & (power[:, owner] > (low + high) / 2)).T)
         return numbers.T
+
+    def zone_edges(self, power: Array) -> tuple[Array, Array]:
+        """Return the edges of the prohibited zones just below and just above each output."""
+        owner, low, high = self.zones
+        bottom, top = np.full(self.shape[::-1], -np.inf), np.full(self.shape[::-1], np.inf)
+        is_above = power[:, owner] > (low + high) / 2
+        np.maximum.at(bottom, owner, np.where(is_above, high, -np.inf).T)
+        np.minimum.at(top, owner, np.where(is_above, np.inf, low).T)
+        return bottom.T, top.T
 
 
 def _column(parts: Sequence[Part | None], key: str, default: float) -> Array:

@@ -50,7 +50,7 @@ class Operation:
         return fleet.start_cost(-self.lasted) * self.starts, fleet.rule("stop_cost", 0) * self.stops
 
     @cached_property
-    def _run_limits(self) -> tuple[Array, Array]:
+    def run_limits(self) -> tuple[Array, Array]:
         """The start limit in a run's first period, and the stop limit in its last."""
         is_last = np.vstack([self.stops[1:], np.zeros_like(self.stops[0])])
         return (
@@ -63,7 +63,7 @@ class Operation:
         top = self.fleet.upper
         if within_ramp:
             top = np.fmin(top, self.previous + self.fleet.ramp_up)
-            top = np.minimum(top, np.minimum(*self._run_limits))
+            top = np.minimum(top, np.minimum(*self.run_limits))
         headroom = np.maximum(top - self.power, 0)
         return np.where(self.on, np.minimum(headroom, self.fleet.reserve_max), 0.0)
 
@@ -79,7 +79,7 @@ class Operation:
 
         if fleet.commits:
             yield from self._commitment_breaches(tolerance)
-            for kind, limits in zip(("start_limit", "stop_limit"), self._run_limits, strict=True):
+            for kind, limits in zip(("start_limit", "stop_limit"), self.run_limits, strict=True):
                 yield from past(kind, 1, limits, f"{kind},")
         yield from past("limit", -1, fleet.p_min, "p_min,")
         yield from past("limit", 1, fleet.p_max, "p_max,")
@@ -87,8 +87,12 @@ class Operation:
         yield from past("ramp", 1, self.previous + fleet.ramp_up, "its ramp limit of")
         yield from past("ramp", -1, self.previous - fleet.ramp_down, "its ramp limit of")
         if fleet.has_profiles:
-            message = template("is on, though its p_max_profile takes it out")
-            yield from breaches("profile", on & fleet.is_out, None, message, fleet.names)
+            for kind, where, cause in (
+                ("outage", fleet.is_unavailable, "it is not available"),
+                ("profile", fleet.is_out & ~fleet.is_unavailable, "its p_max_profile takes it out"),
+            ):
+                message = template(f"is on, though {cause}")
+                yield from breaches(kind, on & where, None, message, fleet.names)
             is_in = on & ~fleet.is_out
             raised, lowered = fleet.lower != fleet.p_min, fleet.upper != fleet.p_max
             yield from past("profile", -1, fleet.lower, "p_min_profile,", is_in & raised)

@@ -64,12 +64,19 @@ class Schedule:
         # The cost per hour, by kind.
         self.kinds = {"fuel": totals(units.cost), "start": starts, "stop": stops}
         self.kinds["storage"] = np.maximum(stored, 0) @ np.array([x.cost for x in case.storage])
+        self.kinds["storage"] += np.maximum(-stored, 0) @ [x.charge_cost for x in case.storage]
         self.kinds["unserved"] = self.unserved * (case.unserved_cost or 0)
         self.kinds["surplus"] = self.surplus * (case.surplus_cost or 0)
         self.kinds["emission"] = self.emission * (case.emission_price or 0)
         if self.flows:
             self.kinds["ties"] = self.flows.link_cost
             self.kinds["overload"] = self.flows.soft_overloads @ self.flows.overload_costs
+        self.awards = None
+        if case.reserve_products:
+            from edcli.verifier.reserves import Awards
+
+            self.awards = Awards(case, units, periods)
+            self.kinds |= self.awards.costs
         self.cost = totals(np.transpose(list(self.kinds.values())))
 
     def total(self, by_period: Array) -> float:
@@ -89,6 +96,8 @@ class Schedule:
         short = required - self.reserve
         message = template("reserve is {} MW short of {} MW", short, required)
         yield from breaches("reserve", short > tolerance, short, message)
+        if self.awards:
+            yield from self.awards.breaches(float(tolerance.max()))
 
     def _imbalance(self, period: int) -> str:
         side = "above" if self.violation[period] > 0 else "below"
@@ -133,13 +142,13 @@ class Schedule:
         case, fleet = self.case, self.units.fleet
         if self.storage:
             yield from storage_breaches(case.storage, self.storage, fleet.hours, tolerance)
-        for unit in np.flatnonzero(fleet.energy_max < np.inf):
-            most = fleet.energy_max[unit]
-            energy = fleet.hours * math.fsum(self.units.power[:, unit])
-            allowed = tolerance * max(fleet.hours * len(self.periods), 1) + 1e-12 * most
-            if (size := float(energy - most)) > allowed:
-                message = f"gives {figure(energy)} MWh, {figure(size)} MWh above its energy_max"
-                yield Finding("energy", message, size, fleet.names[unit])
+        for key, side, word in ("energy_max", 1, "above"), ("energy_min", -1, "below"):
+            for unit in np.flatnonzero(np.isfinite(limits := getattr(fleet, key))):
+                energy = fleet.hours * math.fsum(self.units.power[:, unit])
+                allowed = tolerance * max(fleet.hours * len(self.periods), 1) + 1e-12 * limits[unit]
+                if (size := side * float(energy - limits[unit])) > allowed:
+                    message = f"gives {figure(energy)} MWh, {figure(size)} MWh {word} its {key}"
+                    yield Finding("energy", message, size, fleet.names[unit])
         cap, emitted = case.emission_cap, self.total(self.emission)
         if cap is not None and (size := emitted - cap) > emission_allowance:
             message = f"the emission of {emitted:.10g} is {size:.6g} above the cap of {cap:.10g}"

@@ -28,15 +28,20 @@ def storage_breaches(
     factor = np.where(power > 0, 1 / each("discharge_efficiency"), each("charge_efficiency"))
     gain = -hours * power * factor
     inflow = np.transpose([np.broadcast_to(unit.inflow, len(power)) for unit in units])
-    before = np.vstack([each("energy_initial"), np.clip(energy[:-1], empty, full)])
+    is_cyclic, kept = each("cyclic"), (1 - each("self_discharge")) ** hours
+    message = template("is cyclic, so its state of charge must be stated")
+    yield from breaches("storage", unstated[-1:] & is_cyclic, None, message, stated.names)
+    first = np.where(is_cyclic, np.nan_to_num(energy[-1]), each("energy_initial").astype(float))
+    before = np.clip(np.vstack([first, energy[:-1]]), empty, full)
     # The allowance for rounding grows with the highest state of charge so far, not the capacity.
     margin = tolerance * np.maximum(hours / each("discharge_efficiency"), 1)
     margin = margin + 1e-12 * np.fmax.accumulate(np.fmax(before, np.minimum(energy, full)))
     # The lowest and highest state of charge that the stated power allows at each period's end.
     changes = np.array([gain - margin * unstated, gain + hours * inflow + margin * unstated])
-    reached = before + changes
+    reached = kept * before + changes
     for t, i in zip(*unstated[:-1].nonzero(), strict=True):
-        reached[:, t + 1, i] = np.clip(reached[:, t, i], empty[i], full[i]) + changes[:, t + 1, i]
+        left = kept[i] * np.clip(reached[:, t, i], empty[i], full[i])
+        reached[:, t + 1, i] = left + changes[:, t + 1, i]
     nearest, allowed = np.clip(energy, *reached), margin * ~unstated
     text = "energy is stated as {} MWh, but its power leaves {} MWh"
     yield from beyond(np.abs(energy - nearest), allowed, text, energy, nearest)

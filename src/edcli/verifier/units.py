@@ -58,7 +58,8 @@ def period_limits(unit: Unit, period: int) -> tuple[float, float]:
 
 
 def is_out(unit: Unit, period: int) -> bool:
-    return period_limits(unit, period)[1] < unit.p_min
+    is_unavailable = isinstance(unit.available, tuple) and not unit.available[period]
+    return is_unavailable or period_limits(unit, period)[1] < unit.p_min
 
 
 def hours_before(unit: Unit, first_on: bool) -> float:

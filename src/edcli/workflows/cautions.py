@@ -11,7 +11,7 @@ from edcli.errors import InputError
 from edcli.options import SolveOptions
 from edcli.result.format import Result
 from edcli.result.rows import Array, table_of
-from edcli.text import figure, listing, plural, shorten
+from edcli.text import figure, listing, plural, quote, shorten
 from edcli.verifier.schedule import fleet_of, operation_of
 
 if TYPE_CHECKING:
@@ -32,6 +32,9 @@ def cautions(result: Result, options: SolveOptions, file: "MatpowerCase | None")
     lacks_certificate = options.certify and not result.certificate
     if lacks_prices or lacks_certificate or (options.rolling and result.case.has_budgets):
         found.append(result.message)
+    is_behind = result.certificate and (result.certificate.behind_solver or 0) > options.gap
+    if is_behind and any(product.within_zone for product in result.case.reserve_products):
+        found.append("the certificate falls short of the solver's bound; it leaves out within_zone")
     if (result.hull_gap or 0) > _ROUGH_PRICES:
         found.append(
             f"the hull prices are rough, with a gap of {result.hull_gap:.1e}; "
@@ -57,7 +60,7 @@ def line_overloads(result: Result) -> Array:
 
 
 def penalty_warning(result: Result) -> str | None:
-    """Say where load is shed, power is dumped or lines are overloaded."""
+    """Say where load is shed, power is dumped, reserve falls short or lines are overloaded."""
     return "; ".join(_penalties(result)) or None
 
 
@@ -72,6 +75,12 @@ def _penalties(result: Result) -> Iterator[str]:
         if max(sizes, default=0) > _SLIGHT:
             energy = f"{figure(total_energy(result, key), 6)} {'MWh' if result.periods else 'MW'}"
             yield f"{energy} of {fate}{when(sizes)}"
+    if result.case and result.case.reserve_products and result.schedule:
+        products = table_of(result.schedule, "reserves")
+        for name, short in zip(products.names, np.nan_to_num(products["shortfall"]).T, strict=True):
+            if short.any():
+                size = f"{'up to ' if result.periods else ''}{figure(short.max(), 6)} MW"
+                yield f"reserve {quote(name)} is short by {size}{when(1.0 * (short > 0))}"
     if (peaks := (overloads := line_overloads(result)).max(axis=0, initial=0)).any():
         names, count = table_of(result.schedule, "lines").names, np.count_nonzero(peaks)
         worst = shorten(names[peaks.argmax()])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,9 +11,12 @@ from edcli.pricing.marginal_costs import marginal_cost, marginal_costs, marginal
 from edcli.problem.arrays import Floats
 from edcli.problem.statement import Problem
 from edcli.result.format import PeriodResult, Result, SolverRun, relative_gap, with_schedule
-from edcli.result.rows import column_of, table_of
+from edcli.result.rows import awards_in, column_of, table_of
 from edcli.solvers.interface import Budget, Outcome
 from edcli.workflows.figures.units import Figures, at_most_lost_load
+
+if TYPE_CHECKING:
+    from edcli.problem.products import ReserveProducts
 
 
 def cost_weight(case: Case, problem: Problem) -> float:
@@ -35,7 +39,7 @@ def with_dispatch(
     """
     assert outcome.power is not None
     fixed = problem.with_fixed_commitment(outcome.on)
-    figures = Figures(case, whole, outcome)
+    figures = Figures(case, whole, outcome, rolled)
     if case.network:
         from edcli.workflows.figures.network import add_network
 
@@ -46,6 +50,10 @@ def with_dispatch(
             figures.tables[kind] = table_of(rolled, kind)
     elif not case.network:
         figures.periods["marginal_cost"] = _marginal_costs(case, fixed, outcome, ran, budget)
+    if case.reserve_products:
+        from edcli.workflows.figures.reserves import add_reserves
+
+        add_reserves(figures, fixed, outcome, budget.afterwards())
     totals = figures.by_period()
     cost = math.fsum(totals["cost"]) * case.period_weight
     weight, message = cost_weight(case, problem), outcome.message
@@ -115,4 +123,20 @@ def as_outcome(case: Case, problem: Problem, periods: Sequence[PeriodResult]) ->
     outputs.append(table_of(periods, "storage")["power"])
     power, on = np.hstack(outputs) / problem.scale.power, np.ones(problem.shape, dtype=bool)
     on[:, : problem.fleet_size] = ~np.isnan(units["zone"])
-    return Outcome(power, problem.cost(power, on), on=on)
+    cost = problem.settled_cost(power, on)
+    if products := problem.products:
+        cost += _reserve_cost(case, products, periods) / problem.scale.power
+    return Outcome(power, cost, on=on)
+
+
+def _reserve_cost(
+    case: Case, products: "ReserveProducts", periods: Sequence[PeriodResult]
+) -> float:
+    """Return the MW of the stated awards and shortfalls, times their scaled prices."""
+    names = [product.name for product in case.reserve_products]
+    units, stores = (awards_in(table_of(periods, x), names).sum(0) for x in ("units", "storage"))
+    paid = (units * products.prices[: len(units)]).sum() + (
+        stores * products.prices[products.stores]
+    ).sum()
+    shortfalls = table_of(periods, "reserves")["shortfall"].sum(axis=0)
+    return float(paid + shortfalls @ np.nan_to_num(products.shortfall_costs, posinf=0))

@@ -2,6 +2,7 @@
 
 import math
 
+from edcli.case.overrides import without_products
 from edcli.case.schema import Case
 from edcli.infeasibility.causes import day_cause, dead_end_cause, period_cause
 from edcli.infeasibility.units import stuck_units
@@ -58,6 +59,10 @@ def _cause(case: Case, problem: Problem, outcome: Outcome, budget: Budget) -> st
     def simpler(other: Case, share: Budget) -> str:
         return _cause(other, normalised(build_problem(other)), outcome, share)
 
+    if case.reserve_products:
+        from edcli.infeasibility.products import product_cause
+
+        return product_cause(case, budget.share(0.7)) or simpler(without_products(case), budget)
     if case.has_budgets or case.has_soft_balance:
         from edcli.infeasibility.energy import energy_cause
 

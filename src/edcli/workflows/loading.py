@@ -4,11 +4,12 @@ import os
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from edcli.case.overrides import with_outages
+from edcli.case.outages import with_outages
 from edcli.case.plausibility import doubts
 from edcli.case.schema import Case
 from edcli.errors import InputError
 from edcli.options import Path
+from edcli.readers.calendar import read_outages
 from edcli.readers.cases import Loaded, read_case
 from edcli.readers.draft import Request
 from edcli.readers.source import Notice
@@ -24,7 +25,7 @@ def load(
     if options.previous is not None:
         case = _with_initial_state(case, options.previous, request.notices)
     if options.outages:
-        case = with_outages(case, options.outages)
+        case = with_outages(case, read_outages(case, options.outages))
     if warn:
         request.notices += (x._replace(text=f"{source}: {x.text}") for x in _doubts(case))
     if options.derive_losses:
@@ -40,10 +41,12 @@ def _doubts(case: Case) -> Iterator[Notice]:
     if case.network and case.network.secure:
         from edcli.case.topology import bridges
 
-        if count := sum(case.network.may_trip[line] for line in bridges(case.network)):
+        firsts = (periods[0] for periods in case.network.topologies(len(case.demands)))
+        splitting = set[int]().union(*(bridges(case.network.in_period(t)) for t in firsts))
+        if count := sum(case.network.may_trip[line] for line in splitting):
             noun = "contingency" if count == 1 else "contingencies"
             yield Notice(f"skipped {count:,} {noun} that would split the network")
-        if count := sum(line.is_link and line.available for line in case.network.lines):
+        if count := sum(line.is_link and bool(line.available) for line in case.network.lines):
             links = plural(count, "controllable link")
             yield Notice(f"not N-1 secure against the loss of its {links}")
 
@@ -59,6 +62,9 @@ def _with_initial_state(case: Case, previous: Path | Result, notices: list[Notic
     result = previous if isinstance(previous, Result) else read_result(origin)
     if not result.schedule:
         raise InputError(f"{origin}: is {result.status}, so it has no outputs to start from")
+    if cyclic := [name for name, store in case.stores() if store.cyclic]:
+        rule = "must start where that result ends, and end no lower"
+        notices.append(Notice(f"{origin}: the cyclic storage {listing(cyclic)} {rule}"))
     case = continued(case, result, origin)
     if needed := needed_for_reserve(result, origin):
         reason = (

@@ -33,7 +33,7 @@ class Derivation:
             raise InputError("--derive-losses is for one period; give --demand as one number")
         self.case = case
         self.network = network = AcNetwork(file.matrices)
-        self.running = network.running & [unit.available for unit in case.units]
+        self.running = network.running & [bool(unit.available) for unit in case.units]
         if not (load := network.load.real.sum()):
             raise InputError(f"{network.origin}: has no load, so it has no loss formula")
         self.scaling = (case.demands[0] / network.base - network.shunt.real.sum()) / load

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
-from edcli.case.overrides import during, with_endless_stores, with_energy_limits
+from edcli.case.overrides import during, with_endless_stores, without_energy_limits
 from edcli.case.schema import Case
 from edcli.case.units import Unit
 from edcli.errors import InputError
@@ -61,6 +61,11 @@ class Windows:
     def __init__(
         self, case: Case, options: SolveOptions, solve: Callable[[Case, Budget], Result]
     ) -> None:
+        if cyclic := [name for name, store in case.stores() if store.cyclic]:
+            raise InputError(
+                f"--rolling cannot take the cyclic storage {listing(cyclic)}, whose first state of "
+                "charge depends on the last window; give it an energy_initial in place of cyclic"
+            )
         self.case, self.solve, (self.size, self.step) = case, solve, options.horizon
         self.allocation, self.solvers = BudgetAllocation(case), {""}
         # The periods that are kept, with the prices of their own windows.
@@ -125,7 +130,7 @@ class Windows:
         """Sum the lower bounds of blocks of periods. Only the first block has an initial state."""
         case = self.case
         if case.has_budgets:
-            case = with_energy_limits(case, dict.fromkeys(dict(case.fleet())))
+            case = without_energy_limits(case)
             case = with_endless_stores(case).model_copy(update={"emission_cap": None})
         free = case.model_copy(update={"units": tuple(map(_without_history, case.units))})
         starts, bounds = range(0, len(case.demands), self.size), []

@@ -6,9 +6,12 @@ from edcli.case.overrides import UnitState, with_first_period_on, with_previous,
 from edcli.case.schema import Case
 from edcli.errors import InputError
 from edcli.result.format import Result
+from edcli.result.rows import awards_in, table_of
 from edcli.verifier.fleet import Fleet
 from edcli.verifier.operation import Operation
 from edcli.verifier.schedule import operation_of
+
+_ROUNDING = 1e-8
 
 
 def continued(case: Case, result: Result, origin: str, periods: int | None = None) -> Case:
@@ -25,10 +28,15 @@ def needed_for_reserve(result: Result, origin: str, periods: int | None = None) 
     if not (case and case.reserve_within_ramp and case.commits):
         return []
     units, last = _operation(result, case, origin), len(result.schedule[:periods]) - 1
-    awards = units.reserve(within_ramp=True)[last]
+    awards, required = units.reserve(within_ramp=True)[last], case.reserves[last]
+    if case.reserve_products:
+        # These awards are stated, so none is spare.
+        rows = table_of(result.schedule[last : last + 1], "units", units.fleet.names)
+        awards = awards_in(rows, [x.name for x in case.reserve_products if x.is_up])[0].sum(axis=1)
+        required = float(awards.sum()) - _ROUNDING
     stopping = np.clip(units.fleet.rule("stop_limit", np.inf) - units.power[last], 0, awards)
     losses = dict(zip(units.fleet.names, (awards - stopping).tolist(), strict=True))
-    spare, needed = max(float(awards.sum()) - case.reserves[last], 0), []
+    spare, needed = max(float(awards.sum()) - required, 0), []
     for name in sorted(losses, key=losses.__getitem__):
         if (spare := spare - losses[name]) < 0:
             needed.append(name)

@@ -132,7 +132,7 @@ def test_any_schedule_of_a_window_fits_between_its_neighbours(solve_by, seed):
             periods = slice(start, min(start + draw.randint(4, 12), 24))
             found = solve_natively(windowed(problem, Window(periods, schedule, on)), budget(0.01))
             schedule[periods], on[periods] = found.power, found.on
-        return Outcome(schedule, problem.cost(schedule, on), on=on)
+        return Outcome(schedule, problem.settled_cost(schedule, on), on=on)
 
     assert solve_by(spliced, load_case(data)).status == "feasible"
 

@@ -13,15 +13,15 @@ from edcli.lagrangian.relaxation import Relaxation
 from edcli.lagrangian.separable import Separable
 from edcli.pricing.hull.paths import Schedule
 from edcli.pricing.hull.self_scheduling import SelfScheduler
-from edcli.problem.arrays import Floats
+from edcli.problem.arrays import Floats, Indices
 from edcli.problem.build import build_problem
 from edcli.problem.presolve import normalised
 from edcli.problem.units import QUADRATIC
-from edcli.result.rows import table_of
+from edcli.result.rows import awards_in, table_of
 from edcli.solvers.interface import Budget
 from edcli.solvers.lp.boxstep import ColumnGeneration
 from edcli.solvers.native.methods import is_plain_commitment
-from edcli.verifier.certificates.programme import named
+from edcli.verifier.certificates.programme import FEATURES, named
 from edcli.verifier.certificates.statement import state
 
 # The fields of `HullPrices`: the multipliers, the uplifts, the bound and the ceiling.
@@ -31,7 +31,7 @@ _GAP = 1e-6
 # The half-width of the box around the best prices, as a share of a typical one.
 _FIRST_BOX = 0.03
 _NEAR_MISS = 1e4
-_NO_OWN_ROWS = {"commitment": None, "ramp_up": None, "ramp_down": None, "energy_max": None}
+_NO_OWN_ROWS = dict.fromkeys(("commitment", "ramp_up", "ramp_down", "energy_max", "energy_min"))
 
 
 class Answer(NamedTuple):
@@ -57,25 +57,30 @@ class Market(ColumnGeneration[Answer, MasterSolution]):
         case, periods = relaxation.case, relaxation.result.schedule
         relaxed = tuple(unit.model_copy(update=_NO_OWN_ROWS) for unit in case.units)
         uncoupled = case.model_copy(update={"units": relaxed})
-        programme = state(uncoupled, relaxation.outages, relaxation.largest_flow)
+        programme = state(uncoupled, relaxation.outages, relaxation.largest_flow, unit_awards=False)
         programme.segments = relaxation.programme.segments
         self.model = Separable(programme, relaxation.schedule, costless=False, for_prices=True)
         self.region = Region.whole(self.model, relaxation.schedule)
-        fleet = enumerate(case.fleet())
-        self.units = [SelfScheduler(case, unit, i, self.region) for i, (_, unit) in fleet]
+        offers = list(map(case.offers, case.reserve_products))
+        self.units = [
+            SelfScheduler(case, unit, index, self.region, [own[index] for own in offers])
+            for index, (_, unit) in enumerate(case.fleet())
+        ]
         units = table_of(periods, "units")
-        self.dispatch = list(map(Schedule, ~np.isnan(units["zone"].T), units["power"].T))
+        awards = awards_in(units, [x.name for x in case.reserve_products]).swapaxes(0, 1)
+        self.dispatch = list(map(Schedule, ~np.isnan(units["zone"].T), units["power"].T, awards))
 
     def respond(self, dual: Dual, known: Sequence[Schedule], budget: Budget) -> Answer:
         response, seen = respond(self.region, dual), {}
-        weights, value, schedules, features = response.priced.weights, response.rest, [], []
+        value, schedules, features = response.rest, [], []
         for unit, before in zip(self.units, known, strict=True):
-            if (key := (id(unit.unit), weights[unit.unit_periods].tobytes())) not in seen:
+            weights = unit.weights(response)
+            if (key := (id(unit.unit), weights.tobytes())) not in seen:
                 found = unit.best(response, before, budget.share(min(4 / len(self.units), 0.5)))
                 seen[key] = found, unit.features(found)
             schedules.append(seen[key][0])
             features.append(seen[key][1])
-            value += float((weights[unit.unit_periods] * features[-1]).sum())
+            value += float((weights * features[-1]).sum())
         return Answer(response.dual._replace(bound=value), schedules, features)
 
     def begin(self, start: Dual, budget: Budget) -> Answer:
@@ -93,8 +98,18 @@ class Market(ColumnGeneration[Answer, MasterSolution]):
         if new := sorted(index for index, _ in keys):
             groups = np.concatenate([self.units[index].unit_periods for index in new])
             column = np.arange(len(new)).repeat(len(features[0]))
-            self.master.add(np.array(new), column, groups, np.vstack([features[k] for k in new]))
+            own, awards = np.dsplit(np.array([features[k] for k in new]), [len(FEATURES)])
+            further = self._award_entries(new, awards)
+            self.master.add(np.array(new), column, groups, np.vstack(list(own)), further=further)
         return bool(new)
+
+    def _award_entries(self, units: list[int], awards: Floats) -> tuple[Indices, Indices, Floats]:
+        """Return the master's entries for these units' awards, and in row 0 their costs."""
+        column, period, product = places = awards.nonzero()
+        rows = self.model.product_rows[period, product]
+        prices = np.array([self.units[index].award_costs for index in units])[column, product]
+        values = np.append(awards[places] / self.model.row_scale[rows], awards[places] * prices)
+        return np.tile(column, 2), np.append(rows, 0 * rows), values
 
     def solve_master(self, centre: Floats, box: Floats, budget: Budget) -> MasterSolution | None:
         costs = np.append((centre + box)[1:], (box - centre)[self.model.is_equation])
@@ -113,10 +128,10 @@ class Market(ColumnGeneration[Answer, MasterSolution]):
     ) -> tuple[Floats, float]:
         """Return the uplifts and the bound, by MILP for a unit whose best schedule is in doubt."""
         model, priced = self.model, respond(self.region, dual)
-        bound, weights, uplifts = priced.rest, priced.priced.weights, []
+        bound, uplifts = priced.rest, []
         solved: dict[tuple[int, bytes], tuple[float, Schedule | None]] = {}
         for index, unit in enumerate(self.units):
-            own, candidates = weights[unit.unit_periods], (self.dispatch[index], schedules[index])
+            own, candidates = unit.weights(priced), (self.dispatch[index], schedules[index])
             values = [(own * unit.features(x)).sum(axis=1) for x in candidates]
             best, floor = min(values, key=np.sum), floors[index]
             slight = 1e-8 * (1 + np.abs(best).sum())

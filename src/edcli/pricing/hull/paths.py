@@ -16,6 +16,8 @@ _TOLERANCE = 1e-9
 class Schedule(NamedTuple):
     on: Mask
     power: Floats
+    # By period and reserve product. None is no award.
+    awards: Floats | None = None
 
 
 def window_minima(costs: Floats, windows: Indices) -> Floats:

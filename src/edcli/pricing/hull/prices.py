@@ -25,7 +25,16 @@ _CONVEX = 1e-7
 # With more unit-periods, the solver's own decomposition is far quicker than one linear programme.
 _LARGE_FLEET = 3000
 # The kinds of row that couple a unit's periods.
-_OWN_ROWS = "ramp_up", "ramp_down", "switch", "offer", "energy"
+_OWN_ROWS = (
+    "ramp_up",
+    "ramp_down",
+    "switch",
+    "offer",
+    "energy",
+    "energy_min",
+    "headroom",
+    "footroom",
+)
 
 
 class HullPrices(NamedTuple):
@@ -57,6 +66,9 @@ def with_hull_prices(result: Result, budget: Budget) -> Result:
     totals["hull_price"] = prices[:, 0].tolist()
     if any(case.reserves):
         totals["hull_reserve_price"] = [price("reserve", t) for t in times]
+    if products := range(len(case.reserve_products)):
+        own = np.array([[price("product", t, product) for product in products] for t in times])
+        tables["reserves"] = tables["reserves"].with_columns(hull_price=own)
     if case.network:
         is_supplied = np.isin([bus.name for bus in buses], list(_supplied_buses(case)))
         by_bus = np.where(is_supplied | (tables["buses"]["unserved"] != 0), prices, np.nan)

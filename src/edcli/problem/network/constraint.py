@@ -1,45 +1,32 @@
 """The network constraint: each island balances, and lines keep their normal and N-1 limits."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 
+from edcli.case.network import Line
 from edcli.case.overrides import at_one_bus
 from edcli.case.schema import Case
 from edcli.errors import InputError
 from edcli.problem.arrays import Floats, Indices, Mask, spread
-from edcli.problem.auxiliaries import links
+from edcli.problem.auxiliaries import forced_flow, links
 from edcli.problem.balance import Balance
 from edcli.problem.constraint import Model, Ranges, Terms
 from edcli.problem.losses import build_loss
 from edcli.problem.network.grid import Grid
-from edcli.problem.network.screening import contingency_excess, worst_contingencies
+from edcli.problem.network.topology import LINE, OUTAGE, PERIOD, LineRows, Topology
 from edcli.problem.scaling import Scale
 from edcli.problem.units import SubFunctions
 
-# Three indices identify a line limit: the period, the line's index in `Grid`, and that of the
-# outaged line, or -1 for the base case.
-PERIOD, LINE, OUTAGE = range(3)
-NO_LIMITS: Indices = np.zeros((0, 3), dtype=np.intp)
-
 _MOST_FACTORS = 20_000_000
-_ROUNDING = 1e-12
 # An overload of so few MW is within the verifier's tolerance for a hard limit, and is not paid.
 _NEGLIGIBLE = 4e-7
 # Multiplying by this turns magnitudes into pairs of lower and upper bounds.
 _SIDES = np.array([[-1.0], [1.0]])
-
-
-class LineRows(NamedTuple):
-    """Line limits as least <= factors @ outputs + loss_factors @ area losses <= most."""
-
-    factors: Floats
-    loss_factors: Floats
-    least: Floats
-    most: Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,19 +36,22 @@ class Network(Balance):
     name = "a network"
     key = "network"
 
-    grid: Grid
+    # A grid for each set of lines in service, and by period, the index of its own.
+    grids: tuple[Grid, ...]
+    grid_of: Indices
     # The sparse bus-by-unit incidence matrix. A controllable link is modelled as a unit, with -1 at
-    # its `from` bus and 1 at its `to` bus.
+    # its `from` bus and its efficiency at its `to` bus.
     injection: Any
     bus_demands: Floats
     # The buses that have a loss formula. Each is one area of `loss`.
     loss_buses: Indices
     # The flow that each line's phase shift alone would drive, in this problem's scaled MW.
     shifter_flows: Floats
-    # Indexed by rating (normal, emergency), side (lower, upper) and line.
+    # Indexed by rating (normal, emergency), side (lower, upper), period and line. One period may
+    # stand for all.
     limits: Floats
-    # Indexed by side (lower, upper) and controllable link.
-    link_limits: Floats
+    # By controllable link, the most that its limits make it carry.
+    forced_flows: Floats
     # By line, the cost of a MW of overload. It is infinite where the limits are hard.
     overload_costs: Floats
     # By unit, the largest size of its output. This bounds the overloads.
@@ -75,13 +65,19 @@ class Network(Balance):
         """Build it from a case after `with_auxiliaries`. Only the links' units have no bus."""
         network = case.network
         assert network
-        grid, chosen = Grid(network), [network.lines[index] for index in links(case)]
+        groups = network.topologies(len(case.demands))
+        grids = tuple(Grid(network, periods[0], len(groups)) for periods in groups)
+        grid_of = np.zeros(len(case.demands), dtype=np.intp)
+        for index, periods in enumerate(groups):
+            grid_of[periods] = index
+        grid, chosen = grids[0], [network.lines[index] for index in links(case)]
         unit_buses = [unit.bus for unit in case.units for _ in range(unit.count)]
-        own = [(grid.buses[bus], i, 1) for i, bus in enumerate(unit_buses) if bus is not None]
+        own = [(grid.buses[bus], i, 1.0) for i, bus in enumerate(unit_buses) if bus is not None]
         first_link = unit_buses.index(None) if chosen else 0
         for unit, link in enumerate(chosen, first_link):
-            own += [(grid.buses[link.from_], unit, -1), (grid.buses[link.to], unit, 1)]
-        bus, column, sign = np.array(own).T
+            own += [(grid.buses[link.from_], unit, -1.0)]
+            own += [(grid.buses[link.to], unit, link.efficiency)]
+        bus, column, sign = map(np.array, zip(*own, strict=True))
         demands = np.zeros((len(case.demands), len(grid.buses)))
         for index, each in enumerate(network.buses):
             demands[:, index] = each.demand
@@ -94,28 +90,28 @@ class Network(Balance):
             area = np.array([areas.get(name or "", 0) for name in unit_buses])
             loss = replace(loss, area=area, constants=constants)
         lines = [network.lines[index] for index in grid.numbers.tolist()]
-        limits = np.array([line.limits for line in lines]).reshape(-1, 2).T
-        emergency = limits
-        if network.secure:
-            emergency = np.array([line.emergency_limits for line in lines]).reshape(-1, 2).T
         return cls(
-            *(np.array(case.demands), loss, grid),
-            sparse.csr_array((1.0 * sign, (bus, column)), (len(grid.buses), len(unit_buses))),
+            *(np.array(case.demands), loss, grids, grid_of),
+            sparse.csr_array((sign, (bus, column)), (len(grid.buses), len(unit_buses))),
             demands,
             np.array([index for index, _ in lossy if loss], dtype=np.intp),
-            *(grid.shifter_flows, np.array([limits, emergency])),
-            np.array([link.limits for link in chosen]).reshape(-1, 2).T,
+            *(grid.shifter_flows, _line_limits(lines, network.secure)),
+            np.array([forced_flow(link) for link in chosen]),
             np.array(network.overload_costs)[grid.numbers],
             np.array([max(-x.p_min, x.p_max) for x in case.units for _ in range(x.count)]),
         )
 
     def state(self, model: Model) -> None:
         lost = model.loss(self.loss) if self.loss else None
-        delivered = _sums(model.power, self.island_injection)
+        parts, grid_of = self.topologies, self.grid_of
+        delivered = _sums(model.power, [part.island_injection for part in parts], grid_of)
         if lost is not None:
-            delivered = delivered - _sums(lost, self.by_island[:, self.loss_buses])
-        needed = self.island_demands
-        model.require("balance", delivered, at_least=needed, at_most=needed)
+            by_island = [part.by_island[:, self.loss_buses] for part in parts]
+            delivered = delivered - _sums(lost, by_island, grid_of)
+        needed = self.by_period(lambda part: part.island_demands)
+        # A period with fewer islands than another has no rows for the rest.
+        slack = self.by_period(lambda part: 0 * part.island_demands, np.inf)
+        model.require("balance", delivered, at_least=needed - slack, at_most=needed + slack)
         monitored = self.every_limit() if self.monitored is None else self.monitored
         rows, periods = self._monitored_rows, monitored[:, PERIOD]
         flows = (model.power[periods] * rows.factors).sum(axis=1)
@@ -170,7 +166,7 @@ class Network(Balance):
         """Keep only the limits that can make a schedule infeasible."""
         if not self.is_soft.any():
             return self
-        limits = np.where(self.is_soft, np.inf * _SIDES, self.limits)
+        limits = np.where(self.is_soft, np.inf * _SIDES[..., None], self.limits)
         return replace(self, limits=limits, overload_costs=np.full(len(self.is_soft), np.inf))
 
     def paid_overloads(self, schedule: Floats) -> Floats:
@@ -199,7 +195,7 @@ class Network(Balance):
         return replace(self, unit_sizes=np.minimum(self.unit_sizes, functions.magnitude))
 
     def scaled(self, scale: Scale) -> Self:
-        powers = "demands", "bus_demands", "shifter_flows", "limits", "link_limits", "unit_sizes"
+        powers = "demands", "bus_demands", "shifter_flows", "limits", "forced_flows", "unit_sizes"
         changes = {key: getattr(self, key) / scale.power for key in (*powers, "negligible")}
         changes["overload_costs"] = self.overload_costs / scale.price
         return replace(self, loss=self.loss and self.loss.scaled(scale), **changes)
@@ -212,6 +208,10 @@ class Network(Balance):
     def supplies(self) -> Floats:
         return np.asarray(self.injection.sum(axis=0))
 
+    @property
+    def is_link(self) -> Mask:
+        return self.supplies <= 0
+
     def implied(self, reach: Ranges, in_one_period: bool = False) -> Ranges:
         """Tighten the output bounds by the balance of the system, each bus and each island."""
         reach = super().implied(reach)
@@ -220,66 +220,100 @@ class Network(Balance):
             lost = self.loss.magnitudes.by_area(reach.size[None])
             demands[:, self.loss_buses] += _SIDES * lost
         hard = self.without_soft_limits().limits[0]
-        carried = np.abs(self.grid.incidence).T @ np.abs(hard).max(axis=0)
+        carried = np.abs(self.grids[0].incidence).T @ np.abs(hard).max(axis=(0, 1))
         reach = _balancing(reach, self.injection, demands + _SIDES * carried)
-        reach = _balancing(reach, self.island_injection, (self.by_island @ demands.T).T)
-        if in_one_period or not self.link_limits.size:
+        ends = [
+            _balancing(reach, part.island_injection, (part.by_island @ demands.T).T)
+            for part in self.topologies
+        ]
+        reach = Ranges(np.min([x.floor for x in ends], 0), np.max([x.ceiling for x in ends], 0))
+        # Power may go round links that lose some of it, in order to be rid of a surplus.
+        if in_one_period or not self.forced_flows.size or (self.supplies < 0).any():
             return reach
         return self._without_loops(reach, float(np.maximum(demands[1], 0).sum()))
 
     def _without_loops(self, reach: Ranges, demand: float) -> Ranges:
         """Bound the links' flows by the total withdrawal, unless circulating power could pay."""
-        is_link, (least, most) = self.supplies == 0, self.link_limits
+        is_link = self.is_link
         # A link with a minimum flow may circulate that power through the other links.
-        forced = np.maximum(least, -most).clip(0).sum()
+        forced = self.forced_flows.sum()
         enough = demand - float(reach.floor[~is_link].sum() - forced)
         # Circulating power pays only by relieving an AC line, so check that none can be congested.
-        flow = (1 + len(most)) * enough + float(np.abs(self.shifter_flows).sum())
-        if not ((self.limits * _SIDES >= 2 * flow).all() and (self.grid.susceptance > 0).all()):
+        flow = (1 + len(self.forced_flows)) * enough + float(np.abs(self.shifter_flows).sum())
+        is_positive = all((grid.susceptance >= 0).all() for grid in self.grids)
+        if not (is_positive and (self.limits * _SIDES[..., None] >= 2 * flow).all()):
             return reach
         limit = np.where(is_link, enough, np.inf)
         return reach.cut(-limit, limit)
 
     def during(self, periods: slice, previous: Floats | None) -> Self:
         assert self.monitored is None
-        return replace(self, demands=self.demands[periods], bus_demands=self.bus_demands[periods])
+        used, grid_of = np.unique(self.grid_of[periods], return_inverse=True)
+        return replace(
+            self,
+            demands=self.demands[periods],
+            bus_demands=self.bus_demands[periods],
+            grids=tuple(self.grids[index] for index in used),
+            grid_of=grid_of,
+            limits=self._limits_in(periods),
+        )
+
+    def _limits_in(self, periods: slice | Indices) -> Floats:
+        return self.limits if self.limits.shape[2] == 1 else self.limits[:, :, periods]
+
+    @cached_property
+    def topologies(self) -> list[Topology]:
+        """The network's parts in time: one for each of its grids."""
+        parts = []
+        for index, grid in enumerate(self.grids):
+            periods = np.flatnonzero(self.grid_of == index)
+            limits = np.where(grid.is_live, self._limits_in(periods), np.inf * _SIDES[..., None])
+            demands, shared = self.bus_demands[periods], (self.loss, self.loss_buses)
+            parts.append(
+                Topology(
+                    periods, grid, self.injection, demands, *shared, self.shifter_flows, limits
+                )
+            )
+        return parts
+
+    def topology_in(self, period: int) -> Topology:
+        return self.topologies[int(self.grid_of[period])]
+
+    def by_period(self, figures: Callable[[Topology], Floats], filling: float = 0.0) -> Floats:
+        """Join each topology's figures, which are by period. Narrower ones get the `filling`."""
+        own = list(map(figures, self.topologies))
+        if len(own) == 1:
+            return own[0]
+        joined = np.full((len(self.grid_of), max(x.shape[1] for x in own)), filling)
+        for part, values in zip(self.topologies, own, strict=True):
+            joined[part.periods, : values.shape[1]] = values
+        return joined
 
     @property
-    def by_island(self) -> Any:
-        island = self.grid.island
-        return sparse.csr_array((np.ones(len(island)), (island, np.arange(len(island)))))
+    def numbers(self) -> Indices:
+        """The index in the case of each line that has a reactance."""
+        return np.asarray(self.grids[0].numbers)
 
-    @property
-    def island_injection(self) -> Any:
-        return self.by_island @ self.injection
-
-    @property
-    def island_demands(self) -> Floats:
-        """The demand by period and island."""
-        demands: Floats = (self.by_island @ self.bus_demands.T).T
-        return demands
-
-    def injections(self, schedule: Floats) -> Floats:
-        """Return the net injections by period and bus."""
-        net: Floats = (self.injection @ schedule.T).T - self.bus_demands
-        if self.loss:
-            net[:, self.loss_buses] -= self.loss.by_area(schedule)
-        return net
+    def islands_of(self, periods: Indices, lines: Indices) -> Indices:
+        """Return the island of each of these lines, in its period."""
+        islands = np.array([grid.island[grid.start] for grid in self.grids])
+        return np.asarray(islands[self.grid_of[periods], lines])
 
     def imbalances(self, schedule: Floats) -> Floats:
         """Return the surplus by period and island."""
-        surplus: Floats = (self.by_island @ self.injections(schedule).T).T
-        return surplus
+        return self.by_period(lambda part: part.imbalances(schedule))
 
     def flows(self, schedule: Floats) -> Floats:
-        return self.grid.flows(self.injections(schedule), self.shifter_flows)
+        return self.by_period(lambda part: part.flows(schedule))
 
     @property
     def factor_count(self) -> int:
         """Roughly how many coefficients the rows of all the line limits would have."""
-        normal, emergency = np.isfinite(self.limits).any(axis=1).sum(axis=1)
-        rows = int(normal + emergency * len(self.grid.outages))
-        return rows * len(self.demands) * int(self.injection.shape[1])
+        rows = sum(
+            len(part.periods) * (len(part.rated[0]) + len(part.rated[1]) * len(part.grid.outages))
+            for part in self.topologies
+        )
+        return rows * int(self.injection.shape[1])
 
     def every_limit(self) -> Indices:
         """Return (period, line, outage) for every finite limit, in the base case and under N-1."""
@@ -288,96 +322,69 @@ class Network(Balance):
                 f"the line limits need {self.factor_count:,} factors, past the limit of "
                 f"{_MOST_FACTORS:,} for a whole model; solve adds only those that it needs"
             )
-        normal, emergency = (np.flatnonzero(np.isfinite(own).any(axis=0)) for own in self.limits)
-        periods = np.arange(len(self.demands))
-        grids = (periods, normal, [-1]), (periods, emergency, self.grid.outages)
-        every = np.vstack([np.reshape(np.meshgrid(*axes), (3, -1)).T for axes in grids])
-        limits: Indices = every[every[:, LINE] != every[:, OUTAGE]].astype(np.intp)
-        return limits
+        return np.vstack([part.every_limit() for part in self.topologies])
 
     def rows(self, monitored: Indices) -> LineRows:
         """Write these limits in PTDF form. The demands' and shifters' flows go into the bounds."""
-        pairs, pair = np.unique(monitored[:, LINE:], axis=0, return_inverse=True)
-        factors, limits = self.in_every_period(pairs)
-        outputs, losses = np.hsplit(factors[pair.ravel()], [self.injection.shape[1]])
-        return LineRows(outputs, losses, *limits[:, pair.ravel(), monitored[:, PERIOD]])
-
-    def in_every_period(self, pairs: Indices) -> tuple[Floats, Floats]:
-        """For pairs of line and outage, return the factors of the outputs and then of the losses.
-
-        Also return the bounds on their sums, by side (lower, upper), pair and period.
-        """
-        weights = self.grid.weights(*pairs.T)
-        factors = np.zeros((len(pairs), self.injection.shape[1] + len(self.loss_buses)))
-        step = max(2_000_000 // len(self.grid.buses), 1)
-        for first in range(0, len(pairs), step):
-            block = slice(first, first + step)
-            ptdf = self.grid.sensitivities(weights[block])
-            factors[block] = np.hstack([ptdf @ self.injection, -ptdf[:, self.loss_buses]])
-        factors[np.abs(factors) < _ROUNDING] = 0
-        limits = self.limits[1 * (pairs[:, 1] >= 0), :, pairs[:, 0]].T
-        return factors, limits[..., None] - weights @ self._flows_of_demand
-
-    @cached_property
-    def _flows_of_demand(self) -> Floats:
-        """By line and period, the flows that the demands and the phase shifters alone drive."""
-        return np.ascontiguousarray(self.grid.flows(-self.bus_demands, self.shifter_flows).T)
+        owner = self.grid_of[monitored[:, PERIOD]]
+        parts = [part.rows(monitored[owner == k]) for k, part in enumerate(self.topologies)]
+        if len(parts) == 1:
+            return parts[0]
+        places = owner.argsort(kind="stable").argsort()
+        return LineRows(*(np.concatenate(field)[places] for field in zip(*parts, strict=True)))
 
     def overloads(self, schedule: Floats, beyond: float) -> tuple[Indices, Floats]:
         """Return the limits that are exceeded by more than `beyond`, and by how much, worst first.
 
         Only the worst contingency of each line and period is listed.
         """
-        flows = self.flows(schedule)
-        after = worst_contingencies(self.grid, flows, self.limits[1], beyond)
-        found = self._past_normal_limits(flows, beyond), _listed(*after, beyond)
+        found = [own for part in self.topologies for own in part.overloads(schedule, beyond)]
         limits, sizes = np.vstack([x[0] for x in found]), np.concatenate([x[1] for x in found])
         order = np.argsort(-sizes, kind="stable")
         return limits[order], sizes[order]
 
     def binding(self, schedule: Floats, within: float) -> Indices:
         """Return every limit with at most so many MW to spare, counting a paid overload as room."""
-        flows, (normal, emergency) = self.flows(schedule), self.limits
-        beyond = np.full(flows.shape, -within)
+        beyond = np.full((len(schedule), len(self.numbers)), -within)
         if self.is_soft.any():
             beyond += replace(self, monitored=None).paid_overloads(schedule)
-        found, is_same = [self._past_normal_limits(flows, beyond)[0]], (emergency == normal).all(0)
-        for line, outage, lodf, excess in contingency_excess(self.grid, flows, emergency, beyond):
-            # Skip contingencies that change neither a line's flow nor its limit.
-            repeats = (np.abs(lodf) < _ROUNDING) & is_same[line]
-            pair, period = ((excess > beyond.T[line]) & ~repeats[:, None]).nonzero()
-            found.append(np.column_stack([period, line[pair], outage[pair]]))
-        return np.vstack(found)
+        return np.vstack([part.binding(schedule, beyond) for part in self.topologies])
 
-    def _past_normal_limits(self, flows: Floats, beyond: Floats | float) -> tuple[Indices, Floats]:
-        excess = np.maximum(flows - self.limits[0, 1], self.limits[0, 0] - flows)
-        return _listed(excess, np.full(excess.shape, -1), beyond)
+
+def _line_limits(lines: Sequence[Line], is_secure: bool) -> Floats:
+    """Return the field `limits` of `Network`."""
+    normal = emergency = np.array([line.limits for line in lines]).reshape(-1, 2).T
+    if is_secure:
+        emergency = np.array([line.emergency_limits for line in lines]).reshape(-1, 2).T
+    profiles = {index: x.limit_profile for index, x in enumerate(lines) if x.limit_profile}
+    factors = np.ones((max(map(len, profiles.values()), default=1), len(lines)))
+    for index, profile in profiles.items():
+        factors[:, index] = profile
+    limits = np.array([normal, emergency])[:, :, None]
+    return np.asarray(limits * np.where(np.isfinite(limits), factors, 1.0))
 
 
 def _balancing(reach: Ranges, matrix: Any, limits: Floats) -> Ranges:
-    """Tighten the bounds on P, given limits[0] <= matrix @ P <= limits[1]. Nonzeros are 1 or -1."""
+    """Tighten the bounds on P, given limits[0] <= matrix @ P <= limits[1]."""
     matrix = sparse.coo_array(matrix)
     row, unit, sign = (x[matrix.data != 0] for x in (matrix.row, matrix.col, matrix.data))
     ends = np.sort(np.array(reach)[:, unit] * sign, axis=0)
     # What the other units of its row can add, at the least and at the most.
     others = np.array([np.bincount(row, end, matrix.shape[0])[row] * (1 + 1e-14) for end in ends])
-    least, most = np.sort((limits[:, row] - (others - ends)[::-1]) * sign, axis=0)
+    least, most = np.sort((limits[:, row] - (others - ends)[::-1]) / sign, axis=0)
     floor, ceiling = reach.floor.copy(), reach.ceiling.copy()
     np.maximum.at(floor, unit, least)
     np.minimum.at(ceiling, unit, most)
     return reach.cut(floor, ceiling)
 
 
-def _listed(excess: Floats, outages: Indices, beyond: Floats | float) -> tuple[Indices, Floats]:
-    exceeded = excess > beyond
-    return np.column_stack([*exceeded.nonzero(), outages[exceeded]]), excess[exceeded]
-
-
-def _sums(terms: Terms, matrix: Any) -> Terms:
-    """Multiply each period's terms by a sparse matrix. The result is by period and row."""
-    matrix = sparse.csr_array(matrix)
-    counts = np.diff(matrix.indptr)
-    columns = np.zeros((len(counts), max(int(counts.max()), 1)), dtype=np.intp)
-    factors = np.zeros(columns.shape)
-    columns[spread(counts)], factors[spread(counts)] = matrix.indices, matrix.data
-    return (terms[:, columns] * factors).sum(axis=2)
+def _sums(terms: Terms, matrices: Sequence[Any], matrix_of: Indices) -> Terms:
+    """Multiply each period's terms by its own sparse matrix. The result is by period and row."""
+    matrices = list(map(sparse.csr_array, matrices))
+    counts = [np.diff(matrix.indptr) for matrix in matrices]
+    shape = len(matrices), max(map(len, counts)), max(1, *(int(x.max()) for x in counts))
+    columns, factors = np.zeros(shape, dtype=np.intp), np.zeros(shape)
+    for index, (matrix, own) in enumerate(zip(matrices, counts, strict=True)):
+        columns[index][spread(own)], factors[index][spread(own)] = matrix.indices, matrix.data
+    periods = np.arange(len(matrix_of))[:, None, None]
+    return (terms[periods, columns[matrix_of]] * factors[matrix_of]).sum(axis=2)

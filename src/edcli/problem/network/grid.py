@@ -19,36 +19,44 @@ _BLOCK, _CACHED = 500_000, 40_000_000
 
 
 class Grid:
-    """The lines in service that have a reactance. Each island's first bus is its reference."""
+    """The lines that have a reactance. Each island's first bus is its reference.
 
-    def __init__(self, network: Network) -> None:
-        self._network = network
+    A line that is out in some periods keeps its index in all. While out, its susceptance is 0.
+    """
+
+    def __init__(self, whole: Network, period: int = 0, siblings: int = 1) -> None:
+        """`siblings` counts the grids of the problem, which share the memory for LODFs."""
+        self._network = network = whole.in_period(period)
+        self._most_cached = _CACHED // siblings
         self.buses = {bus.name: index for index, bus in enumerate(network.buses)}
         in_service = [
             (index, self.buses[line.from_], self.buses[line.to], line.reactance, line.shift)
-            for index, line in enumerate(network.lines)
+            for index, line in enumerate(whole.lines)
             if line.available and line.reactance is not None
         ]
         table = np.array(in_service, dtype=float).reshape(-1, 5).T
         # `numbers` are the lines' indices in the case.
         self.numbers, self.start, self.end = table[:3].astype(np.intp)
-        self.susceptance: Floats = 1 / table[3]
-        # In MW, what each line's phase shift alone would drive through it.
-        self.shifter_flows: Floats = -network.base_mva * self.susceptance * np.radians(table[4])
+        self.is_live = live = np.array([network.lines[k].available for k in self.numbers], bool)
+        self.susceptance: Floats = live / table[3]
+        # In MW, what each line's phase shift alone would drive through it, if it is in service.
+        self.shifter_flows: Floats = -network.base_mva / table[3] * np.radians(table[4])
         size, count = len(self.buses), len(in_service)
         places = np.tile(np.arange(count), 2), np.append(self.start, self.end)
         self.incidence = sparse.csr_array((np.repeat([1.0, -1.0], count), places), (count, size))
-        joined = sparse.csr_array((np.ones(count), (self.start, self.end)), (size, size))
+        joined = sparse.csr_array(
+            (1.0 * live[live], (self.start[live], self.end[live])), (size, size)
+        )
         self.islands, self.island = connected_components(joined, directed=False)
         self._free = np.delete(np.arange(size), np.unique(self.island, return_index=True)[1])
         # The N-1 contingencies, and the lines that have a limit after one.
         self.outages: Indices = np.zeros(0, dtype=np.intp)
         self.rated = self.outages
         if network.secure:
-            may_trip = np.array(network.may_trip, dtype=bool)[self.numbers]
+            may_trip = np.array(network.may_trip, dtype=bool)[self.numbers] & live
             self.outages = np.flatnonzero(may_trip & ~np.isin(self.numbers, list(bridges(network))))
             limits = [network.lines[number].emergency_limits[1] for number in self.numbers]
-            self.rated = np.flatnonzero(np.isfinite(limits))
+            self.rated = np.flatnonzero(np.isfinite(limits) & live)
         if (negative := self.susceptance < 0).any():
             # Test for reactances that cancel. The transfers differ, so that no two effects offset.
             transfers = self.incidence.T @ (np.cos(np.arange(count)) * negative)
@@ -84,7 +92,7 @@ class Grid:
 
     def flows(self, injections: Floats, shifter_flows: Floats) -> Floats:
         """Return the flows by period and line, for injections by period and bus."""
-        flows = np.tile(shifter_flows[:, None], len(injections))
+        flows = np.tile((shifter_flows * self.is_live)[:, None], len(injections))
         # The second pass corrects the rounding error of the first.
         for _ in range(2):
             flows += self._carried(injections.T - self.incidence.T @ flows)
@@ -97,7 +105,7 @@ class Grid:
 
     def lodf_blocks(self) -> Iterator[tuple[Indices, Floats]]:
         """Yield blocks of contingencies, each with its LODFs by rated line and contingency."""
-        if len(self.outages) * len(self.rated) <= _CACHED:
+        if len(self.outages) * len(self.rated) <= self._most_cached:
             return iter(self._cached_blocks)
         return self._rated_blocks()
 

@@ -16,6 +16,7 @@ def contingency_excess(
 ) -> Iterator[tuple[Indices, Indices, Floats, Floats]]:
     """Yield lines in rising order, their outages, the LODFs, and the MW past `limits` by period.
 
+    `limits` is by side, period and line, and may have one period for all.
     A pair of line and outage is left out if it is plainly never more than `beyond` past them.
     """
     rated, by_line = grid.rated, np.ascontiguousarray(flows.T)
@@ -32,7 +33,7 @@ def contingency_excess(
             own = rows[first : first + step], columns[first : first + step]
             line, outage, factors = rated[own[0]], lost[own[1]], lodf[own]
             after = by_line[line] + factors[:, None] * by_line[outage]
-            excess = np.maximum(after - limits[1, line, None], limits[0, line, None] - after)
+            excess = np.maximum(after - limits[1].T[line], limits[0].T[line] - after)
             yield line, outage, factors, excess
 
 

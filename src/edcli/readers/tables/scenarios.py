@@ -68,7 +68,7 @@ class Scenarios:
                     raise InputError(f"{place}: {problem}")
                 continue
             sample = [self.grid.cell(r, column) for r in islice(self.grid.filled(self.start), 200)]
-            if any(cell in unit_names and not is_number(cell) for cell in sample):
+            if any(x.partition("@")[0] in unit_names and not is_number(x) for x in sample):
                 cause = "this column names units; if they are out, head it 'outage'"
                 raise InputError(f"{place}: {cause}")
             if hint := suggestion(header.word, ("reserve", "outage")):
@@ -117,7 +117,22 @@ class Scenarios:
             return (cell,)
         if is_empty(cell) or cell == "0":
             return ()
-        parts = [part.strip() for part in re.split(r"[;,|+]", cell)]
-        # Spaces also separate names, unless they are inside a unit's name.
-        groups = ([part] if part in self.unit_names else part.split() for part in parts)
-        return tuple(name for group in groups for name in group)
+        # A plus sign may also begin a stamp's UTC offset.
+        parts = [part.strip() for part in re.split(r"[;,|]|\+(?!\d\d:\d\d)", cell)]
+        return tuple(outage for part in parts for outage in self._words(part))
+
+    def _words(self, part: str) -> list[str]:
+        """Split at the spaces, but for those inside a unit's name or an outage's time stamps."""
+        if part in self.unit_names:
+            return [part]
+        name, words = part.partition("@")[0], part.split()
+        if name in self.unit_names:
+            words = part.removeprefix(name).split()
+            words[0] = name + words[0]
+        outages: list[str] = []
+        for word in words:
+            if outages and "@" in outages[-1] and "@" not in word and word not in self.unit_names:
+                outages[-1] += f" {word}"
+            else:
+                outages.append(word)
+        return outages

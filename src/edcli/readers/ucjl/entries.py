@@ -57,6 +57,12 @@ class Entry:
             raise self.error(key, "must be true or false")
         return values
 
+    def statuses(self, key: str) -> list[bool | None]:
+        values = self._by_period(key, None if (given := self.take(key, None)) == [] else given)
+        if not all(value is None or isinstance(value, bool) for value in values):
+            raise self.error(key, "must have true, false or null for each time step")
+        return values
+
     def number(self, key: str, default: Any = _REQUIRED) -> Any:
         """Return the number, or the default, which may be None."""
         value = self.take(key, default)

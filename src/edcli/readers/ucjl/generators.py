@@ -35,14 +35,17 @@ def thermal_unit(given: Entry, per_hour: float, repaired: Repaired) -> dict[str,
     unit: dict[str, Any] = {"p_min": p_min, "p_max": p_max, "cost": cost}
     for side in "up", "down":
         unit[f"ramp_{side}"] = given.number(f"Ramp {side} limit (MW)", None)
-    if any(x is not None for x in given.items("Commitment status", [])):
-        raise given.refusal("Commitment status", "a fixed commitment")
+    statuses = given.statuses("Commitment status")
+    if False in statuses:
+        unit["available"] = [status is not False for status in statuses]
     hours, power = given.number("Initial status (h)"), given.number("Initial power (MW)")
     unit["p_previous"] = 0 if hours < 0 and power <= 1e-3 else power
     if hours > 0 and power == 0 and unit["ramp_up"] is None:
         # The unit was on, and without a ramp its output then does not matter.
         unit["p_previous"] = None
-    must_run = given.flags("Must run?", False)
+    must_run = [
+        a or bool(b) for a, b in zip(given.flags("Must run?", False), statuses, strict=True)
+    ]
     unit["commitment"] = rules = {
         "min_up_hours": given.number("Minimum uptime (h)", 1),
         "min_down_hours": given.number("Minimum downtime (h)", 1),

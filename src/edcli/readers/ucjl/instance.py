@@ -10,11 +10,11 @@ from edcli.readers.draft import Draft, Request
 from edcli.readers.json_document import parse_json
 from edcli.readers.source import Source
 from edcli.readers.ucjl.entries import Entry
+from edcli.readers.ucjl.flexibility import flexible_load, storage_unit
 from edcli.readers.ucjl.generators import profiled_unit, thermal_unit
 from edcli.text import listing, quote
 
 _VERSIONS = "0.2", "0.3", "0.4"
-_REFUSED = {"Price-sensitive loads": "price-sensitive loads", "Storage units": "its storage units"}
 # What UnitCommitment.jl takes for a flow limit that is left out.
 _UNLIMITED = 1e8
 
@@ -41,63 +41,85 @@ class Instance:
         self.file.periods = given.periods = round(steps)
         # A case of one period counts it as an hour.
         self.per_hour = 60 / self.minutes if steps > 1 else 1.0
-        # From version 0.3 on, the reserve has a name, by which generators offer it.
-        self.reserve_name: str | None = None
+        # From version 0.3 on, reserves have names, by which generators offer them.
+        self.are_named = False
+        self.reserves: dict[str, dict[str, Any]] = {}
 
     def case(self) -> dict[str, Any]:
         file, given = self.file, self.parameters
-        for key, what in _REFUSED.items():
-            if file.take(key, None):
-                raise file.refusal(key, what)
         penalty = given.number("Power balance penalty ($/MW)", 1000)
         data = {
             "source": " ".join(file.text("SOURCE", "").split()) or None,
             "period_minutes": self.minutes,
             "unserved_cost": penalty * self.per_hour,
-            "reserve": self._reserve(),
             "reserve_within_ramp": True,
         }
+        self._read_reserves()
         loads = {name: bus.series("Load (MW)") for name, bus in file.children("Buses", "bus")}
         if not loads:
             raise file.error("Buses", "is empty")
-        units = self._units(loads)
+        units, storage = self._units(loads), self._storage(loads)
+        data |= self._with_reserves(units)
         if network := self._network(loads):
             data["network"] = network
         else:
             data["demand"] = [sum(own) for own in zip(*loads.values(), strict=True)]
-            units = [unit | {"bus": None} for unit in units]
+            units, storage = ([x | {"bus": None} for x in own] for own in (units, storage))
         given.skip("Scenario name", "Scenario weight", "Flexiramp penalty ($/MW)")
         file.skip("LICENSE")
         given.finish()
         file.finish()
-        return data | {"units": units}
+        return data | {"units": units, "storage": storage}
 
-    def _reserve(self) -> list[float]:
-        file, soft = self.file, "a reserve that may fall short"
+    def _read_reserves(self) -> None:
+        file = self.file
         given = Entry(f"{file.place}, 'Reserves'", file.given.get("Reserves", {}), file.periods)
-        if any(isinstance(value, dict) for value in given.given.values()):
-            if len(given.given) > 1:
-                raise file.error("Reserves", "edcli can take only one reserve; keep one")
-            for self.reserve_name, own in file.children("Reserves", "reserve"):
+        self.are_named = any(isinstance(value, dict) for value in given.given.values())
+        if self.are_named:
+            for name, own in file.children("Reserves", "reserve"):
                 if (kind := own.text("Type")).lower() != "spinning":
                     raise own.error("Type", f"edcli can take only 'spinning', not {quote(kind)}")
-                if own.number("Shortfall penalty ($/MW)", -1) >= 0:
-                    raise own.refusal("Shortfall penalty ($/MW)", soft)
-                amounts = own.series("Amount (MW)")
-            return amounts
+                penalty = own.number("Shortfall penalty ($/MW)", -1)
+                self._add_reserve(name, own.series("Amount (MW)"), penalty)
+            return
         file.skip("Reserves")
-        amounts = given.series("Spinning (MW)", 0)
         for key in "Up-flexiramp (MW)", "Down-flexiramp (MW)":
             if any(given.series(key, 0)):
                 raise given.refusal(key, "a flexible ramping product")
-        if (
-            self.parameters.number(key := "Reserve shortfall penalty ($/MW)", -1)
-            >= 0
-            < max(amounts)
-        ):
-            raise self.parameters.refusal(key, soft)
+        amounts = given.series("Spinning (MW)", 0)
+        penalty = self.parameters.number("Reserve shortfall penalty ($/MW)", -1)
+        self._add_reserve("Spinning", amounts, penalty if any(amounts) else -1)
         given.finish()
-        return amounts
+
+    def _add_reserve(self, name: str, amounts: list[float], penalty: float) -> None:
+        """A negative penalty means that the reserve must be met."""
+        cost = penalty * self.per_hour if penalty >= 0 else None
+        self.reserves[name] = {"requirement": amounts, "shortfall_cost": cost, "providers": []}
+
+    def _with_reserves(self, units: list[dict[str, Any]]) -> dict[str, Any]:
+        """Return the case's keys. One reserve that must be met is its plain `reserve`."""
+        first, *others = self.reserves.values()
+        if others or first["shortfall_cost"] is not None:
+            return {"reserve_products": [{"name": name} | x for name, x in self.reserves.items()]}
+        providers = set(first["providers"])
+        for unit in units:
+            unit["reserve_max"] = None if unit["name"] in providers else 0
+        return {"reserve": first["requirement"]}
+
+    def _storage(self, loads: dict[str, list[float]]) -> list[dict[str, Any]]:
+        stores, both = [], []
+        for name, given in self.file.children("Storage units", "storage unit"):
+            own = storage_unit(given, self.minutes, self.per_hour)
+            stores.append({"name": name, "bus": _bus(given, "Bus", loads)} | own)
+            is_lossy = own["charge_efficiency"] * own["discharge_efficiency"] < 1
+            if any(given.flags("Allow simultaneous charging and discharging", True)) and is_lossy:
+                both.append(quote(name))
+        if both:
+            self.source.note(
+                f"edcli never charges and discharges at once, as {listing(both)} may; that pays "
+                "only where the price is negative"
+            )
+        return stores
 
     def _units(self, loads: dict[str, list[float]]) -> list[dict[str, Any]]:
         units, repairs = [], defaultdict[str, dict[str, None]](dict)
@@ -110,24 +132,29 @@ class Instance:
                 unit = profiled_unit(given, self.per_hour)
             elif kind == "thermal":
                 unit = thermal_unit(given, self.per_hour, partial(repaired, name))
-                unit["reserve_max"] = None if self._offers_reserve(given) else 0
+                for reserve in self._offered(given):
+                    self.reserves[reserve]["providers"].append(name)
             else:
                 raise given.error("Type", "must be 'Thermal' or 'Profiled'")
             units.append({"name": name, "bus": _bus(given, "Bus", loads)} | unit)
+        for name, given in self.file.children("Price-sensitive loads", "load"):
+            own = {"name": name, "bus": _bus(given, "Bus", loads)}
+            units.append(own | flexible_load(given, self.per_hour))
         for what, names in repairs.items():
             self.source.warn(f"as in UnitCommitment.jl, {what}: {listing(list(names))}")
         return units
 
-    def _offers_reserve(self, given: Entry) -> bool:
+    def _offered(self, given: Entry) -> list[str]:
+        """Return the reserves that a thermal generator may provide."""
         given.skip("Provides flexible capacity?")
         for name in (listed := given.items("Reserve eligibility", [])):
-            if name != self.reserve_name:
+            if not (self.are_named and isinstance(name, str) and name in self.reserves):
                 raise given.error("Reserve eligibility", f"no reserve is named {quote(str(name))}")
-        if self.reserve_name is not None:
-            return bool(listed)
+        if self.are_named:
+            return listed
         if len(offers := set(given.flags(key := "Provides spinning reserves?", True))) > 1:
             raise given.error(key, "edcli cannot take a value that changes with time; give one")
-        return offers.pop()
+        return list(self.reserves) if offers.pop() else []
 
     def _network(self, loads: dict[str, list[float]]) -> dict[str, Any] | None:
         children = self.file.children("Transmission lines", "line")

@@ -10,6 +10,7 @@ from edcli.problem.window import spans, windowed
 from edcli.solvers.interface import Budget, Outcome
 from edcli.solvers.native.milp.commitment import commit
 from edcli.solvers.native.milp.polish import redispatch
+from edcli.solvers.native.milp.rows import schedule_cost
 from edcli.solvers.native.start.repair import violated_periods
 
 # Takes a window's problem and its present schedule, and returns one that is no worse.
@@ -30,7 +31,7 @@ def improve_by_windows(
             break
         part = windowed(problem, Window(periods, schedule, on))
         power, status = schedule[periods], on[periods]
-        known = Outcome(power, part.cost(power, status), on=status)
+        known = Outcome(power, schedule_cost(part, power, status), on=status)
         share = budget.fair_share(len(windows) - count)
         # It is better to improve a few windows than to begin on all of them.
         least = min(time.monotonic() + _LEAST_SECONDS, budget.deadline)
@@ -38,7 +39,7 @@ def improve_by_windows(
         if found.cost < known.cost and found.power is not None and found.on is not None:
             schedule[periods], on[periods] = found.power, found.on
     # A window does not see what its last stops do to the cost of later starts.
-    cost = problem.cost(schedule, on)
+    cost = schedule_cost(problem, schedule, on)
     if cost < best.cost and not violated_periods(problem, schedule, on).any():
         best = replace(best, power=schedule, cost=cost, on=on)
         budget.progress(best.cost, best.bound)

@@ -164,7 +164,7 @@ def recommit_in_windows(
 
 def decomposes(problem: Problem) -> bool:
     """Say whether the decomposition knows all the constraints, and can hold the periods."""
-    known = "profiles", "commitment", "storage", "energy", "emissions"
+    known = "profiles", "commitment", "storage", "energy", "emissions", "products"
     return problem.has_only(*known) and problem.length <= _MOST_DECOMPOSED_PERIODS
 
 

@@ -14,7 +14,7 @@ from pyomo.core.expr.numvalue import is_fixed
 from pyomo.repn import generate_standard_repn
 
 from edcli.problem.arrays import Floats, Indices, Mask
-from edcli.problem.constraint import Terms
+from edcli.problem.constraint import Role, Terms
 from edcli.problem.losses import Loss
 from edcli.problem.statement import Problem
 from edcli.problem.status import Status
@@ -59,6 +59,7 @@ class _Builder:
                 self.limits[t, k] = tuple(row[LOWER:QUADRATIC])
                 self.terms[t, k] = tuple(row[QUADRATIC : ORIGIN + 1])
         self.costs: list[Any] = []
+        self.named_variables: dict[str, Terms] = {}
         self.status: Status | None = None
         self.model = model = pyo.ConcreteModel(name="economic_dispatch")
         model.power = pyo.Expression(list(self.owned))
@@ -191,14 +192,22 @@ class _Builder:
         self.require(name, _array([total]), at_most=most)
 
     def variables(
-        self, name: str, upper: Floats, best: object = None, periods: object = None
+        self,
+        name: str,
+        upper: Floats,
+        best: object = None,
+        periods: object = None,
+        role: Role = Role.SETTLED,
     ) -> Terms:
         keys = list(map(tuple, np.argwhere(upper > 0).tolist()))
         variables = pyo.Var(keys, bounds=lambda _, *key: (0, float(upper[key])))
         self.model.add_component(name, variables)
+        if role is Role.ZONE:
+            variables.domain = pyo.Binary
         terms = self.constant(np.zeros(upper.shape))
         for key in keys:
             terms[key] = variables[key]
+        self.named_variables[name] = terms
         return terms
 
     def constant(self, values: Floats) -> Terms:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -22,105 +23,128 @@ _UNLIMITED = -math.inf, math.inf
 def add_lines(
     programme: Programme, case: Case, outages: Sequence[int], largest_flow: float | None
 ) -> None:
-    network = case.network
+    network, every = case.network, range(programme.periods)
     assert network
-    graph = Graph(network)
-    links = {k: x for k, x in enumerate(network.lines) if x.available and x.is_link}
-    lines = {k: x for k, x in enumerate(network.lines) if x.available and not x.is_link}
-    copies = programme.periods * (1 + len(outages))
-    require_room(copies * 8 * len(lines), variables=copies * len(network.buses))
-    limits = _hard(network, {k: line.limits for k, line in (links | lines).items()})
-    most = largest_flow or graph.largest_flow(links | lines, limits, total_supply(case))
-    if most == math.inf:
-        # Relax the unlimited lines to controllable links, which never need a circulating flow.
-        free = {k: replaced(x, reactance=None) for k, x in lines.items() if limits[k] == _UNLIMITED}
-        links, lines, outages = links | free, {k: x for k, x in lines.items() if k not in free}, ()
-        most = graph.largest_flow(links | lines, limits, total_supply(case))
+    graph, supply = Graph(network), total_supply(case)
     programme.buses.update(graph.place)
-    for t in range(programme.periods):
-        for number, link in links.items():
-            low, high = max(limits[number][0], -most), min(limits[number][1], most)
-            for sign, ends in ((1, (low, high)), (-1, (-high, -low))):
-                flow = programme.variable(max(ends[0], 0), max(ends[1], 0))
-                programme.add(programme.balance(t, link.from_), (-sign, flow))
-                programme.add(programme.balance(t, link.to), (sign, flow))
-                programme.add(COST, (case.period_weight * link.cost, flow))
-    # By contingency: the lines that are left, their limits, and the largest flow on them.
-    after: dict[int, tuple[Lines, Limits, float]] = {}
-    for lost in (k for k in set(outages) & set(lines) if network.may_trip[k]):
-        left = {k: line for k, line in lines.items() if k != lost}
-        limits = {k: line.emergency_limits for k, line in left.items()}
-        largest = graph.largest_flow(left, _hard(network, limits), 2 * most * len(lines))
-        if graph.rank(left.values()) == graph.rank(lines.values()) and largest < math.inf:
-            after[lost] = left, limits, largest
-    overloads = _add_overloads(programme, case, lines, max([most, *(x[2] for x in after.values())]))
-    limits = {k: line.limits for k, line in lines.items()}
-    inflows = _add_flows(programme, graph, overloads, lines, limits, most)
-    for (t, bus), terms in inflows.items():
-        programme.add(named("balance", t, bus), *terms)
-    for lost, grid in after.items():
-        # Each bus's net inflow from the lines is the same after the contingency as before.
-        for place, terms in _add_flows(programme, graph, overloads, *grid, lost).items():
-            programme.add(named("outage", *place, lost), *terms)
-        for place, terms in inflows.items():
-            programme.add(named("outage", *place, lost), *((-a, b) for a, b in terms))
+    for periods in [range(t, t + 1) for t in every] if network.varies else [every]:
+        own = network.in_period(periods[0])
+        Stretch(programme, own, graph, periods, case.period_weight).add(
+            outages, largest_flow, supply
+        )
+
+
+class Stretch(NamedTuple):
+    """Periods in which no line changes. `weight` is that of a period's cost."""
+
+    programme: Programme
+    network: Network
+    graph: "Graph"
+    periods: range
+    weight: float
+
+    def add(self, outages: Sequence[int], largest_flow: float | None, supply: float) -> None:
+        programme, network, graph, periods, _ = self
+        links = {k: x for k, x in enumerate(network.lines) if x.available and x.is_link}
+        lines = {k: x for k, x in enumerate(network.lines) if x.available and not x.is_link}
+        copies = programme.periods * (1 + len(outages))
+        require_room(copies * 8 * len(lines), variables=copies * len(network.buses))
+        limits = _hard(network, {k: line.limits for k, line in (links | lines).items()})
+        most = largest_flow or graph.largest_flow(links | lines, limits, supply)
+        if most == math.inf:
+            # Relax the unlimited lines to controllable links, which never need a circulating flow.
+            free = {
+                k: replaced(x, reactance=None) for k, x in lines.items() if limits[k] == _UNLIMITED
+            }
+            links, lines, outages = (
+                links | free,
+                {k: x for k, x in lines.items() if k not in free},
+                (),
+            )
+            most = graph.largest_flow(links | lines, limits, supply)
+        for t in periods:
+            for number, link in links.items():
+                low, high = max(limits[number][0], -most), min(limits[number][1], most)
+                for sign, ends in ((1, (low, high)), (-1, (-high, -low))):
+                    flow = programme.variable(max(ends[0], 0), max(ends[1], 0))
+                    programme.add(programme.balance(t, link.from_), (-sign, flow))
+                    programme.add(programme.balance(t, link.to), (sign * link.efficiency, flow))
+                    programme.add(COST, (self.weight * link.cost, flow))
+        # By contingency: the lines that are left, their limits, and the largest flow on them.
+        after: dict[int, tuple[Lines, Limits, float]] = {}
+        for lost in (k for k in set(outages) & set(lines) if network.may_trip[k]):
+            left = {k: line for k, line in lines.items() if k != lost}
+            limits = {k: line.emergency_limits for k, line in left.items()}
+            largest = graph.largest_flow(left, _hard(network, limits), 2 * most * len(lines))
+            if graph.rank(left.values()) == graph.rank(lines.values()) and largest < math.inf:
+                after[lost] = left, limits, largest
+        overloads = self._add_overloads(lines, max([most, *(x[2] for x in after.values())]))
+        limits = {k: line.limits for k, line in lines.items()}
+        inflows = self._add_flows(overloads, lines, limits, most)
+        for (t, bus), terms in inflows.items():
+            programme.add(named("balance", t, bus), *terms)
+        for lost, grid in after.items():
+            # Each bus's net inflow from the lines is the same after the contingency as before.
+            for place, terms in self._add_flows(overloads, *grid, lost).items():
+                programme.add(named("outage", *place, lost), *terms)
+            for place, terms in inflows.items():
+                programme.add(named("outage", *place, lost), *((-a, b) for a, b in terms))
+
+    def _add_overloads(self, lines: Lines, largest_flow: float) -> dict[int, dict[int, int]]:
+        """Add and charge for the overloads. Return the variables, by soft line and period."""
+        programme, overloads = self.programme, {}
+        for number, line in lines.items():
+            limits = [abs(x) for x in (*line.limits, *line.emergency_limits) if math.isfinite(x)]
+            if limits and (cost := self.network.overload_costs[number]) < math.inf:
+                most = largest_flow + max(limits)
+                overloads[number] = {t: programme.variable(0, most) for t in self.periods}
+                programme.add(COST, *((self.weight * cost, x) for x in overloads[number].values()))
+        return overloads
+
+    def _add_flows(
+        self,
+        overloads: dict[int, dict[int, int]],
+        lines: Lines,
+        limits: Limits,
+        most: float,
+        *lost: int,
+    ) -> dict[tuple[int, int], list[Term]]:
+        """Add the angles and line limits. Return the terms of the net inflow, by period and bus."""
+        programme, graph = self.programme, self.graph
+        spans = [
+            abs(math.radians(line.shift))
+            + min(math.inf if k in overloads else max(map(abs, limits[k])), most)
+            / abs(graph.susceptance(line))
+            for k, line in lines.items()
+        ]
+        widest = graph.widest_angles(lines.values(), spans)
+        inflows: dict[tuple[int, int], list[Term]] = {}
+        for t in self.periods if lines else ():
+            angles = [programme.variable(-angle, angle) for angle in widest]
+            programme.angles |= {} if lost else {t: angles}
+            for number, line in lines.items():
+                tail, head, b = (
+                    graph.place[line.from_],
+                    graph.place[line.to],
+                    graph.susceptance(line),
+                )
+                shift = -b * math.radians(line.shift), programme.one
+                flow = [(b, angles[tail]), (-b, angles[head]), shift]
+                back, (low, high) = [(-a, column) for a, column in flow], limits[number]
+                inflows.setdefault((t, head), []).extend(flow)
+                inflows.setdefault((t, tail), []).extend(back)
+                if high < math.inf:
+                    paid = [(1.0, overloads[number][t])] if number in overloads else []
+                    for side, limit, terms in ("line_max", high, back), ("line_min", -low, flow):
+                        row = named(side, t, number, *lost)
+                        programme.add(row, (limit, programme.one), *terms, *paid)
+        return inflows
 
 
 def _hard(network: Network, limits: Limits) -> Limits:
     """Return the limits that confine the flows. A soft one does not."""
     costs = network.overload_costs
     return {k: own if costs[k] == math.inf else _UNLIMITED for k, own in limits.items()}
-
-
-def _add_overloads(
-    programme: Programme, case: Case, lines: Lines, largest_flow: float
-) -> dict[int, list[int]]:
-    """Add and charge for each soft line's overloads. Return the variables, by line and period."""
-    assert case.network
-    overloads = {}
-    for number, line in lines.items():
-        limits = [abs(x) for x in (*line.limits, *line.emergency_limits) if math.isfinite(x)]
-        if limits and (cost := case.network.overload_costs[number]) < math.inf:
-            most = largest_flow + max(limits)
-            overloads[number] = [programme.variable(0, most) for _ in range(programme.periods)]
-            programme.add(COST, *((case.period_weight * cost, x) for x in overloads[number]))
-    return overloads
-
-
-def _add_flows(
-    programme: Programme,
-    graph: "Graph",
-    overloads: dict[int, list[int]],
-    lines: Lines,
-    limits: Limits,
-    most: float,
-    *lost: int,
-) -> dict[tuple[int, int], list[Term]]:
-    """Add the angles and line limits. Return the terms of the net inflow, by period and bus."""
-    spans = [
-        abs(math.radians(line.shift))
-        + min(math.inf if k in overloads else max(map(abs, limits[k])), most)
-        / abs(graph.susceptance(line))
-        for k, line in lines.items()
-    ]
-    widest = graph.widest_angles(lines.values(), spans)
-    inflows: dict[tuple[int, int], list[Term]] = {}
-    for t in range(programme.periods if lines else 0):
-        angles = [programme.variable(-angle, angle) for angle in widest]
-        programme.angles += [] if lost else [angles]
-        for number, line in lines.items():
-            tail, head, b = graph.place[line.from_], graph.place[line.to], graph.susceptance(line)
-            shift = -b * math.radians(line.shift), programme.one
-            flow = [(b, angles[tail]), (-b, angles[head]), shift]
-            back, (low, high) = [(-a, column) for a, column in flow], limits[number]
-            inflows.setdefault((t, head), []).extend(flow)
-            inflows.setdefault((t, tail), []).extend(back)
-            if high < math.inf:
-                paid = [(1.0, overloads[number][t])] if number in overloads else []
-                for side, limit, terms in ("line_max", high, back), ("line_min", -low, flow):
-                    row = named(side, t, number, *lost)
-                    programme.add(row, (limit, programme.one), *terms, *paid)
-    return inflows
 
 
 class Graph:

@@ -66,7 +66,7 @@ class Programme:
         # By bus name, the index that names the bus's balance row.
         self.buses: dict[str | None, int] = {}
         # By period and bus, the column of its angle.
-        self.angles: list[list[int]] = []
+        self.angles: dict[int, list[int]] = {}
 
     def feature(self, feature: int, period: int, unit: int) -> int:
         return feature * self.unit_periods + period * self.units + unit

@@ -7,6 +7,7 @@ from edcli.case.schema import Case
 from edcli.case.storage import Store
 from edcli.case.units import Unit
 from edcli.verifier.certificates.programme import AWARD, COST, ON, POWER, Programme, Term, named
+from edcli.verifier.certificates.reserves import Awards, Products, less
 from edcli.verifier.certificates.segments import SLIGHT_HOURS
 from edcli.verifier.units import hours_before, is_out, start_cost
 
@@ -14,7 +15,10 @@ from edcli.verifier.units import hours_before, is_out, start_cost
 Switches = tuple[list[int], list[int]]
 
 
-def add_schedule(programme: Programme, case: Case, unit: Unit, index: int) -> None:
+def add_schedule(
+    programme: Programme, case: Case, unit: Unit, index: int, awards: list[Awards]
+) -> None:
+    """`awards` has the unit's awards in reserve products, by period."""
     periods, rules = range(programme.periods), unit.commitment
     on, power, award = (
         [programme.feature(kind, t, index) for t in periods] for kind in (ON, POWER, AWARD)
@@ -31,7 +35,8 @@ def add_schedule(programme: Programme, case: Case, unit: Unit, index: int) -> No
     is_coupled = len(periods) > 1 and (up is not None or min(start_limit, stop_limit) < unit.p_max)
     for t in periods:
         # Minus the output, and minus the reserve award if that must fit within the ramp.
-        loading: list[Term] = [(-1, power[t])]
+        ramped = awards[t] if case.reserve_within_ramp else []
+        loading: list[Term] = [(-1, power[t]), *less(ramped, True)]
         if named("reserve", t) in programme.rows:
             awarded = award[t]
             if case.reserve_within_ramp and is_coupled:
@@ -57,12 +62,16 @@ def add_schedule(programme: Programme, case: Case, unit: Unit, index: int) -> No
         if down is not None:
             name = named("ramp_down", t, index)
             programme.add(name, (down, on[t - 1]), (1, power[t]), (-1, power[t - 1]))
+            programme.add(name, *less(ramped, False))
             if rules:
                 programme.add(name, (-down, stops[t]), (stop_limit, stops[t]))
                 programme.add(name, (-unit.p_min, starts[t]))
     if unit.energy_max is not None and len(periods) > 1:
         given = ((-case.period_minutes / 60, column) for column in power)
         programme.add(named("energy", index), (unit.energy_max, programme.one), *given)
+    if unit.energy_min is not None:
+        given = ((case.period_minutes / 60, column) for column in power)
+        programme.add(named("energy_min", index), (-unit.energy_min, programme.one), *given)
 
 
 def _add_switches(
@@ -109,22 +118,31 @@ def _add_switches(
     return starts, stops
 
 
-def add_store(programme: Programme, case: Case, store: Store, index: int) -> None:
-    hours, before = case.period_minutes / 60, (store.energy_initial, programme.one)
-    reach, gain = store.energy_initial, hours * store.charge_efficiency
+def add_store(
+    programme: Programme, case: Case, store: Store, index: int, products: Products
+) -> None:
+    hours, last = case.period_minutes / 60, programme.periods - 1
+    kept, gain = store.retention(hours), hours * store.charge_efficiency
+    reach = store.energy_max if store.energy_initial is None else store.energy_initial
+    before = kept * reach, programme.one
+    if store.cyclic:
+        before = kept, (final := programme.variable(store.energy_min, store.energy_max))
     for t in range(programme.periods):
         # Bound the state of charge by what it can reach: a far wider range magnifies the rounding.
         reach += hours * (store.charge_max + store.inflow_in(t))
-        least = store.least_final if t == programme.periods - 1 else store.energy_min
+        least = store.least_final if t == last else store.energy_min
         charge = programme.variable(0, store.charge_max)
         discharge = programme.variable(0, store.discharge_max)
         inflow = programme.variable(0, store.inflow_in(t))
-        energy = programme.variable(least, min(store.energy_max, max(2 * reach, least)))
+        most = min(store.energy_max, max(2 * reach, least))
+        energy = final if store.cyclic and t == last else programme.variable(least, most)
         changes = (gain, charge), (-hours / store.discharge_efficiency, discharge), (hours, inflow)
         programme.add(named("store", t, index), before, *changes, (-1, energy))
         # The charge must fit without the room that discharging in the same period would make.
         room = (store.energy_max, programme.one), (-before[0], before[1]), (-gain, charge)
         programme.add(named("room", t, index), *(room if store.energy_max < 2 * reach else ()))
         programme.add(programme.balance(t, store.bus), (1, discharge), (-1, charge))
-        programme.add(COST, (case.period_weight * store.cost, discharge))
-        before = 1.0, energy
+        costs = (store.cost, discharge), (store.charge_cost, charge)
+        programme.add(COST, *((case.period_weight * cost, column) for cost, column in costs))
+        products.of_store(store, t, index, [(1, discharge), (-1, charge)], energy)
+        before = kept, energy

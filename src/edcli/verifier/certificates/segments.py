@@ -36,7 +36,7 @@ def _running(
     case: Case, unit: Unit, period: int, unit_period: int, reserve: float
 ) -> Iterator[Segment]:
     lower, upper = period_limits(unit, period)
-    floor, ceiling = _window(unit) if period == 0 else (-math.inf, math.inf)
+    floor, ceiling = first_window(unit) if period == 0 else (-math.inf, math.inf)
     top = min(upper, ceiling) if case.reserve_within_ramp else upper
     if unit.energy_max is not None and (unit.p_min >= 0 or len(case.demands) == 1):
         ceiling = min(ceiling, unit.energy_max / (case.period_minutes / 60) * (1 + SLACK))
@@ -60,7 +60,7 @@ def _running(
                     yield Segment(unit_period, 1.0, u, v, *curves)
 
 
-def _window(unit: Unit) -> tuple[float, float]:
+def first_window(unit: Unit) -> tuple[float, float]:
     """Return the first period's ramp window, or the start limit of a unit that was off."""
     rules, previous = unit.commitment, unit.p_previous
     if rules and hours_before(unit, True) < 0:

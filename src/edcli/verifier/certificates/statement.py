@@ -13,16 +13,23 @@ from edcli.verifier.certificates.programme import (
     named,
     require_room,
 )
+from edcli.verifier.certificates.reserves import Products
 from edcli.verifier.certificates.schedules import add_schedule, add_store
 from edcli.verifier.certificates.segments import segments
 from edcli.verifier.certificates.supply import total_supply
 from edcli.verifier.units import tariff
 
 
-def state(case: Case, outages: Sequence[int] = (), largest_flow: float | None = None) -> Programme:
+def state(
+    case: Case,
+    outages: Sequence[int] = (),
+    largest_flow: float | None = None,
+    unit_awards: bool = True,
+) -> Programme:
     """Build the programme, with rows for the contingencies in `outages` (line indices from 0).
 
     A `largest_flow` is taken on trust, so no proof may use a programme that was built with one.
+    Without `unit_awards`, the caller must add the units' terms to the rows of the reserve products.
     """
     units, weight = [unit for _, unit in case.fleet()], case.period_weight
     programme = Programme(len(case.demands), len(units))
@@ -50,11 +57,14 @@ def state(case: Case, outages: Sequence[int] = (), largest_flow: float | None = 
                 programme.add(COST, (weight * (case.emission_price or 0), emission))
             if unit.emission and case.emission_cap is not None:
                 programme.add("emission", (-weight, emission))
+    products = Products(programme, case)
     for index, unit in enumerate(units):
         if unit.available:
-            add_schedule(programme, case, unit, index)
+            periods = range(programme.periods)
+            awards = [products.of_unit(unit, t, index) if unit_awards else [] for t in periods]
+            add_schedule(programme, case, unit, index, awards)
     for index, store in enumerate(case.storage):
-        add_store(programme, case, store, index)
+        add_store(programme, case, store, index, products)
     return programme
 
 

@@ -81,7 +81,7 @@ class RecomputedClaim:
         emission = spread(lambda x: fleet.emission_and_steepness(x)[0])
         cost = spread(lambda x: fleet.cost_and_steepness(x)[0] + x * fleet.tariff)
         cost += emission * (case.emission_price or 0) + shed * (case.unserved_cost or 0)
-        cost += stored @ np.array([store.cost for store in case.storage])
+        cost += stored @ np.array([max(store.cost, store.charge_cost) for store in case.storage])
         cost += (errors.sum(axis=1) + stored.sum(axis=1)) * self.schedule.overload_slope
         violation = np.abs(errors - lost).sum(axis=1) + stored.sum(axis=1) + shed
         found = {"cost": cost, "loss": np.abs(lost).sum(axis=1), "violation": violation}

@@ -4,10 +4,11 @@ import threading
 from dataclasses import dataclass
 
 from edcli.case.messages import named, validate_case
-from edcli.case.overrides import with_outages
+from edcli.case.outages import with_outages
 from edcli.case.schema import Case
 from edcli.errors import InputError, SolverError
 from edcli.options import SolveOptions
+from edcli.readers.calendar import read_outages
 from edcli.readers.tables.scenarios import Scenario
 from edcli.result.format import Result
 from edcli.workflows.solve import run
@@ -30,7 +31,7 @@ def solve_task(task: Task, options: SolveOptions) -> Result:
         return Result(status="error", message=scenario.error)
     try:
         if scenario.outages:
-            case = with_outages(case, scenario.outages)
+            case = with_outages(case, read_outages(case, scenario.outages))
     except InputError as error:
         return Result(status="error", message=f"{scenario.place}: {error}")
     try:

@@ -17,12 +17,14 @@ def add_network(figures: Figures, fixed: Problem, outcome: Outcome, budget: Budg
     """`fixed` has the commitment fixed. Without a `budget` the lines and buses get no rows."""
     case, network, scale = figures.case, fixed.network, fixed.scale
     assert case.network and network
-    lines, chosen, numbers = case.network.lines, links(case), network.grid.numbers
+    lines, chosen, numbers = case.network.lines, links(case), network.numbers
     link_units = slice(fixed.fleet_size, fixed.fleet_size + len(chosen))
     flows = np.zeros((fixed.length, len(lines)))
     flows[:, numbers] = network.flows(figures.schedule) * scale.power + 0.0
     flows[:, chosen] = figures.power[:, link_units]
     figures.kinds["ties"] = np.abs(flows) @ np.array([line.cost for line in lines])
+    if case.network.has_lossy_links:
+        figures.periods["loss"] += flows @ np.array([1 - line.efficiency for line in lines])
     imbalances = network.imbalances(figures.schedule) * scale.power + 0.0
     figures.periods["violation"] = imbalances[np.arange(fixed.length), np.abs(imbalances).argmax(1)]
     overloads = np.zeros(flows.shape)
@@ -37,7 +39,9 @@ def add_network(figures: Figures, fixed: Problem, outcome: Outcome, budget: Budg
     outages[:, numbers] = np.append(numbers, -1)[prices.outages]
     for number, worth in zip(chosen, prices.units[:, link_units].T * scale.price, strict=True):
         link, flow = lines[number], flows[:, number]
-        for side, limit in zip((-1, 1), link.limits, strict=True):
+        states = [link.in_period(t) for t in range(fixed.length if link.varies else 1)]
+        ends = np.transpose([x.limits if x.available else (np.nan, np.nan) for x in states])
+        for side, limit in zip((-1, 1), ends, strict=True):
             gain = np.maximum(side * worth - link.cost * np.where(side * flow >= 0, 1, -1), 0)
             at_limit = np.abs(flow - limit) <= _AT_LIMIT
             shadow[at_limit, number] = np.fmax(shadow[:, number], gain)[at_limit]

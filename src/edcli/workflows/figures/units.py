@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,15 +12,21 @@ from edcli.problem.arrays import Floats
 from edcli.problem.build import build_problem
 from edcli.problem.statement import Problem
 from edcli.problem.units import FUEL, ZONE
-from edcli.result.format import COST_KINDS
-from edcli.result.rows import Table
+from edcli.result.format import COST_KINDS, PeriodResult
+from edcli.result.rows import Table, table_of
 from edcli.solvers.interface import Outcome
+
+if TYPE_CHECKING:
+    from edcli.solvers.native.milp.rows import Rows
 
 
 class Figures:
     """A schedule's unscaled figures. `whole` is the scaled problem, before the presolve."""
 
-    def __init__(self, case: Case, whole: Problem, outcome: Outcome) -> None:
+    def __init__(
+        self, case: Case, whole: Problem, outcome: Outcome, rolled: Sequence[PeriodResult] = ()
+    ) -> None:
+        """`rolled` has the periods of a rolling solve, whose awards and states of charge stand."""
         assert outcome.power is not None
         self.case, self.whole, self.schedule = case, whole, outcome.power
         # Adding zero turns -0.0 into 0.0.
@@ -30,6 +37,7 @@ class Figures:
         # The cost per hour, by kind and period.
         self.kinds: dict[str, Floats] = {}
         self._supplied: Floats = np.zeros(whole.length)
+        self.rolled, self._on = rolled, outcome.on
         self._add_units(outcome)
         if case.storage:
             self._add_storage()
@@ -49,6 +57,12 @@ class Figures:
         weight = self.case.period_weight
         kinds = dict.fromkeys((*COST_KINDS, *self.kinds))
         return {kind: math.fsum(self.kinds.get(kind, ())) * weight for kind in kinds}
+
+    @cached_property
+    def award_rows(self) -> "Rows":
+        from edcli.solvers.native.milp.rows import award_rows
+
+        return award_rows(self.whole.with_fixed_commitment(self._on))
 
     def by_period(self) -> dict[str, Sequence[Any]]:
         columns: dict[str, Any] = self.periods | {"cost": sum(self.kinds.values())}
@@ -101,10 +115,17 @@ class Figures:
         assert storage
         power, hours = self.power[:, storage.units], case.period_minutes / 60
         least, most = np.array([(store.energy_min, store.energy_max) for store in case.storage]).T
-        energy = least + storage.levels(self.schedule) * self.whole.scale.power * hours
+        if self.rolled and case.reserve_products:
+            energy = table_of(self.rolled, "storage")["energy"]
+        elif case.reserve_products or storage.is_cyclic.any():
+            levels = self.award_rows.best_values("stored", self.schedule)
+            energy = least + levels * self.whole.scale.power * hours
+        else:
+            energy = least + storage.levels(self.schedule) * self.whole.scale.power * hours
         columns = {"power": power, "energy": np.clip(energy, least, most)}
         self.tables["storage"] = Table("storage", [name for name, _ in case.stores()], columns)
         self.kinds["storage"] = np.maximum(power, 0) @ np.array([x.cost for x in case.storage])
+        self.kinds["storage"] += np.maximum(-power, 0) @ [x.charge_cost for x in case.storage]
         self._supplied = self._supplied + power.sum(axis=1)
 
     def _add_load_shedding(self) -> None:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from edcli.problem.arrays import Floats, Indices
-from edcli.problem.network.constraint import LINE, NO_LIMITS, Network
+from edcli.problem.network.constraint import Network
+from edcli.problem.network.topology import LINE, NO_LIMITS
 from edcli.problem.period import Period
 from edcli.problem.units import CONSTANT, LINEAR, QUADRATIC
 from edcli.solvers.interface import Budget, Multipliers, Outcome
@@ -61,8 +62,9 @@ class PowerFlow:
         self.programme = None if curvature.any() else Highs({"objective_bound": highest_cost})
         if self.programme:
             self.programme.add_columns(slope, 0.0, pieces.width)
-        needed = network.island_demands[0]
-        self._add_rows(network.island_injection.toarray(), needed, needed, _IMBALANCE)
+        (topology,) = network.topologies
+        needed, self._islands = topology.island_demands[0], topology.grid.islands
+        self._add_rows(topology.island_injection.toarray(), needed, needed, _IMBALANCE)
         if period.reserve > 0:
             shortfall = np.array([period.reserve - period.awards(self.floor).sum()])
             lost = pieces.reserve_terms(period)[1]
@@ -89,7 +91,7 @@ class PowerFlow:
                 # Ask for a tiny gap, since the prices are only as exact as its square root.
                 is_good = x is trials[0][0] or cost - own <= 1e-10 * abs(cost)
                 if is_good and model.violation(x) <= tolerance and self._is_feasible(x, tolerance):
-                    balances = duals[None, : self.network.grid.islands]
+                    balances = duals[None, : self._islands]
                     multipliers = Multipliers(balances, self.monitored, duals[self.first_line :])
                     proof = None if self._overload_pays(duals) else multipliers
                     return Outcome(self._power(x)[None], cost, own, multipliers=proof)

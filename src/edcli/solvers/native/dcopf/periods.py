@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from edcli.problem.arrays import Indices
-from edcli.problem.network.constraint import NO_LIMITS, Network
+from edcli.problem.network.constraint import Network
+from edcli.problem.network.topology import NO_LIMITS
 from edcli.problem.period import Period
 from edcli.problem.ramps import Ramps
 from edcli.problem.reserve import Reserve
@@ -70,6 +71,8 @@ def solve_periods(problem: Problem, budget: Budget) -> tuple[Outcome, Indices]:
     own = [part.multipliers for part in parts if part.multipliers]
     if len(own) < problem.length:
         return Outcome(schedule, float(costs.sum()), bound), limits
-    balances = np.vstack([each.balances for each in own])
+    balances = np.full((len(own), max(each.balances.size for each in own)), np.nan)
+    for index, each in enumerate(own):
+        balances[index, : each.balances.size] = each.balances
     multipliers = Multipliers(balances, limits, np.concatenate([each.lines for each in own]))
     return Outcome(schedule, float(costs.sum()), bound, multipliers=multipliers), limits

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edcli.problem.arrays import Floats, Mask
+from edcli.solvers.native.decomposition.awards import Bidder
 from edcli.solvers.native.decomposition.curves import Curves
 from edcli.solvers.native.decomposition.cuts import Cuts
 from edcli.solvers.native.decomposition.formulation import Formulation, Restriction
@@ -46,6 +47,7 @@ class Dual:
         by_unit = np.reshape([lines.start, awards, lines.start_cost], (3, *model.problem.shape))
         self._start = by_unit[..., units]
         self.curves = Curves(model)
+        self.bidder = Bidder(model) if model.awards.size else None
 
     def allowed(self, prices: Floats) -> Floats:
         """Give each multiplier the sign that its row permits."""
@@ -72,11 +74,17 @@ class Dual:
         energy, reserve = energy - charges[:, units], by_row[self.reserve_rows]
         statuses = charges[:, model.status_part].reshape(len(charges), 3, -1)
         curves = self.curves.priced(-by_row[model.rows.cap_row], statuses[:, 0], restriction.ranges)
-        own = self.scheduler.respond(energy.T, reserve, restriction.may, *curves, statuses[:, 1:])
+        rankings = self.bidder.ranked(reduced) if self.bidder else []
+        hinges, for_headroom = self.bidder.hinges(rankings) if self.bidder else (None, reserve)
+        own = self.scheduler.respond(
+            energy.T, for_headroom, restriction.may, *curves, statuses[:, 1:], hinges
+        )
         on, power = model.limits.may_run.copy(), np.zeros(model.problem.shape)
         on[:, units], power[:, units] = own.on.T, own.power.T
         values, others = model.values(on, power, self.scheduler.within_ramps(own).T), self._others
         values[others] = np.where(reduced[others] < 0, bounds[1, others], bounds[0, others])
+        if self.bidder:
+            values[model.awards[0]] = self.bidder.awards(rankings, own)
         start, award, cost = self._start
         terms = np.concatenate(
             [

@@ -42,9 +42,9 @@ def ascend(dual: Dual, cuts: Cuts, budget: Budget) -> tuple[Response, float]:
     if model.problem.storage:
         # With stored energy worth the mean price, no storage unit gains by running full or empty.
         prices[dual.rank[model.rows.named["store"]]] = -merit.mean()
-        steps[
-            dual.rank[np.append(model.rows.named["store"], model.rows.named["stored_energy"])]
-        ] = 0
+        for name, rows in model.rows.named.items():
+            if name.startswith(("store", "storage")):
+                steps[dual.rank[rows]] = 0
     best = response = dual.respond(prices[:-1], free, model.bounds, cuts)
     steps, before = typical * steps[:-1], np.zeros(len(model.coupling))
     for _ in range(_STEPS):

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from edcli.problem.arrays import Floats, Indices, Mask
 from edcli.problem.commitment import Commitment
+from edcli.problem.products import SHARED_ROWS, ReserveProducts
 from edcli.problem.ramps import Ramps
 from edcli.problem.reserve import Reserve
 from edcli.problem.statement import Problem
@@ -51,7 +52,11 @@ class Formulation:
         assert problem.limits
         self.problem, self.limits, size = problem, problem.limits, problem.shape[1]
         none = np.zeros((0, 3), dtype=np.intp)
-        self.rows = rows = Rows(problem.monitoring(none) if problem.network else problem)
+        relaxed = problem.monitoring(none) if problem.network else problem
+        if problem.products:
+            # The costs' envelopes leave the zones out too. A dispatch restores them.
+            relaxed = relaxed.with_constraint(problem.products.without_zones())
+        self.rows = rows = Rows(relaxed)
         pieces = estimate.with_off(rows, _envelopes(rows))
         self.lines = lines = estimate.polylines(rows, pieces, np.zeros(rows.size, bool), False)
         programme = Programme()
@@ -85,8 +90,9 @@ class Formulation:
         problem, rows, size = self.problem, self.rows, self.problem.shape[1]
         is_own = np.ones(len(rows.lower), dtype=bool)
         for constraint, stated in rows.stated:
-            is_own[stated] = isinstance(constraint, Ramps | Reserve | Commitment)
-        is_own[rows.named.get("reserve", [])] = False
+            is_own[stated] = isinstance(constraint, Ramps | Reserve | Commitment | ReserveProducts)
+        for name in "reserve", *SHARED_ROWS:
+            is_own[rows.named.get(name, [])] = False
         self.coupling = self.numbers[~is_own]
         is_scheduled = np.full(size, schedules_all)
         is_scheduled[rows.entry_unit_period[is_own[rows.entry_row]] % size] = True
@@ -110,6 +116,17 @@ class Formulation:
                 self.owner[self.extras[extras]] = rank[unit]
                 self.period[self.extras[extras]] = period
                 self._own_extras[name] = self.extras[extras], period, rank[unit]
+        # The scheduled units' awards of reserve: their columns, ranks, periods and products.
+        self.awards = np.zeros((4, 0), dtype=np.intp)
+        if problem.products:
+            extras, places = rows.extras["award"]
+            period, unit, product = np.unravel_index(
+                places, (*problem.shape, len(problem.products.is_up))
+            )
+            self.awards = np.array([self.extras[extras], rank[unit], period, product])[
+                :, is_scheduled[unit]
+            ]
+            self.owner[self.awards[0]], self.period[self.awards[0]] = self.awards[1:3]
         # The columns of storage, of other extras and of the losses are always open.
         self.is_permanent = self.owner == count
         self.is_permanent[self.edges] = np.isin(

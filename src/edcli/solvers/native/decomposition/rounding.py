@@ -94,8 +94,8 @@ class _Rounder:
         """Yield the balances, with and without the reserve, and the priced rows of the pool."""
         cuts, problem, rows = self.cuts, self.model.problem, self.cuts.rows
         network, size = problem.network, problem.shape[1]
-        balances = balance_factors(network) if network else None
-        demands = network.island_demands if network else problem.balance.demands
+        balances = list(map(balance_factors, network.topologies)) if network else []
+        demands = network.by_period(lambda part: part.island_demands) if network else np.zeros(0)
         periods, none = np.flatnonzero(self.is_mixed), np.zeros((3, size))
         supplies = np.ones(size) * problem.balance.supplies
         for period in periods.tolist():
@@ -108,10 +108,10 @@ class _Rounder:
             period, line, factors = rows.period[row], rows.line[row], -cuts.factors[rows.form[row]]
             outputs, statuses, least = factors[:size], none.copy(), -rows.limit[row]
             statuses[:, self.model.scheduled] = factors[self.model.status_part].reshape(3, -1)
-            if network and balances is not None and line >= 0:
+            if network and line >= 0:
                 # The marginal units blur a cut, so take the balance that cancels most of them.
-                island = network.grid.island[network.grid.start[line]]
-                balance = balances[[island]].toarray()[0]
+                island = network.islands_of(period, line)
+                balance = balances[network.grid_of[period]][[island]].toarray()[0]
                 shift = weighted_median(
                     outputs[None], (self.inside[period] * np.abs(balance))[None]
                 )[0]

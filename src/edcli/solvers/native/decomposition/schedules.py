@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edcli.problem.arrays import Floats, Mask
-from edcli.problem.network.constraint import LINE, NO_LIMITS
+from edcli.problem.network.topology import LINE, NO_LIMITS
 from edcli.problem.statement import Problem
 from edcli.problem.units import SubFunctions
 from edcli.solvers.interface import Budget, Multipliers, Outcome
@@ -124,9 +124,9 @@ def _checked(fixed: Problem, guide: Floats) -> Outcome:
         if (sizes[~network.is_soft[limits[:, LINE]]] > tolerance).any():
             return Outcome()
         fixed, relaxed = fixed.monitoring(limits), fixed.monitoring(NO_LIMITS)
-    if Rows(relaxed).violations(power).max(initial=0) > tolerance:
+    if (rows := Rows(relaxed)).violations(power).max(initial=0) > tolerance:
         return Outcome()
-    return Outcome(power, fixed.cost(power))
+    return Outcome(power, fixed.settled_cost(power) + rows.open_cost(power))
 
 
 def _polished(coordinator: Coordinator, on: Mask, near: MasterSolution, budget: Budget) -> Outcome:
@@ -155,6 +155,10 @@ def _multipliers(coordinator: Coordinator, solution: MasterSolution) -> Multipli
     own = Cut._make(field[priced] for field in coordinator.cuts.rows)
     shadow = -cuts[priced] * own.side
     if network := model.problem.network:
-        island = network.grid.island[network.grid.start[own.line]]
+        island = network.islands_of(own.period, own.line)
         np.add.at(balances, (own.period, island), -shadow * own.shift)
-    return Multipliers(balances, np.column_stack([own.period, own.line, own.outage]), shadow)
+    products = None
+    if model.problem.products:
+        products = np.append(rows, np.nan)[dual.rank[model.rows.numbers["product"]]]
+    limits = np.column_stack([own.period, own.line, own.outage])
+    return Multipliers(balances, limits, shadow, products)

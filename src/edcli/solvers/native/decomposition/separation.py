@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from edcli.problem.arrays import Floats
+from edcli.problem.arrays import Floats, Indices
 from edcli.problem.losses import Loss
-from edcli.problem.network.constraint import Network
+from edcli.problem.network.topology import PERIOD, Topology
 from edcli.solvers.native.decomposition.cuts import LINE_LIMIT, LOSS_PLANE, PER_PERIOD, Cuts
 
 # The MW by which the losses may fall short of their formula.
@@ -22,13 +22,16 @@ def separate(cuts: Cuts, quantities: Floats) -> None:
     if model.rows.formula:
         _add_loss_planes(cuts, model.rows.formula, power, losses)
     if model.problem.network:
-        _add_line_limits(cuts, model.problem.network, power)
+        overloads = model.problem.network.overloads(power, cuts.tolerance)[0]
+        for topology in model.problem.network.topologies:
+            own = np.isin(overloads[:, PERIOD], topology.periods)
+            _add_line_limits(cuts, topology, overloads[own])
 
 
-def balance_factors(network: Network) -> Any:
+def balance_factors(topology: Topology) -> Any:
     """Return each island's balance, as sparse factors of the outputs and the losses."""
-    lost = network.by_island[:, network.loss_buses]
-    return sparse.hstack([network.island_injection, -lost], format="csr")
+    lost = topology.by_island[:, topology.loss_buses]
+    return sparse.hstack([topology.island_injection, -lost], format="csr")
 
 
 def weighted_median(values: Floats, weights: Floats) -> Floats:
@@ -38,33 +41,35 @@ def weighted_median(values: Floats, weights: Floats) -> Floats:
     return np.asarray(values[every, order[every, (below >= below[:, -1:] / 2).argmax(axis=1)]])
 
 
-def _add_line_limits(cuts: Cuts, network: Network, power: Floats) -> None:
+def _add_line_limits(cuts: Cuts, topology: Topology, overloads: Indices) -> None:
     """Add each period's worst new pairs of line and outage, on both sides in all periods."""
-    length, problem = cuts.length, cuts.model.problem
-    firsts = cuts.line_limits((cuts.rows.period == 0) & (cuts.rows.side > 0))
-    known, counts = {(line, outage) for _, line, outage in firsts.tolist()}, [0] * length
+    length, problem = len(topology.periods), cuts.model.problem
+    firsts = cuts.line_limits((cuts.rows.period == topology.periods[0]) & (cuts.rows.side > 0))
+    known, counts = {(line, outage) for _, line, outage in firsts.tolist()}, [0] * cuts.length
     chosen: dict[tuple[int, int], None] = {}
-    for period, line, outage in network.overloads(power, cuts.tolerance)[0].tolist():
+    for period, line, outage in overloads.tolist():
         if counts[period] < 2 * PER_PERIOD and (line, outage) not in known:
             chosen[line, outage] = None
             counts[period] += 1
     if not chosen:
         return
     pairs, size = np.array(list(chosen), dtype=np.intp), problem.fleet_size
-    factors, limits = network.in_every_period(pairs)
+    factors, limits = topology.in_every_period(pairs)
     # With a typical unit as the reference bus, a row is sparser and its price moves fewer LMPs.
-    island = network.grid.island[network.grid.start[pairs[:, 0]]]
-    balances = balance_factors(network)[island].toarray()
+    island = topology.grid.island[topology.grid.start[pairs[:, 0]]]
+    balances = balance_factors(topology)[island].toarray()
     shift = weighted_median(
         factors[:, :size], balances[:, :size] * problem.functions.magnitude[:size]
     )
     factors -= shift[:, None] * balances
     factors[np.abs(factors) < _ROUNDING] = 0
-    limits -= shift[:, None] * network.island_demands.T[island]
+    limits -= shift[:, None] * topology.island_demands.T[island]
     pair, period = np.divmod(np.arange(len(pairs) * length), length)
     for side, ends in zip((-1, 1), limits, strict=True):
         keys = pairs[pair, 0], pairs[pair, 1], side, shift[pair]
-        cuts.add(LINE_LIMIT, side * factors, period, side * ends.ravel(), pair, *keys)
+        cuts.add(
+            LINE_LIMIT, side * factors, topology.periods[period], side * ends.ravel(), pair, *keys
+        )
 
 
 def _add_loss_planes(cuts: Cuts, formula: Loss, power: Floats, losses: Floats) -> None:

@@ -20,7 +20,8 @@ from edcli.solvers.native.decomposition.compiling import with_cache
 
 # The columns of `units`, and of `periods`.
 UP, DOWN, START_LIMIT, STOP_LIMIT, MIN_UP, MIN_DOWN, INITIAL, STOP_COST, WITHIN_RAMP = range(9)
-TOP, CAP, PRICE, RESERVE_PRICE, START_CHARGE, STOP_CHARGE = range(6)
+# From HINGES on, each reserve product has two columns: a weight and a width, as in `Hinges`.
+TOP, BOTTOM, CAP, PRICE, RESERVE_PRICE, START_CHARGE, STOP_CHARGE, HINGES = range(8)
 
 # The rows of `space` that are not runs.
 _CURVE, _TERM, _HALF, _WIDE, _GOING, _ENDING, _FIRST, _RUNS = range(8)
@@ -123,11 +124,20 @@ def _period(
     space: Floats, sizes: Indices, now: Floats, ceiling: float, top: float, ramped: bool, into: int
 ) -> None:
     """Write the period's cost less earnings. `_advance` limits a `ramped` reserve award."""
-    price, reserve = now[PRICE], now[RESERVE_PRICE]
+    price, reserve, row = now[PRICE], now[RESERVE_PRICE], _index(_CURVE)
+    for k in range(HINGES, len(now), 2):
+        weight, width = now[k], now[k + 1]
+        if weight > 0 and width != 0:
+            # These two rows are free here, since `_advance` fills them before it reads them.
+            spare = _index(_WIDE if row == _HALF else _HALF)
+            knee = top - width if width > 0 else now[BOTTOM] - width
+            left, right = (0.0, weight) if width > 0 else (-weight, 0.0)
+            _add_hinge(space, sizes, row, spare, _FAR, knee, -weight * abs(width), left, right)
+            row = spare
     knee = top if ramped else top - now[CAP]
     value = -price * knee + reserve * (top if ramped else -now[CAP])
     left = reserve - price if ramped else -price
-    _add_hinge(space, sizes, _index(_CURVE), into, ceiling, knee, value, left, reserve - price)
+    _add_hinge(space, sizes, row, into, ceiling, knee, value, left, reserve - price)
 
 
 @_compiled

@@ -20,6 +20,16 @@ class Schedules(NamedTuple):
     awards: Floats
 
 
+class Hinges(NamedTuple):
+    """Earnings of weight * min(room, |width|), by unit, period and reserve product.
+
+    The room is the headroom where the width is positive, and else the footroom.
+    """
+
+    weights: Floats
+    widths: Floats
+
+
 class Scheduler:
     def __init__(self, problem: Problem, units: Indices) -> None:
         limits, rules, length = problem.limits, problem.commitment, problem.length
@@ -29,7 +39,11 @@ class Scheduler:
         within = problem.reserve.within_ramp
         top = limits.reach if within else limits.limit
         cap = np.minimum(problem.reserve.by_period(limits)[1], top - limits.floor)
-        self._periods = np.zeros((len(units), length, 6))
+        self._hinges = len(problem.products.is_up) if problem.products else 0
+        self._periods = np.zeros((len(units), length, programme.HINGES + 2 * self._hinges))
+        if problem.products:
+            cap = top - limits.floor
+            self._periods[..., programme.BOTTOM] = problem.products.ends(limits)[1].T[units]
         self._periods[..., programme.TOP], self._periods[..., programme.CAP] = (
             top.T[units],
             cap.T[units],
@@ -65,6 +79,7 @@ class Scheduler:
         curves: Floats,
         edges: Indices,
         charges: Floats | None = None,
+        hinges: Hinges | None = None,
     ) -> Schedules:
         """Return each unit's most profitable schedule at these prices, within what it `may` do.
 
@@ -73,10 +88,14 @@ class Scheduler:
         """
         size, length, _ = self._periods.shape
         if self._space is None:
-            self._space = programme.workspace(length, int(np.diff(edges).max(initial=1)))
+            vertices = int(np.diff(edges).max(initial=1)) + self._hinges
+            self._space = programme.workspace(length, vertices)
         self._periods[..., programme.PRICE] = energy
         self._periods[..., programme.RESERVE_PRICE] = reserve
         self._periods[..., programme.START_CHARGE :] = 0.0
+        if hinges:
+            self._periods[..., programme.HINGES :: 2] = hinges.weights
+            self._periods[..., programme.HINGES + 1 :: 2] = hinges.widths
         if charges is not None:
             self._periods[..., programme.START_CHARGE] = charges[:, 0].T
             self._periods[:, 1:, programme.STOP_CHARGE] = charges[:-1, 1].T

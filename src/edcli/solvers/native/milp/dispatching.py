@@ -37,7 +37,7 @@ class Dispatcher:
                 yield Outcome(search.best, search.cost + switching, on=on)
         if search.best is not None and not fixed.unit_periods.convex:
             schedule = self._descend(search.rows, search.best, budget.share(0.3))
-            yield Outcome(schedule, fixed.cost(schedule) + switching, on=on)
+            yield Outcome(schedule, search.rows.cost(schedule) + switching, on=on)
 
     def _descend(self, rows: Rows, schedule: Floats, budget: Budget) -> Floats:
         """Redispatch each period in turn with its neighbours fixed (block coordinate descent)."""

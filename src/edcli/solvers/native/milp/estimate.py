@@ -113,7 +113,12 @@ def with_off(rows: Rows, pieces: Pieces) -> Pieces:
 
 
 def write_rows(
-    programme: Programme, rows: Rows, lines: Polylines, columns: Indices, loose: float = 0.0
+    programme: Programme,
+    rows: Rows,
+    lines: Polylines,
+    columns: Indices,
+    loose: float = 0.0,
+    integer: bool = True,
 ) -> tuple[Indices, Indices]:
     """Add the extras and all the rows, but for their losses. Return the numbers of both."""
     start = lines.start.reshape(rows.problem.shape)
@@ -121,7 +126,8 @@ def write_rows(
     # The first extra variables are the statuses, whose columns the polylines already have.
     switches = columns[lines.switch]
     others = slice(len(switches), None)
-    added = programme.add_columns(rows.extra_cost[others], 0.0, rows.extra_upper[others])
+    is_binary = rows.is_zone[others] & integer
+    added = programme.add_columns(rows.extra_cost[others], 0.0, rows.extra_upper[others], is_binary)
     programme.offset += rows.fixed_cost
     extras = np.append(switches, added)
     return extras, rows.write(programme, lines.edges, columns, leeway, None, extras, every=True)[1]

@@ -24,6 +24,8 @@ _ROUNDING = 1e-8
 class LinearRelaxation(Relaxation):
     """If `known` has a schedule, the output bounds hold only for schedules that cost no more."""
 
+    has_integers = False
+
     def __init__(self, problem: Problem, known: Outcome, budget: Budget) -> None:
         super().__init__(Rows(problem))
         self.start_at(known.power)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from edcli.problem.arrays import Floats, Indices, Mask
-from edcli.problem.constraint import Constraint
+from edcli.problem.constraint import Constraint, Role
 from edcli.problem.losses import Loss
 from edcli.problem.statement import Problem
 from edcli.problem.status import Status
@@ -74,11 +74,13 @@ class SparseModel:
         # The rows that each constraint states, and the extras of each name with their places.
         self.stated: list[tuple[Constraint, range]] = []
         self.extras: dict[str, tuple[Indices, Indices]] = {}
+        self.named_variables: dict[str, LinearTerms] = {}
         self._count = 0
         self._blocks: list[tuple[Any, ...]] = []
         self.areas = problem.balance.loss.areas if problem.balance.loss else 1
         self._one = 2 * self.size + problem.length * self.areas
         self.extra_period, self.extra_upper = np.zeros(0, dtype=np.intp), np.zeros(0)
+        self.is_open = self.is_zone = np.zeros(0, dtype=bool)
         self._bests: list[tuple[Indices, Callable[[Floats], Floats] | None]] = []
         self._paid = [LinearTerms(np.zeros(0, dtype=np.intp))]
         # The unit-periods that may be on or off. The first extras are their statuses.
@@ -105,6 +107,7 @@ class SparseModel:
         upper: Floats,
         best: Callable[[Floats], Floats] | None = None,
         periods: Indices | None = None,
+        role: Role = Role.SETTLED,
     ) -> LinearTerms:
         used, numbers = np.flatnonzero(upper > 0), np.full(upper.size, self._one)
         numbers[used] += 1 + len(self.extra_period) + np.arange(len(used))
@@ -113,8 +116,12 @@ class SparseModel:
         period = first_axis if periods is None else periods[first_axis]
         self.extra_period = np.append(self.extra_period, period)
         self.extra_upper = np.append(self.extra_upper, upper.ravel()[used])
+        self.is_open = np.append(self.is_open, np.full(len(used), role is Role.OPEN))
+        self.is_zone = np.append(self.is_zone, np.full(len(used), role is Role.ZONE))
         self._bests.append((used, best))
-        return LinearTerms(numbers.reshape(*upper.shape, 1), 1.0 * (upper > 0)[..., None])
+        terms = LinearTerms(numbers.reshape(*upper.shape, 1), 1.0 * (upper > 0)[..., None])
+        self.named_variables[name] = terms
+        return terms
 
     def constant(self, values: Floats) -> LinearTerms:
         return LinearTerms(np.full((*values.shape, 1), self._one), values[..., None])

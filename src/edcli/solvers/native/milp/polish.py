@@ -35,7 +35,7 @@ def polish(rows: Rows, start: Floats, budget: Budget, rough: bool = False) -> Po
     accuracy = 1e-3 if rough else 1e-6
     # Another solver leaves units a tolerance away from the cheap side of a jump in cost.
     schedule = problem.snap(start, NEAR)[0]
-    cost, imbalance = problem.cost(schedule), np.inf
+    cost, imbalance = rows.cost(schedule), np.inf
     best = Polished(schedule, cost) if rows.hold(schedule) else None
     widest = float((problem.unit_periods.ceiling - problem.unit_periods.floor).max()) or 1.0
     stride, reach = widest / 4, np.inf
@@ -46,7 +46,8 @@ def polish(rows: Rows, start: Floats, budget: Budget, rough: bool = False) -> Po
     for _ in range(_MOST_STEPS):
         moves = _descending_moves(rows, schedule, stride, reach, bend.ravel())
         steepest = float(np.abs(moves.cost).max(initial=0)) or 1.0
-        penalties = np.full(len(rows.lower), _PENALTY * steepest)
+        dearest = float(rows.extra_cost.max(where=rows.is_open, initial=steepest))
+        penalties = np.full(len(rows.lower), _PENALTY * dearest)
         # Near the least emission, its price grows without limit.
         penalties[rows.named.get("emission", [])] *= _PENALTY**2
         step = take_step(rows, schedule, moves, descending, penalties)
@@ -60,7 +61,7 @@ def polish(rows: Rows, start: Floats, budget: Budget, rough: bool = False) -> Po
             break
         history.append(step.excess if step.excess > 1e-6 else np.inf)
         schedule, duals = problem.snap(schedule + step.change, ROUNDING)[0], step.duals
-        saving = cost - (cost := problem.cost(schedule))
+        saving = cost - (cost := rows.cost(schedule))
         violations = rows.violations(schedule)
         feasible = violations.max() <= problem.tolerance
         if feasible and (best is None or cost <= best.cost + 1e-9 * abs(cost)):
@@ -94,7 +95,7 @@ def polish(rows: Rows, start: Floats, budget: Budget, rough: bool = False) -> Po
     for point in (schedule,) if best else (schedule, start):
         restored = restore(rows, point, budget)[0]
         if rows.hold(restored):
-            cost = problem.cost(restored)
+            cost = rows.cost(restored)
             return best if best and best.cost < cost else Polished(restored, cost, duals)
     return best
 

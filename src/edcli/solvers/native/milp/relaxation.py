@@ -84,6 +84,8 @@ def first_pieces(problem: Problem) -> Pieces:
 class Relaxation:
     """Each unit-period starts as its convex envelope, and gets binaries once that is too low."""
 
+    has_integers = True
+
     def __init__(self, rows: Rows) -> None:
         self.rows, self.problem = rows, rows.problem
         pieces = cut_for_growth(first_pieces(rows.problem), rows.curves)
@@ -149,7 +151,7 @@ class Relaxation:
         pieces = estimate.with_off(rows, self._current_pieces())
         lines = estimate.polylines(rows, pieces, self.separated, rows.formula is not None)
         columns, hint = self._write_choices(programme, pieces, lines, known)
-        _, numbers = estimate.write_rows(programme, rows, lines, columns, loose)
+        _, numbers = estimate.write_rows(programme, rows, lines, columns, loose, self.has_integers)
         losses = columns[:0]
         if rows.formula:
             losses = self._write_losses(programme, rows.formula, lines, columns)

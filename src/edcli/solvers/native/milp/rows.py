@@ -6,11 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from edcli.problem.arrays import Floats, Indices, spread
+from edcli.problem.arrays import Floats, Indices, Mask, spread
 from edcli.problem.statement import Problem
 from edcli.problem.units import NEAR
+from edcli.solvers.lp.highs import Matrix
 from edcli.solvers.lp.programme import Programme, sum_by
+from edcli.solvers.native.milp.completion import cheapest_changes
 from edcli.solvers.native.milp.model import SparseModel
+
+# For so many schedules before the last, the open extras are not solved for again.
+_REMEMBERED = 2
 
 
 class Moves(NamedTuple):
@@ -57,6 +62,7 @@ class Rows(SparseModel):
         places, place = np.unique(unit_period * self._count + row, return_inverse=True)
         self.entry_unit_period, self.entry_row = np.divmod(places, self._count)
         self._factors = [np.bincount(place, factor * (kind == k), len(places)) for k in range(3)]
+        self._completed: dict[bytes, Floats] = {}
         self._starts = self.entry_unit_period.searchsorted(np.arange(self.size + 1))
 
     @property
@@ -74,13 +80,44 @@ class Rows(SparseModel):
 
     def _best_extras(self, schedule: Floats) -> Floats:
         assert not self.switchable.any(), "a schedule is evaluated with its commitment fixed"
-        values = (best(schedule).ravel()[used] for used, best in self._bests if best)
-        return np.concatenate([np.zeros(0), *values])
+        key = schedule.tobytes() if self.is_open.any() else b""
+        if key in self._completed:
+            return self._completed[key]
+        parts = (best(schedule).ravel()[used] for used, best in self._bests if best)
+        values = np.concatenate([np.zeros(0), *parts])
+        if key:
+            own, kept = self.is_open, self.is_open[self._extra]
+            column = (own.cumsum() - 1)[self._extra[kept]]
+            entries = Matrix(self._extra_row[kept], column, self._extra_factor[kept])
+            values[own] = np.clip(values[own], 0, self.extra_upper[own])
+            room = np.array([-values[own], self.extra_upper[own] - values[own]])
+            leeway = self._leeway(schedule, values, False)
+            values[own] += cheapest_changes(entries, self.extra_cost[own], room, leeway)
+            self._completed = dict([*self._completed.items()][-_REMEMBERED:]) | {key: values}
+        return values
 
-    def extra_leeway(self, schedule: Floats) -> Floats:
+    def best_values(self, name: str, schedule: Floats) -> Floats:
+        """Return the values that the extras of this name take at a schedule, in their shape."""
+        (extras, places), values = (
+            self.extras[name],
+            np.zeros(self.named_variables[name].factors.shape[:-1]),
+        )
+        values.ravel()[places] = self._best_extras(schedule)[extras]
+        return values
+
+    def open_cost(self, schedule: Floats) -> float:
+        """Return the cost of a schedule's reserve awards and shortfalls."""
+        prices = self.extra_cost * self.is_open
+        return float(prices @ self._best_extras(schedule)) if prices.any() else 0.0
+
+    def cost(self, schedule: Floats) -> float:
+        return self.problem.settled_cost(schedule) + self.open_cost(schedule)
+
+    def extra_leeway(self, schedule: Floats, across_zones: bool = False) -> Floats:
         """Return the least and the most by which each extra may change from its best value."""
         values = self._best_extras(schedule)
-        return np.array([np.minimum(-values, 0), np.maximum(self.extra_upper - values, 0)])
+        leeway = np.array([np.minimum(-values, 0), np.maximum(self.extra_upper - values, 0)])
+        return leeway if across_zones else leeway * ~self.is_zone
 
     def add_extras(
         self, programme: Programme, moves: Moves, leeway: Floats, cost: Floats
@@ -88,7 +125,10 @@ class Rows(SparseModel):
         """Add columns for the extras' changes in and just after the moves' periods; -1 if none."""
         moved = np.unique(moves.unit_period // self.problem.shape[1])
         near, columns = np.isin(self.extra_period, [moved, moved + 1]), np.full(len(cost), -1)
-        columns[near] = programme.add_columns(cost[near], *leeway[:, near])
+        is_binary = (self.is_zone & (leeway[0] < leeway[1]))[near]
+        columns[near] = programme.add_columns(
+            cost[near], leeway[0, near], leeway[1, near], is_binary
+        )
         return columns
 
     def leeway(self, schedule: Floats, lossless: bool = False, all_off: bool = False) -> Floats:
@@ -96,8 +136,11 @@ class Rows(SparseModel):
 
         With `all_off`, the extras are 0 and every unit that may be off is off.
         """
-        power = schedule.ravel()
         extras = np.zeros(len(self.extra_period)) if all_off else self._best_extras(schedule)
+        return self._leeway(schedule, extras, lossless)
+
+    def _leeway(self, schedule: Floats, extras: Floats, lossless: bool) -> Floats:
+        power = schedule.ravel()
         losses: Floats = np.zeros(len(schedule) * self.areas)
         if self.formula and not lossless:
             losses = self.formula.by_area(schedule).ravel()
@@ -208,3 +251,17 @@ class Rows(SparseModel):
         factor = self._extra_factor[is_open]
         programme.add_entries(numbers[written.searchsorted(extra_row)], extras[extra], factor)
         return written, numbers
+
+
+def schedule_cost(problem: Problem, schedule: Floats, on: Mask | None = None) -> float:
+    """Return a schedule's whole cost. A problem with commitment needs its statuses, `on`."""
+    cost = problem.settled_cost(schedule, on)
+    if not (problem.products and problem.products.is_priced):
+        return cost
+    rows = award_rows(problem.with_fixed_commitment(on))
+    return cost + rows.open_cost(schedule)
+
+
+def award_rows(fixed: Problem) -> Rows:
+    """Return the rows that decide a schedule's awards and states of charge: all but the lines'."""
+    return Rows(fixed.monitoring(np.zeros((0, 3), dtype=np.intp)) if fixed.network else fixed)

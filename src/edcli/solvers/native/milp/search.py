@@ -125,7 +125,7 @@ class OuterApproximation:
 
     def _accept(self, schedule: Floats) -> bool:
         """Keep a feasible schedule if it is the cheapest so far, and say whether it is."""
-        cost = self.problem.cost(schedule)
+        cost = self.rows.cost(schedule)
         if better := cost < self.cost:
             self.best, self.cost = schedule, cost
         return better

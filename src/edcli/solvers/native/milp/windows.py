@@ -70,7 +70,9 @@ def _solve(
         losses = (rows.formula.by_area(schedule) + rows.formula.gather(change)).ravel()
         lost = rows.loss_factors * losses[rows.loss_places]
         leeway -= np.bincount(rows.loss_rows, lost, leeway.shape[1])
-    extras = rows.add_extras(programme, lines.edges, rows.extra_leeway(start), rows.extra_cost)
+    extras = rows.add_extras(
+        programme, lines.edges, rows.extra_leeway(start, across_zones=True), rows.extra_cost
+    )
     written, numbers = rows.write(programme, lines.edges, columns, leeway, slopes, extras)
     least, most = rows.leeway(schedule)[:, written]
     programme.add_slacks(numbers, (least > 1e-7) * 1.0 - (most < -1e-7), _PENALTY)

@@ -59,7 +59,7 @@ def _likely_switches(problem: Problem, on: Mask) -> Mask:
     With short periods, nearly all the MILP's choices differ only in the minute of a start.
     """
     assert problem.commitment
-    needs = np.array([problem.balance.demands, problem.reserve.required])
+    needs = np.array([problem.balance.demands, problem.upward_reserve])
     steps = np.diff(needs, prepend=needs[:, :1])
     usual = np.median([np.roll(steps, shift, axis=1) for shift in range(-3, 4)], axis=0)
     surprise = np.abs(steps - usual).max(axis=0)

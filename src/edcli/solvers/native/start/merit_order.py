@@ -25,7 +25,7 @@ def merit_order_bound(problem: Problem) -> float:
     prices = np.zeros(length)
     # With losses the balance is not linear, and only a price of 0 is sure to be valid.
     if not balance.loss:
-        period, widths = hull.unit // size, hull.width * supplies[hull.unit]
+        period, widths = hull.unit // size, hull.width * supplies[hull.unit].clip(0)
         order = np.lexsort((hull.table[LINEAR], period))
         supplied, first = widths[order].cumsum(), period.searchsorted(np.arange(length + 1))
         wanted = balance.demands - (hull.floor * supplies).reshape(length, size).sum(axis=1)
@@ -43,9 +43,10 @@ def is_out_of_reach(problem: Problem) -> bool:
     assert limits
     least = np.where(limits.may_rest, np.minimum(limits.floor, 0), limits.floor)
     most = np.where(limits.may_rest, np.maximum(limits.ceiling, 0), limits.ceiling)
-    supplied, with_reserve, must = (
-        (mw * balance.supplies).sum(axis=1) for mw in (most, np.maximum(most, limits.limit), least)
-    )
+    # A link that loses power supplies the least at its highest flow.
+    least, most = np.sort([least * balance.supplies, most * balance.supplies], axis=0)
+    with_reserve = np.maximum(most, limits.limit * (np.asarray(balance.supplies) > 0))
+    supplied, with_reserve, must = (mw.sum(axis=1) for mw in (most, with_reserve, least))
     demands, needed = balance.demands, balance.demands + problem.reserve.required
     mismatch = np.max([demands - supplied, needed - with_reserve, must - demands])
     return bool(mismatch > _LOOSENESS and not balance.loss)

@@ -45,7 +45,7 @@ def violated_periods(problem: Problem, schedule: Floats, on: Mask) -> Mask:
         return np.asarray((fixed.unit_periods.counts == 0).reshape(fixed.shape).any(axis=1))
     broken = np.abs(fixed.snap(schedule)[0] - schedule).max(axis=1) > fixed.tolerance
     if fixed.network:
-        from edcli.problem.network.constraint import NO_LIMITS, PERIOD
+        from edcli.problem.network.topology import NO_LIMITS, PERIOD
         from edcli.solvers.lazy_lines import allowed_overload
 
         hard = fixed.network.without_soft_limits()
@@ -99,7 +99,7 @@ def _restored(fixed: Problem, start: Floats, budget: Budget) -> tuple[Rows, Floa
     """Restore feasibility, adding line limits as needed. Return the rows, schedule and duals."""
     if not fixed.network:
         return _restored_on(Rows(fixed), start, budget)
-    from edcli.problem.network.constraint import NO_LIMITS
+    from edcli.problem.network.topology import NO_LIMITS
     from edcli.solvers.lazy_lines import allowed_overload, unmonitored
 
     monitored, tolerance, found = NO_LIMITS, allowed_overload(fixed.scale), None
@@ -145,7 +145,7 @@ def _weighed(rows: Rows, schedule: Floats, duals: Floats | None) -> Violations:
     # Ramps can pass a violation on, so a change may help in a period that has none of its own.
     is_priced = (np.abs(output).max(axis=1) > 0.1 * np.abs(output).max()) & (sizes == 0)
     sizes[is_priced] = sizes[sizes > 0].min()
-    return Violations(sizes, output, _by_period(rows, only("reserve")))
+    return Violations(sizes, output, _by_period(rows, only("reserve", "product")))
 
 
 def _by_period(rows: Rows, values: Floats) -> Floats:

@@ -12,6 +12,7 @@ from edcli.problem.profiles import Profiles
 from edcli.problem.statement import Problem
 from edcli.problem.window import windowed
 from edcli.solvers.interface import Budget, Outcome
+from edcli.solvers.native.milp.rows import schedule_cost
 from edcli.solvers.native.start.feasible import any_schedule
 from edcli.solvers.native.start.priority import PriorityList
 from edcli.solvers.native.start.repair import Violations, repair, violated_periods
@@ -88,7 +89,11 @@ def first_dispatch(problem: Problem, budget: Budget) -> Outcome:
 
 def _outcome(problem: Problem, attempt: Attempt) -> Outcome:
     schedule, on, broken, _ = attempt
-    return Outcome() if broken.any() else Outcome(schedule, problem.cost(schedule, on), on=on)
+    return (
+        Outcome()
+        if broken.any()
+        else Outcome(schedule, schedule_cost(problem, schedule, on), on=on)
+    )
 
 
 def _attempt(sweep: Sweep, guide: Floats, turn: int, budget: Budget) -> Attempt:
@@ -112,7 +117,8 @@ def _auxiliaries(problem: Problem) -> Floats:
     assert problem.limits
     power = np.clip(np.zeros(problem.shape), problem.limits.floor, problem.limits.ceiling)
     if storage := problem.storage:
-        lacking = np.maximum(storage.final - storage.initial - storage.inflow.sum(axis=0), 0)
+        decay = problem.length * (storage.leak + (1 - storage.retention) * storage.initial)
+        lacking = np.maximum(storage.final - storage.initial + decay - storage.inflow.sum(0), 0)
         power[:, storage.units] = -lacking / storage.charge_efficiency / problem.length
     return power[:, problem.fleet_size :]
 
@@ -122,7 +128,7 @@ def _enough_capacity(
 ) -> tuple[Sweep, bool]:
     """Commit units for the demand and reserve, ignoring lines. The flag says if they suffice."""
     limits, size = units.limits, problem.fleet_size
-    demands, reserves = problem.balance.demands, problem.reserve.required
+    demands, reserves = problem.balance.demands, problem.upward_reserve
     fixed = (limits.ceiling * ~limits.may_rest)[:, :size].sum(axis=1)
     units.request(limits.ceiling, 0 * limits.floor, _SPARE * (demands + reserves) - fixed, 1.0)
     for turn in count(1):
@@ -183,4 +189,4 @@ def _by_windows(problem: Problem, attempt: Attempt, budget: Budget) -> Outcome:
         if found.power is None or found.on is None:
             return Outcome()
         schedule, on = found.power, found.on
-    return Outcome(schedule, problem.cost(schedule, on), on=on)
+    return Outcome(schedule, schedule_cost(problem, schedule, on), on=on)
