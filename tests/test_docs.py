@@ -140,3 +140,10 @@ def test_the_certificate_examples(root, shell, cli):
     }
     verdict = cli("verify", "-", "--json", stdin=json.dumps(result)).json
     assert (verdict["ok"], verdict["certified_bound"]) == (True, 16223.21)
+
+
+def test_the_guide_to_reserve_products(root, shell):
+    page = root / "docs" / "guides/reserves.md"
+    shown = shell("".join(blocks(page, "sh"))).stdout
+    assert blocks(page, "yaml")[0] in Path("regulation.yaml").read_text()
+    assert all(text in shown for text in (*blocks(page, "text"), "12971.6000"))

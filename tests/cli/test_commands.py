@@ -36,7 +36,7 @@ def test_the_python_api():
 def test_listing_commands(cli):
     assert cli("--version").out == f"edcli {edcli.__version__}\n"
     assert "edcli solve gaing6" in cli("--help").out
-    assert len(cli("cases", "--json").json) == 38
+    assert len(cli("cases", "--json").json) == 39
     assert cli("solve", "-", stdin=cli("cases", "wood3").out).code == 0
     assert {"native", "scip"} <= {
         s["name"] for s in cli("solvers", "--json").json if s["available"]

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 from edcli.case.fields import value_in
 from edcli.case.ranges import Range, operating_zones, ramp_window
+from edcli.case.schema import Case
 from edcli.case.units import Unit
 from edcli.result.format import Result
 from edcli.result.rows import UnitResult
-from edcli.verifier.units import hours_before
+from edcli.verifier.units import hours_before, period_limits
 
 _NEAR = 1e-6
 FREE, OFF = "free", "off"
@@ -46,12 +47,29 @@ def unit_positions(result: Result, period: int = 0) -> list[UnitPosition]:
         held_by = None if is_plain else _binding_in_period(unit, row, period, earlier, later)
         following = later.power if later else None
         held_by = held_by or _binding_limit(unit, row.power, zone, window, following, reserve_binds)
+        if held_by == FREE and zone and _awards_fill_its_room(result.case, unit, row, zone, period):
+            held_by = "reserve"
         found.append(UnitPosition(row, unit, zone, window, held_by))
     return found
 
 
 def _runs(row: UnitResult) -> bool:
     return row.zone is not None if row.on is None else row.on
+
+
+def _awards_fill_its_room(
+    case: Case, unit: Unit, row: UnitResult, zone: Range, period: int
+) -> bool:
+    """Say whether the awards of reserve products reach a limit or the edge of the unit's zone."""
+    if not row.reserves:
+        return False
+    for side, limit, edge in zip((-1, 1), period_limits(unit, period), zone, strict=True):
+        own = [x for x in case.reserve_products if x.is_up == (side > 0) and x.name in row.reserves]
+        for products, end in (own, limit), ([x for x in own if x.within_zone], edge):
+            awarded = sum(row.reserves[product.name] for product in products)
+            if abs(row.power + side * awarded - end) <= _NEAR:
+                return True
+    return False
 
 
 def _binding_in_period(

@@ -40,7 +40,7 @@ def _product_sheet(result: Result) -> Sheet:
         (x.name, x.direction, *cells) for x, *cells in zip(products, *columns.values(), strict=True)
     ]
     caption = f"Means over the periods. {per}" if result.periods else per
-    sheet = Sheet(("Reserve", "Way", *columns), "ll" + "r" * len(columns), rows, caption)
+    sheet = Sheet(("Reserve", "Direction", *columns), "ll" + "r" * len(columns), rows, caption)
     return sheet.without_empty_columns()
 
 
