@@ -58,3 +58,31 @@ def test_a_rolling_bound_is_under_the_optimum(seed):
         assert (rolled.lower_bound or whole.cost) - 1e-3 <= whole.cost <= rolled.cost + 1e-3
     else:
         assert rolled.status == "no_solution" or whole.status == "infeasible"
+
+
+@pytest.mark.parametrize("zones", [[[-900, -800]], [[-900, -800], [-700, -600], [2000, 3000]]])
+@pytest.mark.parametrize("commitment", [None, {}])
+def test_zones_far_from_any_output_change_nothing(zones, commitment):
+    unit = {"p_min": -1000, "p_max": 4000, "cost": {"linear": 10}, "prohibited_zones": zones}
+    units = [unit | {"commitment": commitment}, {"p_min": 0, "p_max": 100, "cost": {"linear": 50}}]
+    product = {"name": "Regulation", "requirement": 5, "within_zone": True}
+    result = solve(load_case({"demand": 50, "units": units, "reserve_products": [product]}))
+    assert (result.status, result.cost) == ("optimal", approx(500))
+
+
+def test_hull_prices_of_one_period_with_equal_units():
+    cost = {"linear": 10, "constant": 100}
+    units = [{"p_min": 50, "p_max": 100, "count": 3, "cost": cost, "commitment": {}}]
+    case = {"demand": 120, "units": units, "reserve_products": [{"name": "R", "requirement": 15}]}
+    # The hull runs 1.35 units, for 120 MW of output and 15 MW of reserve.
+    assert solve(load_case(case), prices=True).hull_bound == approx(1200 + 135)
+
+
+def test_an_unlimited_trader_with_an_outage():
+    units = [
+        {"p_min": 10, "p_max": 100, "cost": {"linear": 10}},
+        {"p_min": 0, "p_max": 1e9, "cost": {"linear": 30}, "available": [True, False]},
+        {"p_min": -1e9, "p_max": 0, "cost": {"linear": 12}},
+    ]
+    result = solve(load_case({"demand": [50, 60], "units": units}))
+    assert (result.status, result.cost) == ("optimal", approx(2000 - 12 * 90))

@@ -30,9 +30,14 @@ class Separable:
     """
 
     def __init__(
-        self, programme: Programme, schedule: Floats | None, costless: bool, for_prices: bool
+        self,
+        programme: Programme,
+        schedule: Floats | None,
+        costless: bool,
+        for_prices: bool,
+        groups: bool = True,
     ) -> None:
-        """`schedule` holds likely outputs, by unit-period."""
+        """`schedule` holds likely outputs, by unit-period. Without `groups`, each stands alone."""
         self.programme, unit_periods = programme, programme.unit_periods
         table = np.array(programme.segments, dtype=float).reshape(-1, len(Segment._fields))
         unit_period, reach = table[:, 0].astype(np.intp), np.zeros(unit_periods)
@@ -50,7 +55,8 @@ class Separable:
         self.balances = np.flatnonzero(self.kinds == "balance")
         self.product_rows = np.flatnonzero(self.kinds == "product").reshape(-1, programme.periods).T
         self.is_equation = np.array([is_equation(name) for name in self.names])
-        if programme.periods == 1 and not programme.areas and len(set(unit_period)) == unit_periods:
+        may_group = groups and programme.periods == 1 and not programme.areas
+        if may_group and len(set(unit_period)) == unit_periods:
             self.members, extra_cost = _equal_groups(featured, table)
         else:
             self.members, extra_cost = [[k] for k in range(unit_periods)], np.zeros(unit_periods)

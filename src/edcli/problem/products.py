@@ -247,7 +247,12 @@ class ReserveProducts(Constraint):
         """Cut limits that lie further from any output than all the awards could reach."""
         margin = 2 * self.largest + self.spare
         least, most = functions.floor - margin, functions.ceiling + margin
-        zones = np.clip(self.zones, least[self.zoned, None], most[self.zoned, None])
+        least_own, count = least[self.zoned, None], self.zones.shape[2]
+        # A zone that lies wholly below is dropped. Cut to a point, it would pass for a repeat.
+        below = (self.zones[1] < least_own).sum(axis=1, keepdims=True)
+        kept = np.minimum(below + np.arange(count), count - 1)
+        zones = np.take_along_axis(self.zones, kept[None], axis=2)
+        zones = np.clip(zones, least_own, most[self.zoned, None])
         return replace(self, bottom=np.maximum(self.bottom, least), zones=zones)
 
     def during(self, periods: slice, previous: Floats | None) -> Self:

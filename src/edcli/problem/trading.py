@@ -68,7 +68,8 @@ def _level(problem: Problem, traders: Indices) -> float:
     own = np.isin(functions.unit, traders)
     bounds = [functions.lower[own], -functions.upper[own]]
     if profiles := problem.profiles:
-        bounds += [profiles.floor[:, traders], -profiles.ceiling[:, traders]]
+        owed = np.where(profiles.out, 0, [profiles.floor, -profiles.ceiling])
+        bounds.append(owed[..., traders])
     if rules := problem.commitment:
         bounds += [-rules.start_limit[traders], -rules.stop_limit[traders]]
     return max(float(mw.max(initial=0)) for mw in bounds) + _most_reserve(problem)

@@ -59,7 +59,9 @@ class Market(ColumnGeneration[Answer, MasterSolution]):
         uncoupled = case.model_copy(update={"units": relaxed})
         programme = state(uncoupled, relaxation.outages, relaxation.largest_flow, unit_awards=False)
         programme.segments = relaxation.programme.segments
-        self.model = Separable(programme, relaxation.schedule, costless=False, for_prices=True)
+        self.model = Separable(
+            programme, relaxation.schedule, costless=False, for_prices=True, groups=False
+        )
         self.region = Region.whole(self.model, relaxation.schedule)
         offers = list(map(case.offers, case.reserve_products))
         self.units = [
