@@ -125,7 +125,8 @@ def _lacks_first_schedule(state: State) -> bool:
 
 def _is_beyond_milp(problem: Problem) -> bool:
     is_meshed = problem.network and problem.network.injection.shape[0] > _MANY_BUSES
-    return bool(is_meshed) or _binaries(problem) > _MANY_BINARIES
+    # The awards of reserve products make the MILP several times as large.
+    return bool(is_meshed or problem.products) or _binaries(problem) > _MANY_BINARIES
 
 
 def _needs_windows(state: State) -> bool:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edcli.problem.arrays import Floats, Indices
-from edcli.problem.products import DOWN, UP
+from edcli.problem.products import DOWN, UP, ReserveProducts
 from edcli.solvers.native.decomposition.formulation import Formulation
 from edcli.solvers.native.decomposition.units import Hinges, Schedules
 
@@ -23,6 +23,35 @@ class Ranking(NamedTuple):
     amounts: Floats
 
 
+def rank(products: ReserveProducts, gains: Floats, caps: Floats, limits: Floats) -> list[Ranking]:
+    """Rank the products by direction. `limits` are the groups', by unit."""
+    rankings = []
+    for own in map(np.flatnonzero, products.directions):
+        order = np.tile(own, (*caps.shape[:2], 1))
+        paid, amounts = np.zeros((2, *order.shape))
+        # Most units earn nothing in most periods.
+        cells = np.nonzero((gains[..., own] * caps[..., own]) @ np.ones(len(own)))
+        order[cells] = best = own[np.argsort(-gains[cells][:, own], axis=1, kind="stable")]
+        paid[cells] = np.take_along_axis(gains[cells], best, axis=1)
+        given = np.take_along_axis(caps[cells], best, axis=1) * (paid[cells] > 0)
+        groups = products.groups[:, own].any(axis=1)
+        left = limits[cells[0]].T[groups]
+        for place in range(len(own)):
+            shares = products.groups[groups][:, best[:, place]]
+            most = np.where(shares, left, np.inf).min(axis=0, initial=np.inf)
+            given[:, place] = np.minimum(given[:, place], most)
+            left = left - shares * given[:, place]
+        amounts[cells] = given
+        rankings.append(Ranking(order, paid, amounts))
+    return rankings
+
+
+def as_hinges(rankings: list[Ranking]) -> tuple[list[Floats], list[Floats]]:
+    """Return the hinges' weights and their widths, each by direction."""
+    weights = [-np.diff(own.gains, append=0) for own in rankings]
+    return weights, [own.amounts.cumsum(axis=2) for own in rankings]
+
+
 class Bidder:
     def __init__(self, model: Formulation) -> None:
         products, limits, units = model.problem.products, model.limits, model.scheduled
@@ -30,26 +59,14 @@ class Bidder:
         self.model, self.products = model, products
         self.caps = products.caps(limits)[:, units].swapaxes(0, 1)
         self.top, self.bottom = products.ends(limits)[..., units].swapaxes(1, 2)
-        self._group_limits = products.group_limits[units, None]
+        self._group_limits = products.group_limits[units]
 
     def ranked(self, reduced: Floats) -> list[Ranking]:
         """Rank the products by direction. `reduced` has each column's cost less its earnings."""
         columns, *places = self.model.awards
-        gains, rankings = np.zeros(self.caps.shape), []
+        gains = np.zeros(self.caps.shape)
         gains[*places] = np.maximum(-reduced[columns], 0)
-        for own in map(np.flatnonzero, self.products.directions):
-            order = own[np.argsort(-gains[..., own], axis=2, kind="stable")]
-            paid = np.take_along_axis(gains, order, axis=2)
-            amounts = np.take_along_axis(self.caps, order, axis=2) * (paid > 0)
-            groups = self.products.groups[:, own].any(axis=1)
-            left = np.tile(self._group_limits[..., groups], (1, self.model.problem.length, 1))
-            for place in range(len(own)):
-                shares = self.products.groups[groups].T[order[..., place]]
-                most = np.where(shares, left, np.inf).min(axis=2, initial=np.inf)
-                amounts[..., place] = amount = np.minimum(amounts[..., place], most)
-                left -= shares * amount[..., None]
-            rankings.append(Ranking(order, paid, amounts))
-        return rankings
+        return rank(self.products, gains, self.caps, self._group_limits)
 
     def hinges(self, rankings: list[Ranking]) -> tuple[Hinges, Floats]:
         """Return the hinges, and by unit and period a price for all the headroom within the ramp.
@@ -57,8 +74,7 @@ class Bidder:
         The single-unit programme can limit an award by a width or by a ramp, but not by both.
         Each hinge keeps the tighter limit. Leaving the other out can only lower the bound.
         """
-        weights = [-np.diff(own.gains, append=0) for own in rankings]
-        widths = [own.amounts.cumsum(axis=2) for own in rankings]
+        weights, widths = as_hinges(rankings)
         price = np.zeros(self.top.shape)
         if self.products.within_ramp:
             limits, units = self.model.limits, self.model.scheduled

@@ -142,7 +142,9 @@ class Formulation:
         # is on, whether it starts, and whether it stops in the next period.
         count = len(self.scheduled)
         self.status_part = slice(size + areas, size + areas + 3 * count)
-        places = np.arange(length * self.status_part.stop).reshape(length, -1)
+        # With reserve products, the last quantity is the sum of their shortfalls.
+        width = self.status_part.stop + bool(self.problem.products)
+        places = np.arange(length * width).reshape(length, -1)
         by_status = places[:, self.status_part].reshape(length, 3, count)
         rows = [places[:, :size].ravel()[edges.unit_period], places[:, size : size + areas].ravel()]
         own = [self.edges, self.losses]
@@ -154,6 +156,10 @@ class Formulation:
             self.has_column[period[kept] - lead, kind, rank[kept]] = True
             rows.append(by_status[period[kept] - lead, kind, rank[kept]])
             own.append(columns[kept])
+        if products := self.problem.products:
+            extras, cells = self.rows.extras["shortfall"]
+            rows.append(places[cells // len(products.is_up), -1])
+            own.append(self.extras[extras])
         columns = np.concatenate(own)
         factors = np.append(edges.power, np.ones(len(columns) - len(self.edges)))
         shape = len(self.cost), places.size

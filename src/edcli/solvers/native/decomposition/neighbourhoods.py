@@ -28,6 +28,7 @@ _SPREADS = 0.05, 0.15, 0.3
 _MOST_RISE = 0.2
 # A MILP ends once it has met the gap, if it has also saved this share of the cost.
 _LEAST_SAVING = 1e-4
+_ROUGHEST_STEP = 2e-3
 
 
 class Searcher:
@@ -77,9 +78,9 @@ class Searcher:
 
     def dive(self, best: Incumbent, opened: Mask | None, budget: Budget) -> Incumbent | None:
         """Dive in a neighbourhood in random order, or else from the root with large units first."""
-        dive = Dive(
-            self.coordinator, self.gap(best), min(self._cutoff(best), self._hopeless), budget
-        )
+        # A dive is far quicker with rough steps, and need not be much finer than the gap asked for.
+        gap = max(self.gap(best), min(budget.gap / 5, _ROUGHEST_STEP))
+        dive = Dive(self.coordinator, gap, min(self._cutoff(best), self._hopeless), budget)
         may, node = self.free, self.root
         if opened is not None and best.outcome.power is not None:
             may = np.where(

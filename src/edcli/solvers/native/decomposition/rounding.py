@@ -1,20 +1,21 @@
 """Mixed-integer rounding cuts, after Marchand and Wolsey, on the rows that hold the prices up.
 
 Where a few large units serve a load pocket, or the peak, the relaxation runs a part of one. A cut
-says that a whole unit is needed. It comes from one row, with each output bounded by its status.
+says that a whole unit is needed. It comes from one need, with each output bounded by its status.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from edcli.problem.arrays import Floats
+from edcli.problem.products import DOWN, UP
 from edcli.solvers.interface import Budget
+from edcli.solvers.native.decomposition.awards import as_hinges, rank
 from edcli.solvers.native.decomposition.coordination import Converged, Coordinator
 from edcli.solvers.native.decomposition.cuts import ROUNDING, Cuts
 from edcli.solvers.native.decomposition.formulation import INTEGRAL, Restriction
-from edcli.solvers.native.decomposition.separation import balance_factors, weighted_median
+from edcli.solvers.native.decomposition.needs import Need, needs, product_needs
 
 _MOST_ROUNDS, _LEAST_GAP = 8, 1e-5
 # The fractional statuses whose sizes are tried as the divisor, and the parts of each.
@@ -22,18 +23,6 @@ _MOST_DIVISORS, _PARTS = 6, np.array([1, 1 / 2, 1 / 3, 1 / 4])
 # A cut must be violated by this share of its divisor. Rounding a smaller fraction is unsafe.
 _LEAST_VIOLATION, _LEAST_FRACTION = 1e-3, 1e-3
 _NEGLIGIBLE = 1e-7
-
-
-class Need(NamedTuple):
-    """A valid inequality: outputs @ P + statuses @ on + reserve * awards + overload >= least."""
-
-    period: int
-    outputs: Floats
-    statuses: Floats
-    least: float
-    reserve: bool = False
-    line: int = -1
-    overload: float = 0.0
 
 
 def tightenings(
@@ -44,7 +33,7 @@ def tightenings(
     for _ in range(_MOST_ROUNDS):
         assert root.solution
         quantities, before = coordinator.model.quantities(root.solution.values), root.best.bound
-        if not add_rounding_cuts(coordinator.cuts, quantities, dual.split(root.solution.prices)[1]):
+        if not add_rounding_cuts(coordinator.cuts, quantities, *dual.split(root.solution.prices)):
             return
         root = coordinator.converge(Restriction(dual.scheduler.free), root.best.prices, gap, budget)
         if root.solution is None:
@@ -54,12 +43,19 @@ def tightenings(
             return
 
 
-def add_rounding_cuts(cuts: Cuts, quantities: Floats, prices: Floats) -> int:
-    """Add the cuts that the solution violates to the pool, given the pool's prices. Count them."""
+def add_rounding_cuts(cuts: Cuts, quantities: Floats, prices: Floats, rents: Floats) -> int:
+    """Add the cuts that the solution violates to the pool, and count them.
+
+    `prices` are those of the coupling rows, and `rents` those of the pool.
+    """
     if cuts.model.rows.formula:
         return 0
     rounder = _Rounder(cuts, quantities)
-    found = [(need, cut) for need in rounder.needs(prices) if (cut := rounder.cut(need))]
+    periods = np.flatnonzero(rounder.is_mixed)
+    wanted = list(needs(cuts, quantities, rents, periods, rounder.inside))
+    if cuts.model.problem.products:
+        wanted += product_needs(cuts, prices, rents, periods, rounder.inside)
+    found = [(need, cut) for need in wanted if (cut := rounder.cut(need))]
     if found:
         period, line = np.array([(need.period, need.line) for need, _ in found]).T
         factors, least = (np.array([cut[k] for _, cut in found]) for k in (0, 1))
@@ -84,39 +80,16 @@ class _Rounder:
         self.turn_limits = np.array([limits.start_limit, limits.stop_limit])
         self.low, self.high = limits.floor, limits.ceiling
         self.top, self.cap = problem.reserve.by_period(limits)
+        if problem.products:
+            self.award_caps, self.award_ends = (
+                problem.products.caps(limits),
+                problem.products.ends(limits),
+            )
         self.is_mixed = np.minimum(statuses, 1 - statuses).max(axis=(1, 2)) > INTEGRAL
         # How far each output is from its nearer limit.
         self.inside = np.maximum(
             np.minimum(self.power - self.low * self.on, self.high * self.on - self.power), 0
         )
-
-    def needs(self, prices: Floats) -> Iterator[Need]:
-        """Yield the balances, with and without the reserve, and the priced rows of the pool."""
-        cuts, problem, rows = self.cuts, self.model.problem, self.cuts.rows
-        network, size = problem.network, problem.shape[1]
-        balances = list(map(balance_factors, network.topologies)) if network else []
-        demands = network.by_period(lambda part: part.island_demands) if network else np.zeros(0)
-        periods, none = np.flatnonzero(self.is_mixed), np.zeros((3, size))
-        supplies = np.ones(size) * problem.balance.supplies
-        for period in periods.tolist():
-            demand, reserve = problem.balance.demands[period], problem.reserve.required[period]
-            yield Need(period, supplies, none, demand + reserve, reserve > 0)
-            yield Need(period, -supplies, none, -demand)
-        priced = np.flatnonzero(prices > 0)
-        paid = cuts.paid(cuts.excess(self.quantities), np.ones(len(cuts), dtype=bool))
-        for row in priced[np.isin(rows.period[priced], periods)].tolist():
-            period, line, factors = rows.period[row], rows.line[row], -cuts.factors[rows.form[row]]
-            outputs, statuses, least = factors[:size], none.copy(), -rows.limit[row]
-            statuses[:, self.model.scheduled] = factors[self.model.status_part].reshape(3, -1)
-            if network and line >= 0:
-                # The marginal units blur a cut, so take the balance that cancels most of them.
-                island = network.islands_of(period, line)
-                balance = balances[network.grid_of[period]][[island]].toarray()[0]
-                shift = weighted_median(
-                    outputs[None], (self.inside[period] * np.abs(balance))[None]
-                )[0]
-                outputs, least = outputs - shift * balance, least - shift * demands[period, island]
-            yield Need(period, outputs, statuses, least, False, line, paid[row])
 
     def cut(self, need: Need) -> tuple[Floats, float] | None:
         """Return the most violated rounding of the inequality: its factors and its lower limit."""
@@ -133,6 +106,9 @@ class _Rounder:
                 self.top[t], held if self.model.problem.reserve.within_ramp else np.inf
             )
             most, base = np.clip(top, most, most + self.cap[t]), base + self.cap[t]
+        if need.products is not None:
+            most, earned = self._with_awards(need, held)
+            base = base + earned
         is_split = self.may_turn[t] & ((most[1:] < most[0]) | (need.statuses[1:] != 0))
         turns = self.turns[t] * is_split
         states = np.vstack([on - turns.sum(axis=0), turns])
@@ -142,9 +118,8 @@ class _Rounder:
         sizes[1:] += need.statuses[1:]
         is_free = np.vstack([is_binary | is_split.any(axis=0), is_split])
         least = need.least - (sizes * states)[~is_free].sum()
-        found = _round(
-            sizes[is_free], states[is_free], least, rest[keeps_rest].sum() + need.overload
-        )
+        spare = rest[keeps_rest].sum() + need.overload + need.shortfall * self.quantities[t, -1]
+        found = _round(sizes[is_free], states[is_free], least, spare)
         if found is None:
             return None
         statuses, least = np.zeros(states.shape), found[1]
@@ -154,7 +129,34 @@ class _Rounder:
         least -= (statuses[0] * on)[~is_binary].sum()
         statuses[0] *= is_binary
         factors = np.append(rates * keeps_rest, statuses[:, self.model.scheduled])
+        if self.model.problem.products:
+            factors = np.append(factors, need.shortfall)
         return factors, least - 1e-10 * (abs(least) + abs(need.least))
+
+    def _with_awards(self, need: Need, held: Floats) -> tuple[Floats, Floats]:
+        """Return the most that each unit gives with its awards, by state, and by its awards alone.
+
+        What it gives is concave in its output, and so is greatest at a limit or at a hinge.
+        """
+        t, products = need.period, self.model.problem.products
+        assert products and need.products is not None
+        caps, (top, bottom) = self.award_caps[t, :, None], self.award_ends[:, t, :, None]
+        gains = np.broadcast_to(need.products, caps.shape)
+        weights, widths = as_hinges(rank(products, gains, caps, products.group_limits))
+        low = self.low[t, :, None]
+        high = np.maximum(np.minimum(self.high[t], held)[..., None], low)
+        top = np.minimum(top, held[..., None]) if products.within_ramp else top + 0 * high
+        corners = [low + 0 * high, high, top - widths[UP][:, 0], bottom + widths[DOWN][:, 0]]
+        corners[-1] = np.broadcast_to(corners[-1], (len(held), *corners[-1].shape))
+        # By state, unit and corner.
+        power = np.clip(np.dstack([*corners, top, bottom + 0 * high]), low, high)
+        earned = sum(
+            (weight * np.clip(room[..., None], 0, width)).sum(axis=3)
+            for weight, width, room in zip(
+                weights, widths, (top - power, power - bottom), strict=True
+            )
+        )
+        return (need.outputs[:, None] * power + earned).max(axis=2), np.max(earned, axis=(0, 2))
 
 
 def _round(sizes: Floats, on: Floats, least: float, spare: float) -> tuple[Floats, float] | None:

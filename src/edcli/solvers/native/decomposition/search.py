@@ -28,7 +28,8 @@ from edcli.solvers.side_by_side import side_by_side
 # Up to this many unit-periods, branching can close the gap.
 _SMALL = 200
 _ROOT_GAP = 1e-5
-# The first cuts end with a round that raises the bound by less than this share.
+# The first cuts end with a round that raises the bound by less than this share, or than a
+# tenth of the gap asked for.
 _SLIGHT_RISE = 5e-5
 # A move that closes less than this share of the gap has failed.
 _SLIGHT_GAIN = 0.01
@@ -87,7 +88,8 @@ class DecompositionSearch:
             self.best = self.best.or_cheaper(Searcher(coordinator, root).round_up(budget))
             yield
         if root.solution and not root.unfinished:
-            for root in tightenings(coordinator, root, _SLIGHT_RISE, budget.share(0.3)):  # noqa: B020
+            rise = max(_SLIGHT_RISE, budget.gap / 10)
+            for root in tightenings(coordinator, root, rise, budget.share(0.3)):  # noqa: B020
                 self._raise_root(root)
                 yield
         if is_small:
