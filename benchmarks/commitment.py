@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from benchmarks.timing import Rows, in_new_process, time_solve
 from edcli import load_case, solve
@@ -20,7 +21,7 @@ AGAINST_EGRET = (
     *("ca/2014-09-01_reserves_3", "ca/Scenario400_reserves_1"),
     *("ferc/2015-04-01_lw", "ferc/2015-07-01_hw", "rts_gmlc/2020-01-27", "rts_gmlc/2020-07-06"),
 )
-_PEER_SECONDS = 300.0
+PEER_SECONDS = 300.0
 
 
 def commitment(limit: float, names: Sequence[str]) -> Rows:
@@ -72,20 +73,20 @@ def egret(limit: float, names: Sequence[str]) -> Rows:
     gaps = [GAPS[name.split("/")[0]] for name in chosen]
     with ThreadPoolExecutor(2) as pool:
         peers = list(
-            pool.map(partial(in_new_process, _PEER_SECONDS + 15, _solve_with_egret), gaps, paths)
+            pool.map(partial(in_new_process, PEER_SECONDS + 15, _solve_with_egret), gaps, paths)
         )
     for name, path, gap, (peer, _) in zip(chosen, paths, gaps, peers, strict=True):
         with tempfile.TemporaryDirectory() as empty:
             ours = in_new_process(2 * limit + 60, _solve, gap, limit, path, empty).value
-        seconds, reached = peer or (_PEER_SECONDS, None)
-        ratios.append(min(seconds, _PEER_SECONDS) / ours[0])
-        cells = _cells(*ours[:2], gap), _cells(min(seconds, _PEER_SECONDS), reached, gap)
+        seconds, reached = peer or (PEER_SECONDS, None)
+        ratios.append(min(seconds, PEER_SECONDS) / ours[0])
+        cells = gap_cells(*ours[:2], gap), gap_cells(min(seconds, PEER_SECONDS), reached, gap)
         yield name, *cells[0], *cells[1], f"{ratios[-1]:.1f}"
     if ratios:
         yield "geometric mean", *[""] * 4, f"{statistics.geometric_mean(ratios):.1f}"
 
 
-def _cells(seconds: float, gap: float | None, asked: float) -> tuple[str, str]:
+def gap_cells(seconds: float, gap: float | None, asked: float) -> tuple[str, str]:
     missed = gap is None or gap > asked
     return f"{seconds:.1f}" + " †" * missed, "none" if gap is None else f"{gap:.3%}"
 
@@ -108,15 +109,21 @@ def _solve(gap: float, limit: float, path: Path, cache: str = "") -> tuple[float
 def _solve_with_egret(gap: float, path: Path) -> tuple[float, float | None]:
     from egret.models.unit_commitment import create_tight_unit_commitment_model
     from egret.parsers.pglib_uc_parser import create_ModelData
-    from pyomo.contrib.solver.solvers.highs import Highs
 
     started = time.monotonic()
-    model, highs = create_tight_unit_commitment_model(create_ModelData(str(path))), Highs()
+    return with_highs(create_tight_unit_commitment_model(create_ModelData(str(path))), gap, started)
+
+
+def with_highs(model: Any, gap: float, started: float) -> tuple[float, float | None]:
+    """Solve a peer's Pyomo model. Return the seconds since `started`, and the gap reached."""
+    from pyomo.contrib.solver.solvers.highs import Highs
+
+    highs = Highs()
     highs.set_instance(model)
     found = highs.solve(
         model,
         rel_gap=gap,
-        time_limit=max(started + _PEER_SECONDS - time.monotonic(), 1),
+        time_limit=max(started + PEER_SECONDS - time.monotonic(), 1),
         load_solutions=False,
         raise_exception_on_nonoptimal_result=False,
     )
