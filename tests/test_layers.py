@@ -8,7 +8,7 @@ import edcli
 SOURCE = Path(edcli.__file__).parent
 # A part may import those on earlier lines. Of two names that match a module, the longer counts.
 LAYERS = """
-errors limits text jsontext
+errors limits text jsontext stamps
 options
 case
 result

@@ -6,7 +6,7 @@ Each is declared here once. It is a keyword in Python, and a flag on the command
 import contextlib
 import math
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -61,6 +61,28 @@ def _profile(text: str) -> tuple[str, str]:
     return unit, table
 
 
+def _series(text: str) -> tuple[str, str]:
+    key, equals, table = text.partition("=")
+    if not (key and equals):
+        example = "Grid.price_profile=forecast.csv:Tariff"
+        raise InputError(f"--series takes [NAME.]KEY=FILE, such as {example}, not {quote(text)}")
+    return key, table
+
+
+def _by_key(pairs: Iterable[tuple[str, str]]) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for key, value in pairs:
+        found.setdefault(key, []).append(value)
+    return found
+
+
+def _table(text: str) -> tuple[str, str]:
+    kind, equals, table = text.partition("=")
+    if not (kind and equals):
+        raise InputError(f"--table takes KIND=FILE, such as lines=grid.csv, not {quote(text)}")
+    return kind, table
+
+
 def _fuel_price(text: str) -> tuple[str, float]:
     fuel, _, price = text.rpartition("=")
     with contextlib.suppress(ValueError):
@@ -69,7 +91,7 @@ def _fuel_price(text: str) -> tuple[str, float]:
     raise InputError(f"--fuel-price takes a number, as in 4.2 or gas=4.2, not {quote(text)}")
 
 
-_LOAD, _TABLE, _GRID = "Demand, reserve and time", "Tables of units", "Network and losses"
+_LOAD, _TABLE, _GRID = "Demand, reserve and time", "Tables", "Network and losses"
 _POLICY, _STATE = "Commitment, emissions and load shedding", "Initial state and outages"
 _SOLVER, _ROLLING, _PROOFS = "Solver", "Rolling horizon", "Prices and proofs"
 
@@ -88,6 +110,17 @@ class ReadOptions:
         collect=lambda texts: dict(map(_profile, texts)),
         name="profile",
     )
+    # By "NAME.KEY" or "KEY": a file, a data frame or the values; or a list of files.
+    series: Mapping[str, Any] | None = _option(
+        *(None, _LOAD, "[NAME.]KEY=FILE", "Any series, such as Grid.price_profile or p_max_share."),
+        collect=lambda texts: _by_key(map(_series, texts)),
+    )
+    # By kind: a file or a data frame, or a list of them.
+    tables: Mapping[str, Any] | None = _option(
+        *(None, _TABLE, "KIND=FILE[:SHEET]", "Add or replace a table, such as lines or storage."),
+        collect=lambda texts: _by_key(map(_table, texts)),
+        name="table",
+    )
     columns: Mapping[str, str | Sequence[str]] | None = _option(
         None, _TABLE, "FIELD=HEADER", "Say what a column holds.", collect=_columns, name="column"
     )
@@ -100,6 +133,9 @@ class ReadOptions:
     )
     network: bool = _option(False, _GRID, None, "Keep a MATPOWER file's line limits; report LMPs.")
     secure: bool = _option(False, _GRID, None, "N-1 security: survive any single line contingency.")
+    dc_lines: bool = _option(
+        False, _GRID, None, "Keep a MATPOWER file's DC lines, and its network."
+    )
     losses: Path | Sequence[Path] | None = _option(
         None, _GRID, "FILE", "A table of the loss coefficients B, B0 and B00.", collect=tuple
     )
@@ -110,8 +146,10 @@ class ReadOptions:
         False, _GRID, None, "Derive the loss coefficients from a MATPOWER file's AC power flow."
     )
     commit: bool = _option(False, _POLICY, None, "Unit commitment: let every unit be off.")
-    emission_price: float | None = _option(None, _POLICY, "X", "The price of emission.", float)
-    emission_cap: float | None = _option(None, _POLICY, "X", "A cap on the total emission.", float)
+    emission_price: float | str | None = _option(
+        None, _POLICY, "X", "The price of emission, such as 25 or 25/t."
+    )
+    emission_cap: float | str | None = _option(None, _POLICY, "X", "A cap on the total emission.")
     unserved_cost: float | None = _option(
         None, _POLICY, "X", "Allow load shedding, at this value of lost load per MWh.", float
     )

@@ -198,12 +198,13 @@ def test_a_misspelt_scenario_column_is_refused(cli, write):
 
 
 @pytest.mark.parametrize(
-    ("function", "options"), [("load_case", ReadOptions), ("solve", SolveOptions)]
+    ("function", "options"), [("load_case", [ReadOptions]), ("solve", [SolveOptions, ReadOptions])]
 )
 def test_each_option_is_a_keyword_and_a_flag(function, options):
     keywords = list(inspect.signature(getattr(edcli, function)).parameters)[1:]
     flags = {parameter.name for parameter in import_module("edcli.cli.solve").command.params}
-    assert keywords == [key.name for key in fields(options)] and set(keywords) <= flags
+    assert keywords == [key.name for own in options for key in fields(own)]
+    assert set(keywords) <= flags
 
 
 def test_the_help_groups_the_options_and_says_what_edcli_does(cli):

@@ -99,7 +99,7 @@ def test_points_give_the_limits_that_no_column_does(convert):
         ("MW1,Cost1,MW2,Cost2,MW3,Cost3", "20,500,,,100,2500", "'MW2'): is empty"),
         ("Cost curve", "100+8P+0.01P2", "three columns"),
         ("Cost curve", "dC/dP = 8+0.02P", "a slope"),
-        ("Cost curve (MBtu/h)", "100+8P", "convert it"),
+        ("Cost curve (MBtu/h)", "100+8P", "needs the fuel's price"),
         ("Fuel,Heat rate,Fuel price,VOM", "Gas,,,4", "0 if it burns nothing"),
         ("Cost curve", "100+8P+0.001P^3", "three columns"),
         ("c1,Ramp (% per min)", "9,1500", "too large for a share"),

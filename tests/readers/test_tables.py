@@ -326,7 +326,7 @@ def test_workbook_limits(convert):
         ("", "mpc = scale_load(2, mpc);", "line 25"),
         ("", "if false", "line 25"),
         ("140", "100 + 40", "line 6: bus holds a calculation"),
-        ("200\t20", "Inf\t20", "line 10: Pmax must be a finite number"),
+        ("200\t20", "NaN\t20", "line 10: Pmax must be a finite number"),
         ("4\t0\t0.05", "4\t1\t0.05", "line 20: the cost is cubic"),
         ("mpc.gencost", "mpc.other", "no generator costs"),
     ],

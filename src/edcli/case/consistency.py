@@ -95,8 +95,8 @@ def _periods(data: Raw, units: list[Raw], stores: list[Raw], size: int) -> Itera
         yield ("demand",), f"{periods:,} periods pass the limit of {limits.PERIODS:,}"
     elif periods > 1 and periods * size > limits.UNIT_PERIODS:
         yield ("demand",), f"periods times units pass the limit of {limits.UNIT_PERIODS:,}"
-    elif any(_number(value) < 0 for value in totals or [data.get("demand")]) and not (
-        stores or any(_number(unit.get("p_min")) < 0 for unit in units)
+    elif any(as_number(value) < 0 for value in totals or [data.get("demand")]) and not (
+        stores or any(as_number(unit.get("p_min")) < 0 for unit in units)
     ):
         yield ("demand",), "is negative, and no unit can absorb power"
     series: dict[Place, Any] = {(key,): data.get(key) for key in ("reserve", "period_labels")}
@@ -156,7 +156,8 @@ def _items(value: Any) -> Sequence[Any] | None:
     return value if isinstance(value, list | tuple) else None
 
 
-def _number(value: Any) -> float:
+def as_number(value: Any) -> float:
+    """Return a figure of data that are not yet validated, or 0. The schema refuses a bad one."""
     try:
         return float(value)
     except (TypeError, ValueError, OverflowError):
@@ -164,5 +165,5 @@ def _number(value: Any) -> float:
 
 
 def _count(unit: Raw) -> int:
-    count = _number(unit.get("count", 1))
+    count = as_number(unit.get("count", 1))
     return int(count) if 1 <= count <= limits.UNITS else 1

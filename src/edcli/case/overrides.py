@@ -1,7 +1,7 @@
 """Changed copies of a case: for options, for an earlier dispatch, and for subproblems."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,14 +21,6 @@ _SLIGHT_ENERGY = 1e-5
 def with_commitment(case: Case) -> Case:
     """Make the case a unit commitment problem, in which every unit may be off."""
     units = (replaced(unit, commitment=unit.commitment or Commitment()) for unit in case.units)
-    return replaced(case, units=tuple(units))
-
-
-def with_profiles(case: Case, profiles: Mapping[str, Sequence[float]]) -> Case:
-    units = (
-        replaced(unit, p_max_profile=tuple(profiles[name])) if name in profiles else unit
-        for name, unit in case.entries()
-    )
     return replaced(case, units=tuple(units))
 
 

@@ -30,9 +30,13 @@ class Doubt:
     serious: bool
 
 
-def doubts(case: Case, serious_only: bool = False) -> Iterator[Doubt]:
+def doubts(
+    case: Case, serious_only: bool = False, terms_are_named: bool = False
+) -> Iterator[Doubt]:
     serious = {"reversed_cost": _reversed_cost, "swapped_valve_point": _swapped_valve_point}
     minor = {"previous_outside_limits": _previous_outside, "idle_zone": _idle_zone}
+    if terms_are_named:
+        del serious["reversed_cost"]
     if not case.is_series:
         minor["idle_ramp"] = _idle_ramp
     entries = [(name, unit) for name, unit in case.entries() if unit.available]

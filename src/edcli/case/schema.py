@@ -19,6 +19,7 @@ from edcli.case.network import Network
 from edcli.case.reserves import NO_OFFER, ReserveOffer, ReserveProduct
 from edcli.case.storage import Store
 from edcli.case.units import Unit
+from edcli.text import plural, quote
 
 VERSION = 1
 
@@ -139,6 +140,11 @@ class Case(Part):
             for stem, name, part in (*parts, *((x, x, store) for x, store in self.stores()))
         ]
 
+    def __repr__(self) -> str:
+        return f"<Case{f' {quote(self.name)}' if self.name else ''}: {size_in_words(self)}>"
+
+    __str__ = __repr__
+
     def to_dict(self) -> dict[str, Any]:
         """Return the case as plain data, without the keys that have their default."""
         data = self.model_dump(mode="json", exclude_defaults=True, by_alias=True)
@@ -174,3 +180,14 @@ class Case(Part):
         if problems:
             raise refuse(problems)
         return case
+
+
+def size_in_words(case: Case) -> str:
+    """Count the case's parts, as in "6 units, 24 periods"."""
+    parts = [plural(sum(unit.count for unit in case.units), "unit")]
+    if network := case.network:
+        buses = f"{len(network.buses):,} {'buses' if len(network.buses) > 1 else 'bus'}"
+        parts += buses, plural(len(network.lines), "line")
+    others = {"storage unit": len(case.storage), "reserve product": len(case.reserve_products)}
+    parts += [plural(count, noun) for noun, count in others.items() if count]
+    return ", ".join([*parts, plural(len(case.demands), "period")])

@@ -7,7 +7,7 @@ from edcli import jsontext
 from edcli.cli import options
 from edcli.cli.command import Command
 from edcli.cli.output import emit, show
-from edcli.text import figure, plural
+from edcli.text import figure, listing
 
 _MOST_UNITS = 200
 
@@ -21,8 +21,8 @@ _MOST_UNITS = 200
 def command(case: str, as_json: bool, every_row: bool, **given: Any) -> int:
     """Validate a case and show what looks wrong in it.
 
-    Lists each unit's allowed ranges after zones and ramps, without solving. Warnings leave the
-    exit code 0; a case that is plainly infeasible gives 3.
+    Lists a data set's tables, and each unit's allowed ranges after zones and ramps, without
+    solving. Warnings leave the exit code 0; a case that is plainly infeasible gives 3.
 
     \b
     Example:
@@ -30,18 +30,26 @@ def command(case: str, as_json: bool, every_row: bool, **given: Any) -> int:
     """
     from edcli.case.plausibility import doubts
     from edcli.case.ranges import allowed_ranges
+    from edcli.case.schema import size_in_words
     from edcli.infeasibility.causes import plain_cause
     from edcli.report.sheet import Sheet
 
-    loaded = options.load(case, given, warn=False).case
-    found, cause = list(doubts(loaded)), plain_cause(loaded)
+    loaded, _, tables, terms_are_named = options.load(case, given, warn=False)
+    found, cause = list(doubts(loaded, terms_are_named=terms_are_named)), plain_cause(loaded)
+    # A lone table of units is no data set, and its notes say how it was read.
+    tables = tables if len(tables) > 1 else ()
     units = [
         (name, unit, allowed_ranges(unit, unit.tied_output) if unit.available else [])
         for name, unit in loaded.entries()
     ]
     if as_json:
         listed = [{"name": n, "count": u.count, "ranges": ranges} for n, u, ranges in units]
-        report = {"units": listed, "warnings": list(map(asdict, found)), "infeasible": cause}
+        report: dict[str, Any] = {
+            "units": listed,
+            "warnings": list(map(asdict, found)),
+            "infeasible": cause,
+        }
+        report |= {"tables": [table._asdict() for table in tables]} if tables else {}
         emit(jsontext.indented(report) + "\n")
         return 3 if cause else 0
     rows = []
@@ -54,15 +62,12 @@ def command(case: str, as_json: bool, every_row: bool, **given: Any) -> int:
     is_cut = len(rows) < len(units)
     caption = f"{len(rows)} of {len(units):,}; --all shows every one." if is_cut else ""
     sheet = Sheet(("Unit", "Count", "Limits MW", "Allowed MW"), "lrrl", rows, caption)
-    size = plural(sum(unit.count for unit in loaded.units), "unit")
-    if network := loaded.network:
-        size += f", {len(network.buses):,} {'buses' if len(network.buses) > 1 else 'bus'}"
-        size += f", {plural(len(network.lines), 'line')}"
-    if loaded.reserve_products:
-        size += f", {plural(len(loaded.reserve_products), 'reserve product')}"
-    valid = f"The case is valid: {size}, {plural(len(loaded.demands), 'period')}."
+    valid = f"The case is valid: {size_in_words(loaded)}."
     warnings = [(f"warning: {d.message}", "yellow" if d.serious else "") for d in found]
     verdict = (f"Infeasible. {cause}", "red") if cause else (valid, "green")
+    read = [(x.kind, x.origin, f"{x.rows:,}", listing(x.columns, 15)) for x in tables]
+    if read:
+        show(Sheet(("Table", "From", "Rows", "Columns read"), "llrl", read), "")
     show(sheet.without_empty_columns(), "", *warnings, verdict)
     return 3 if cause else 0
 

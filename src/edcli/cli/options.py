@@ -127,7 +127,9 @@ def exit_code(status: str, given: Given) -> int:
 
 def input_files(given: Given, *others: str | None) -> list[str | None]:
     series = [text for text in (given["demand"], given["reserve"]) if text]
-    series += [text.partition("=")[2] for text in given["profiles"]]
+    series += [
+        text.partition("=")[2] for key in ("profiles", "series", "tables") for text in given[key]
+    ]
     # In FILE:COLUMN both parts may contain colons, so any colon may end the file's name.
     files = [text[:cut] for text in series for cut, mark in enumerate(f"{text}:") if mark == ":"]
     return [*others, *files, *given["losses"]]

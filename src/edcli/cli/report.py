@@ -2,27 +2,30 @@ import click
 
 from edcli.cli import console, options
 from edcli.cli.output import require_pictures
-from edcli.cli.target import Target
+from edcli.cli.result_target import ResultTarget
+from edcli.cli.target import FOLDER_ENDINGS
 from edcli.errors import InputError
 from edcli.report import writers
 
 
 @click.command("report")
 @click.argument("result")
-@options.output("The .html, .png, .svg or .pdf file to write.", required=True)
+@options.output("The .html, .png, .svg, .pdf or .xlsx file, or the FOLDER/.", required=True)
 @options.common
 def command(result: str, output: str) -> int:
-    """Draw a result as a page or a picture.
+    """Draw a result as a page or a picture, or write its tables.
 
     \b
     Example:
       edcli solve gaing6 --json | edcli report - -o gaing6.html
     """
-    require_pictures("report")
+    if not output.lower().endswith((".xlsx", *FOLDER_ENDINGS)):
+        require_pictures("report")
     from edcli.readers.results import read_result
 
-    with Target(output) as target:
-        form = target.form(writers.DRAWING, None, "html")
+    target = ResultTarget(output, (), writers.DRAWING)
+    with target.opened():
+        form = target.form(None, "html")
         stored = read_result(result)
         if not stored.schedule:
             cause = stored.message or ""
@@ -35,5 +38,5 @@ def command(result: str, output: str) -> int:
             raise InputError(*(f"{result}: {finding}" for finding in unfit))
         if not verdict.ok:
             console.warn(f"{result} fails verification: {verdict.findings[0]}")
-        target.write(writers.DRAWING[form](shown))
+        target.write(form, shown)
     return 0

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 Write = Callable[[str | bytes], None]
 
+FOLDER_ENDINGS = "/", os.sep
 _DESCRIPTOR = re.compile(r"/dev/(stderr|fd/\d+)|/proc/\w+/fd/\d+")
 
 

@@ -27,8 +27,8 @@ def command(result: str, case: str | None, tolerance: float, as_json: bool) -> i
     """Recompute a result and check it.
 
     This checks feasibility, the stated figures, and the certificate from solve --certify. Without
-    a certificate, optimality is not checked. RESULT is JSON from solve or audit --certify,
-    JSON Lines from batch, or - for standard input.
+    a certificate, optimality is not checked. RESULT is JSON or a folder from solve, JSON from
+    audit --certify, JSON Lines from batch, or - for standard input.
 
     \b
     Example:

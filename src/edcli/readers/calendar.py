@@ -4,16 +4,13 @@ import re
 from collections.abc import Collection, Sequence
 from datetime import date
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 from edcli.case.outages import Outage
 from edcli.case.schema import Case
 from edcli.errors import InputError
 from edcli.options import ReadOptions
+from edcli.stamps import Order, Stamp, parse_date, read_labels, split_stamps
 from edcli.text import plural, quote
-
-if TYPE_CHECKING:
-    from edcli.readers.tables.time.stamps import Order
 
 
 class Calendar:
@@ -73,35 +70,21 @@ class Calendar:
 
     def _by_time(self, text: str) -> tuple[list[int], bool]:
         """Return the periods whose stamps mean the same, and whether the text is only a date."""
-        from edcli.readers.tables.time.stamps import parse_date, split_stamps
-
         (wanted,), (order, times) = split_stamps([text]), self._times
         day = parse_date(wanted.date, order) if wanted and wanted.date else None
         if wanted is None or (wanted.date and day is None):
             return [], False
         return [
             index
-            for index, (own_day, clock, offset) in enumerate(times)
+            for index, (own_day, (_, clock, offset, _)) in enumerate(times)
             if day in (None, own_day)
             and wanted.clock in (None, clock or 0)
             and (offset is None or wanted.offset in (None, offset))
         ], wanted.clock is None
 
     @cached_property
-    def _times(self) -> "tuple[Order, list[tuple[date | None, float | None, float | None]]]":
-        """The order of day and month that fits the labels, and each one's day, clock and offset."""
-        from edcli.readers.tables.time.stamps import ORDERS, Stamp, parse_date, split_stamps
-
-        stamps = [stamp or Stamp(clock=-1) for stamp in split_stamps(self.labels)]
-
-        def span(order: "Order") -> tuple[int, int]:
-            days = [parse_date(text, order) for text in {x.date for x in stamps if x.date}]
-            known = [day for day in days if day]
-            return len(days) - len(known), (max(known) - min(known)).days if known else 0
-
-        # The right order reads every date, and makes the days follow each other.
-        order = min(ORDERS, key=span)
-        return order, [(parse_date(x.date, order), x.clock, x.offset) for x in stamps]
+    def _times(self) -> tuple[Order, list[tuple[date | None, Stamp]]]:
+        return read_labels(self.labels)
 
 
 def read_outages(case: Case, texts: Sequence[str]) -> list[Outage]:

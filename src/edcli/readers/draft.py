@@ -1,5 +1,6 @@
 """What a reader is asked for, and what it gives back."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -23,10 +24,23 @@ class Request:
     needs_emissions: bool = False
     # Collects the notes and warnings about how the files were read.
     notices: list[Notice] = field(default_factory=list)
+    # Collects the kinds of table in a workbook's further sheets; and those to be left out.
+    further_sheets: list[str] = field(default_factory=list)
+    skipped_sheets: Collection[str] = ()
 
     @cached_property
     def periods(self) -> Periods:
         return Periods(self.options, self.notices)
+
+
+class TableRead(NamedTuple):
+    """One table of a data set, as `edcli check` lists it."""
+
+    kind: str
+    origin: str
+    rows: int
+    # The headers of the columns that were read.
+    columns: list[str]
 
 
 class Draft(NamedTuple):
@@ -45,6 +59,15 @@ class Draft(NamedTuple):
     is_cut: bool = False
     # The MATPOWER file, if any. It may hold data that the case lacks, such as the AC network.
     matpower: "MatpowerCase | None" = None
+    tables: tuple[TableRead, ...] = ()
+    # Each bus's area, if the table of buses gives it.
+    areas: Sequence[str] = ()
+    # Whether the buses' loads are only shares.
+    needs_demand: bool = False
+    # The units without a cost, which are likely to need a profile.
+    free_units: Sequence[str] = ()
+    # Whether headers such as "quadratic" leave no doubt about the order of the cost terms.
+    terms_are_named: bool = False
 
     @property
     def has_ramps(self) -> bool:

@@ -1,9 +1,11 @@
 """Read stored results: one JSON document, or JSON Lines from a batch."""
 
 import json
+import os
 from collections.abc import Iterator
 from functools import cache
 from itertools import chain
+from pathlib import Path
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
@@ -22,6 +24,9 @@ _MOST_ERRORS = 20_000
 def read_results(path: str) -> Iterator[Result]:
     """Yield a file's results. JSON Lines are read one by one, so a batch takes little memory."""
     origin, most = origin_of(path), limits.RESULT_BYTES
+    if os.path.isdir(path):
+        yield _read_folder(Path(path))
+        return
     with open_binary(path) as stream:
         head = stream.readline(2**24)
         if head.startswith(bytes(8)) or not _is_json_object(head):
@@ -46,6 +51,16 @@ def read_result(path: str) -> Result:
     if next(results, None) is not None:
         raise InputError(f"{origin_of(path)}: holds several results; give one")
     return first
+
+
+def _read_folder(folder: Path) -> Result:
+    from edcli.readers.result_folder import with_tables
+    from edcli.result.columns import SUMMARY
+
+    if not (folder / SUMMARY).is_file():
+        remedy = "write one with 'edcli solve CASE -o FOLDER/'"
+        raise InputError(f"{folder}: has no {SUMMARY}, so it is not a result; {remedy}")
+    return with_tables(read_result(str(folder / SUMMARY)), folder)
 
 
 def _is_json_object(line: bytes | str) -> bool:

@@ -5,11 +5,14 @@ import re
 import sys
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import TYPE_CHECKING, BinaryIO, NamedTuple
 
 from edcli import limits
 from edcli.errors import InputError
 from edcli.text import plural
+
+if TYPE_CHECKING:
+    from edcli.readers.tables.grid import Grid
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _GZIP_MARK = b"\x1f\x8b"
@@ -36,6 +39,8 @@ class Source:
     origin: str
     data: bytes
     notices: list[Notice] = field(default_factory=list)
+    # Its tables, once they have been read. A data frame has a table, and no `data`.
+    grids: "list[Grid] | None" = None
 
     @property
     def suffix(self) -> str:
@@ -53,6 +58,10 @@ class Source:
 
     def warn(self, message: str) -> None:
         self.tell(Notice(message, is_warning=True))
+
+    def warn_at(self, *messages: str) -> None:
+        """Warn with messages that name their own places."""
+        self.notices += [Notice(message, is_warning=True) for message in messages]
 
     def tell(self, *notices: Notice) -> None:
         for text, is_warning in notices:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from edcli.text import printable
+from edcli.text import inert, printable
 
 
 @dataclass(frozen=True)
@@ -33,16 +33,10 @@ def fixed(value: float | None, decimals: int = 4, sign: str = "") -> str:
 
 def csv_text(rows: Iterable[Iterable[object]]) -> str:
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([map(_inert, row) for row in rows])
+    csv.writer(text, lineterminator="\n").writerows(
+        [(inert(x) if isinstance(x, str) else x for x in row) for row in rows]
+    )
     return text.getvalue()
-
-
-def _inert(value: object) -> object:
-    """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    if not isinstance(value, str):
-        return value
-    text = printable(value)
-    return f"'{text}" if text.lstrip().startswith(tuple("=+-@＝＋－＠")) else text
 
 
 def markdown_text(text: str) -> str:

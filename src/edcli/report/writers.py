@@ -53,8 +53,10 @@ RESULT = {
     "json": Writer((".json",), "writers.result_json"),
     "csv": Writer((".csv",), "dispatch_csv.dispatch_csv"),
     "table": Writer((".txt",), "dispatch.result_blocks"),
+    "xlsx": Writer((".xlsx",), "workbook.result_workbook"),
 }
 DRAWING = {"html": Writer((".html",), "page.page"), **_pictures("pictures.picture")}
+DRAWING["xlsx"] = RESULT["xlsx"]
 AUDIT = {
     "json": Writer((".json",), "audits.audit_json"),
     "csv": Writer((".csv",), "audits.audit_csv"),

@@ -26,6 +26,7 @@ from edcli.result.rows import (
     names_in,
     unbuilt,
 )
+from edcli.text import figure, plural
 
 VERSION = 1
 COST_KINDS = ("fuel", "start", "stop", "emission", "storage", "ties", "unserved")
@@ -105,7 +106,7 @@ class Certificate:
         return _given(self) | {"counts": counts, "tree": list(map(_given, self.tree))}
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Result(PeriodResult):
     """What `solve` returns. The attributes are the keys of the JSON."""
 
@@ -132,6 +133,26 @@ class Result(PeriodResult):
     def schedule(self) -> list[PeriodResult]:
         """The periods that have a dispatch; a one-period result is its own only period."""
         return self.periods or ([self] if names_in(self, "units") else [])
+
+    def __repr__(self) -> str:
+        parts: list[str] = [self.status]
+        parts += [] if self.cost is None else [f"cost {figure(self.cost)}"]
+        parts += [] if self.gap is None else [f"gap {self.gap:.1e}"]
+        if periods := self.schedule:
+            parts += (
+                plural(len(names_in(periods[0], "units") or ()), "unit"),
+                plural(len(periods), "period"),
+            )
+        return f"<Result: {', '.join(parts)}>"
+
+    def table(self, name: str) -> Any:
+        """Return `periods`, `units`, `storage`, `buses`, `lines` or `reserves` as a data frame.
+
+        It has a row for each period and element, and is indexed by time where there are stamps.
+        """
+        from edcli.result.frames import data_frame
+
+        return data_frame(self, name)
 
     def to_dict(self) -> dict[str, Any]:
         return self._data(as_text=False)

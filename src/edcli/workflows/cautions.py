@@ -26,7 +26,7 @@ _ROUGH_PRICES = 1e-3
 def cautions(result: Result, options: SolveOptions, file: "MatpowerCase | None") -> list[str]:
     """Return all the warnings. `file` is the MATPOWER file that the case came from, if any."""
     if not (result.schedule and result.case):
-        return []
+        return list(_lacks_dc_lines(result, file)) if file else []
     found = [_beyond_the_ramps(result), *_penalties(result)]
     lacks_prices = options.prices and result.hull_bound is None
     lacks_certificate = options.certify and not result.certificate
@@ -43,6 +43,15 @@ def cautions(result: Result, options: SolveOptions, file: "MatpowerCase | None")
     if file and not result.case.network:
         found.append(_overloaded_lines(result, file))
     return list(filter(None, found))
+
+
+def _lacks_dc_lines(result: Result, file: "MatpowerCase") -> Iterator[str]:
+    from edcli.readers.matpower.network import dc_line_names
+
+    network = result.case and result.case.network
+    is_left_out = network and len(network.lines) == len(file.matrices.rows.get("branch", ()))
+    if result.status == "infeasible" and is_left_out and (names := dc_line_names(file.matrices)):
+        yield f"it is infeasible without its {names}; add --dc-lines"
 
 
 def total_energy(result: Result, key: str) -> float:

@@ -1,7 +1,7 @@
 """Load a case: read it, apply its initial state and outages, and derive its losses."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 from edcli.case.outages import with_outages
@@ -9,7 +9,6 @@ from edcli.case.plausibility import doubts
 from edcli.case.schema import Case
 from edcli.errors import InputError
 from edcli.options import Path
-from edcli.readers.calendar import read_outages
 from edcli.readers.cases import Loaded, read_case
 from edcli.readers.draft import Request
 from edcli.readers.source import Notice
@@ -17,26 +16,29 @@ from edcli.result.format import Result
 from edcli.text import listing, plural, quote
 
 
-def load(
-    source: Path | Mapping[str, Any], request: Request, warn: bool = False, seconds: float = 60.0
-) -> Loaded:
+def load(source: Any, request: Request, warn: bool = False, seconds: float = 60.0) -> Loaded:
     """Load the case. `warn` adds notices of implausible data; `seconds` limits deriving losses."""
-    (case, matpower), options = read_case(source, request), request.options
+    loaded, options = read_case(source, request), request.options
+    case, matpower = loaded.case, loaded.matpower
     if options.previous is not None:
         case = _with_initial_state(case, options.previous, request.notices)
     if options.outages:
+        from edcli.readers.calendar import read_outages
+
         case = with_outages(case, read_outages(case, options.outages))
     if warn:
-        request.notices += (x._replace(text=f"{source}: {x.text}") for x in _doubts(case))
+        request.notices += (
+            x._replace(text=f"{source}: {x.text}") for x in _doubts(case, loaded.terms_are_named)
+        )
     if options.derive_losses:
         from edcli.workflows.loss_derivation import Derivation
 
         case = Derivation(case, matpower).derived(seconds, request.notices)
-    return Loaded(case, matpower)
+    return loaded._replace(case=case)
 
 
-def _doubts(case: Case) -> Iterator[Notice]:
-    for doubt in doubts(case, serious_only=True):
+def _doubts(case: Case, terms_are_named: bool) -> Iterator[Notice]:
+    for doubt in doubts(case, serious_only=True, terms_are_named=terms_are_named):
         yield Notice(doubt.message, is_warning=True)
     if case.network and case.network.secure:
         from edcli.case.topology import bridges

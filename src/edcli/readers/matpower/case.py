@@ -3,10 +3,11 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import PurePath
 from typing import Any
 
+from edcli import limits
 from edcli.case.consistency import Place
 from edcli.errors import InputError
 from edcli.readers.matpower.matlab import JOINT, Row, matrix_rows, statements
@@ -19,7 +20,13 @@ _GEN_BUS, _STATUS, _PMAX, _PMIN, _RAMP_10, _RAMP_30 = 0, 7, 8, 9, 17, 18
 _MODEL, _STARTUP, _SHUTDOWN, _NCOST, _COST = range(5)
 _ISOLATED = 4
 _MATRICES = ("bus", "gen", "gencost")
-_NETWORK = ("branch", "baseMVA", "dcline")
+_NETWORK = ("branch", "baseMVA", "dcline", "dclinecost")
+# MATPOWER's own further constraints and costs, which change its optimum.
+_USER_TERMS = {"A": "constraints", "N": "costs", "Cw": "costs", "H": "costs"}
+# Fields that only describe the case, or hold the results of a run.
+_HARMLESS = re.compile(
+    r"version|areas|\w*names?|gen(type|fuel)|order|et|success|f|iterations|l|u|fparm|z[0lu]"
+)
 _MATRIX_OF = {("units",): "gen", ("network", "buses"): "bus", ("network", "lines"): "branch"}
 
 _MATRIX_LITERAL = re.compile(r"(=\s*)\[([^\[\]]*)\]")
@@ -38,6 +45,17 @@ class Matrices:
     load_scale: float = 1.0
     # Why the network data cannot be read. It is raised only if the network is needed.
     network_error: InputError | None = None
+    # The file's `version`, and its other fields that hold data, each with its line.
+    version: str | None = None
+    others: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def has_angle_limits(self) -> bool:
+        """In format version 1, a branch's further columns hold solved flows instead."""
+        if self.version:
+            return self.version != "1"
+        is_short = len(self.rows["gen"][0].cells) < 21 if self.rows.get("gen") else False
+        return not is_short or all(len(row.cells) == 13 for row in self.rows.get("branch", ()))
 
     def network(self, name: str) -> list[Row]:
         if self.network_error:
@@ -65,7 +83,8 @@ class MatpowerCase:
     def _place(self, place: Place) -> str:
         for path, name in _MATRIX_OF.items():
             if place[: len(path)] == path and len(place) > len(path):
-                return self.matrices.rows[name][int(place[len(path)])].place
+                rows = self.matrices.rows[name] + self.matrices.rows.get("dcline", [])
+                return rows[int(place[len(path)])].place
         return self.matrices.origin
 
 
@@ -86,6 +105,7 @@ def read_matrices(origin: str, text: str, needed: Sequence[str]) -> Matrices:
 
 def read_matpower(source: Source, text: str, period_minutes: float, commit: bool) -> MatpowerCase:
     found = read_matrices(source.origin, text, _MATRICES)
+    _tell_other_fields(source, found)
     buses, generators, costs = (found.rows[name] for name in _MATRICES)
     if len(costs) not in (len(generators), 2 * len(generators)):
         raise costs[0].error(f"gencost has {len(costs)} rows, but gen has {len(generators)}")
@@ -110,11 +130,31 @@ def read_matpower(source: Source, text: str, period_minutes: float, commit: bool
     return MatpowerCase(found, {"demand": demand, "units": units})
 
 
+def _tell_other_fields(source: Source, found: Matrices) -> None:
+    for name, what in _USER_TERMS.items():
+        if name in found.others:
+            raise InputError(
+                f"{found.origin}, line {found.others[name]}: mpc.{name} gives further {what}, "
+                "which edcli cannot hold. State them in gen, gencost or branch, and remove "
+                f"mpc.{name}"
+            )
+    if unread := [f"mpc.{name}" for name in found.others if not _HARMLESS.fullmatch(name)]:
+        source.warn(f"ignored {listing(unread, 12)}, whose data are not in the dispatch")
+
+
+def _output_limit(row: Row, column: int, name: str) -> float:
+    cell = row.cells[column].lower() if column < len(row.cells) else ""
+    is_unlimited = cell.lstrip("+-") == "inf"
+    return (
+        math.copysign(limits.MEGAWATTS, float(cell)) if is_unlimited else row.number(column, name)
+    )
+
+
 def _unit(row: Row, cost: Row, live: dict[float, bool], period_minutes: float) -> dict[str, Any]:
     bus = row.number(_GEN_BUS, "bus")
     if bus not in live:
         raise row.error(f"there is no bus {bus:g}")
-    p_min, p_max = row.number(_PMIN, "Pmin"), row.number(_PMAX, "Pmax")
+    p_min, p_max = _output_limit(row, _PMIN, "Pmin"), _output_limit(row, _PMAX, "Pmax")
     is_out = row.number(_STATUS, "status") <= 0 or not live[bus]
     # MATPOWER ignores the limits of a unit out of service, and in PGLib its Pmin is often > Pmax.
     p_min = min(p_min, p_max) if is_out else p_min
@@ -132,7 +172,7 @@ def _ramps_per_minute(row: Row) -> bool:
     if len(row.cells) <= _RAMP_30 or row.cells[_RAMP_30].lower() == "inf":
         return False
     ramp = row.number(_RAMP_30, "ramp_30")
-    span = row.number(_PMAX, "Pmax") - row.number(_PMIN, "Pmin")
+    span = _output_limit(row, _PMAX, "Pmax") - _output_limit(row, _PMIN, "Pmin")
     equal = row.cells[_RAMP_10].lower() != "inf" and row.number(_RAMP_10, "ramp_10") == ramp
     return equal and 0 < ramp < span
 
@@ -190,6 +230,15 @@ def _matrices(origin: str, text: str) -> Matrices:
             continue
         elif assigns and (owner != struct or name) and owner not in ("PD", "QD", "for", "if"):
             if not _RUNS.search(rest):
+                if owner == struct and name == "version":
+                    found.version = rest.strip("=' \"")
+                elif (
+                    owner == struct
+                    and name
+                    and "," not in struct
+                    and not re.fullmatch(r"=\s*[\[{]\s*[\]}]", rest)
+                ):
+                    found.others.setdefault(name, line)
                 continue
         elif _COLUMN_NAMES.fullmatch(statement) or statement in ("end", "endfunction"):
             continue

@@ -7,15 +7,16 @@ from edcli import limits
 from edcli.readers.matpower.case import MatpowerCase, Matrices
 from edcli.readers.matpower.matlab import Row
 from edcli.readers.source import Source
-from edcli.text import figure, plural
+from edcli.text import figure, listing, plural
 
 # Columns, from 0, as in MATPOWER's CASEFORMAT.
 BUS_NUMBER, BUS_TYPE, PD, QD, GS, BS, _, VM, VA = range(9)
 FROM, TO, R, X, CHARGING, RATE_A, _, RATE_C, TAP, SHIFT, STATUS, ANGLE_MIN, ANGLE_MAX = range(13)
+DC_STATUS, DC_MIN, DC_MAX, DC_FIXED_LOSS, DC_LOSS_RATE = 2, 9, 10, 15, 16
 PV, REFERENCE, ISOLATED = 2, 3, 4
 
 
-def with_network(case: MatpowerCase) -> dict[str, Any]:
+def with_network(case: MatpowerCase, dc_lines: bool = False) -> dict[str, Any]:
     """Return the case's data with its network, and with the demand given bus by bus."""
     matrices = case.matrices
     branches, base = matrices.network("branch"), matrices.base_mva
@@ -27,13 +28,50 @@ def with_network(case: MatpowerCase) -> dict[str, Any]:
             live.add(name)
     generators = zip(case.data["units"], matrices.rows["gen"], strict=True)
     units = [unit | {"bus": bus_name(row, 0, "bus")} for unit, row in generators]
-    lines = [_line(row, base, live) for row in branches]
+    has_angles = matrices.has_angle_limits
+    lines = [_line(row, base, live, has_angles) for row in branches]
+    lines += _dc_lines(matrices, buses, live) if dc_lines else []
     return {"units": units, "network": {"base_mva": base, "buses": buses, "lines": lines}}
 
 
-def tell_omissions(source: Source, matrices: Matrices) -> None:
-    if count := len(matrices.rows.get("dcline", ())):
-        source.note(f"left out {plural(count, 'DC line')}, as MATPOWER does by default")
+def _dc_lines(
+    matrices: Matrices, buses: list[dict[str, Any]], live: set[str]
+) -> list[dict[str, Any]]:
+    """Return the DC lines as links. Each one's fixed loss is added to the load at its far end."""
+    for row in matrices.rows.get("dclinecost", ()):
+        if any(row.number(column, "a cost term") for column in range(4, len(row.cells))):
+            raise row.error(
+                "dclinecost cannot be read; remove it, and give the converted link a cost"
+            )
+    lines, by_name = [], {bus["name"]: bus for bus in buses}
+    for number, row in enumerate(matrices.rows.get("dcline", ()), 1):
+        ends = {"from": bus_name(row, FROM, "fbus"), "to": bus_name(row, TO, "tbus")}
+        least, most = (_number_or_inf(row, x, "a limit") for x in (DC_MIN, DC_MAX))
+        line: dict[str, Any] = {"name": f"DC{number}", **ends}
+        line["limit"] = max(least, -limits.MEGAWATTS), min(most, limits.MEGAWATTS)
+        if row.number(DC_STATUS, "status") <= 0 or not live.issuperset(ends.values()):
+            lines.append(line | {"available": False})
+            continue
+        if (share := row.number(DC_LOSS_RATE, "loss1")) and least < 0:
+            raise row.error(
+                "loss1 would make a gain of a reverse flow; set Pmin to 0, and add a second DC "
+                "line for the other way"
+            )
+        by_name[ends["to"]]["demand"] += row.number(DC_FIXED_LOSS, "loss0")
+        lines.append(line | {"efficiency": 1 - share})
+    return lines
+
+
+def dc_line_names(matrices: Matrices) -> str:
+    """Name the DC lines in service by their ends, or return "" if there are none."""
+    rows = [row for row in matrices.rows.get("dcline", ()) if row.cells[DC_STATUS:][:1] != ["0"]]
+    ends = listing([f"from {row.cells[FROM]} to {row.cells[TO]}" for row in rows if row.cells[1:]])
+    return f"{plural(len(rows), 'DC line')} ({ends})" if rows else ""
+
+
+def tell_omissions(source: Source, matrices: Matrices, dc_lines: bool) -> None:
+    if not dc_lines and (names := dc_line_names(matrices)):
+        source.note(f"left out {names}, as MATPOWER does by default; see --dc-lines")
     isolated = (row for row in matrices.rows["bus"] if row.number(BUS_TYPE, "type") == ISOLATED)
     if load := sum(row.number(PD, "Pd") for row in isolated) / matrices.load_scale:
         source.note(f"left out {figure(load)} MW of load at isolated buses, as MATPOWER does")
@@ -45,7 +83,7 @@ def bus_name(row: Row, column: int, what: str) -> str:
     return f"{row.number(column, what):.15g}"
 
 
-def _line(row: Row, base: float, live: set[str]) -> dict[str, Any]:
+def _line(row: Row, base: float, live: set[str], has_angles: bool) -> dict[str, Any]:
     ends = {"from": bus_name(row, FROM, "fbus"), "to": bus_name(row, TO, "tbus")}
     reactance = row.number(X, "x") * (row.number(TAP, "ratio") or 1.0)
     if row.number(STATUS, "status") <= 0 or not live.issuperset(ends.values()):
@@ -57,7 +95,8 @@ def _line(row: Row, base: float, live: set[str]) -> dict[str, Any]:
         )
     shift, rating = row.number(SHIFT, "angle"), _rating(row, RATE_A, "rateA")
     line: dict[str, Any] = ends | {"reactance": reactance, "shift": shift}
-    least, most = sorted(base * math.radians(angle - shift) / reactance for angle in _angles(row))
+    angles = _angles(row) if has_angles else (-math.inf, math.inf)
+    least, most = sorted(base * math.radians(angle - shift) / reactance for angle in angles)
     least, most = max(least, -rating), min(most, rating)
     if least > most:
         raise row.error("no flow is within both rateA and the angle limits")

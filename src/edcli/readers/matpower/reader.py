@@ -10,9 +10,9 @@ def read(source: Source, text: str, request: Request) -> Draft:
     options = request.options
     file = read_matpower(source, text, request.periods.minutes or 60.0, options.commit)
     data = file.data
-    if options.network or options.secure:
-        data = with_network(file)
-        tell_omissions(source, file.matrices)
+    if options.network or options.secure or options.dc_lines:
+        data = with_network(file, options.dc_lines)
+        tell_omissions(source, file.matrices, options.dc_lines)
     elif not options.derive_losses:
         source.note(
             "the network is ignored: all units and loads stand at one bus, without line limits or "

@@ -24,7 +24,7 @@ class Row:
 
     def text(self, column: str) -> str:
         if column not in self.cells:
-            hint = suggestion(column, self.cells)
+            hint = suggestion(column, self.cells) or "; add it"
             raise InputError(f"{self.place}: lacks RTS-GMLC's column {quote(column)}{hint}")
         if not self.cells[column]:
             raise self.error(column, "is empty")

@@ -76,7 +76,7 @@ class System:
                     raise row.error("GEN UID", "has no row in storage.csv whose position is head")
                 storage.append(own | generators.storage_unit(row, heads[name], self.series))
                 continue
-            own["group"] = row.text("Category")
+            own |= {"group": row.text("Category")} if row.has("Category") else {}
             if kind in generators.THERMAL:
                 units.append(own | generators.thermal_unit(row, self.series.minutes))
             elif kind in generators.PROFILED:

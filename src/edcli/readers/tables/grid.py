@@ -1,13 +1,16 @@
 """A table from any file format as rows of text, which knows where each cell is in the file."""
 
 import unicodedata
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice, zip_longest
+from typing import TypeVar
 
 from edcli import limits
 from edcli.errors import InputError
 from edcli.readers.tables.numbers import Notation
+
+Value = TypeVar("Value")
 
 SPACES = " "
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\ufeff\u200e\u200f\u2060"))
@@ -30,6 +33,8 @@ class Grid:
     lines: Sequence[int] | None = None
     # Why the grid cannot be read. It is reported only if this grid is the one chosen.
     flaw: str | None = None
+    # For a grid that was put together from others: the grid, row and column that a cell came from.
+    source: "Callable[[int, int | None], tuple[Grid, int, int | None]] | None" = None
 
     def line(self, row: int) -> int:
         """Return a row's line in the file, counted from 1, for a grid that is not transposed."""
@@ -37,9 +42,13 @@ class Grid:
 
     def place(self, row: int, column: int | None = None) -> str:
         """Name the file, row and column for a message, as the user sees them, counted from 1."""
-        return f"{self.origin}, {self.short_place(row, column)}"
+        origin = self.source(row, column)[0].origin if self.source else self.origin
+        return f"{origin}, {self.short_place(row, column)}"
 
     def short_place(self, row: int, column: int | None = None) -> str:
+        if self.source:
+            grid, *cell = self.source(row, column)
+            return grid.short_place(cell[0] or 0, cell[1])
         down, across = (column, row) if self.turned else (row, column)
         parts = [] if down is None else [f"row {self.line(down)}"]
         return ", ".join(parts if across is None else [*parts, f"column {across + 1}"])
@@ -50,6 +59,12 @@ class Grid:
     def number(self, text: str, row: int, column: int) -> float:
         try:
             return self.notation.number(text)
+        except ValueError as error:
+            raise self.error(str(error), row, column) from None
+
+    def parsed(self, parse: Callable[[str], Value], row: int, column: int) -> Value:
+        try:
+            return parse(self.shown(row, column))
         except ValueError as error:
             raise self.error(str(error), row, column) from None
 
@@ -73,7 +88,7 @@ class Grid:
             return replace(self, rows=[], turned=True)
         rows = list(map(list, zip_longest(*self.rows, fillvalue="")))
         merged = {(c, r): (left, top) for (r, c), (top, left) in self.merged.items()}
-        return replace(self, rows=rows, turned=not self.turned, merged=merged)
+        return replace(self, rows=rows, turned=not self.turned, merged=merged, source=None)
 
     def both_ways(self) -> Iterator["Grid"]:
         yield self

@@ -35,7 +35,7 @@ _DISPATCH = (
         "none",
         f"name units? gen generators? plant id no number {_UNIT}(no|name|id) unitnumber "
         "generatingunit plantname station",
-        f"resource(name)? {_UNIT}uid uid duid rid",
+        f"resource(name)? {_UNIT}uid uid duid rid plantid",
     ),
     Meaning(
         "ramp_up",
@@ -97,6 +97,12 @@ _DISPATCH = (
         "power",
         f"(mw|output|power|loadpoint|point|breakpoint|bp|quantity|{_BLOCK})(mw|size|width|end)?#",
     ),
+    Meaning(
+        "heat_formula",
+        "heat",
+        "",
+        "(heat(input|rate)?|io|inputoutput)(curve|function|formula|equation)",
+    ),
     Meaning("point_cost", "money", "(total|point)?cost# costpoint# pointcost#"),
     Meaning("point_heat", "heat", "heat(input)?# fuel(input|use)#"),
     Meaning(
@@ -114,7 +120,7 @@ _DISPATCH = (
         "money",
         f"{_BLOCK}?(price|offer|bid){_BLOCK}?# {_INCREMENTAL}cost# {_BLOCK}cost# mc#",
     ),
-    Meaning("cost_formula", "money", "", "(fuel)?cost(curve|function|formula|equation)?"),
+    Meaning("cost_formula", "money", "", "(fuel)?cost(curve)?(function|formula|equation)?"),
     Meaning(
         "variable_cost",
         "money",
@@ -194,9 +200,16 @@ _DISPATCH = (
 _START, _STOP = "(start|startup|su)", "(stop|shutdown|shut|sd)"
 # Unit commitment fields, read only with --commit. Such a header is never taken for another field.
 COMMITMENT = (
-    Meaning("min_up_hours", "hours", "min(imum)?(up|on|run)(time|hours)?(hr)? uptime mut ut ton"),
     Meaning(
-        "min_down_hours", "hours", "min(imum)?(down|dn|off)(time|hours)?(hr)? downtime mdt dt toff"
+        "min_up_hours",
+        "hours",
+        "t?min(imum)?(up|on|run)(time|hours)?(hr)? t?(up|on|run)(time)?min uptime mut ut ton tup",
+    ),
+    Meaning(
+        "min_down_hours",
+        "hours",
+        "t?min(imum)?(down|dn|off)(time|hours)?(hr)? t?(down|dn|off)(time)?min "
+        "downtime mdt dt toff tdown",
     ),
     Meaning("initial_hours", "hours", "ini(t|tial)?(hours|status|state|condition)"),
     Meaning("hours_on_before", "hours", "uptimebefore hourson(before)?"),
@@ -217,7 +230,7 @@ COMMITMENT = (
     Meaning("cold_after_hours", "hours", "coldafter(hours)? starttimecold(hr)?"),
     # The hours past the minimum down time for which a start stays hot, as in Kazarlis's system.
     Meaning("cold_start_hours", "hours", "cold(start)?(hours|hrs|time) csh tcold"),
-    Meaning("stop_cost", "money", f"{_STOP}costs? sdc shutdown"),
+    Meaning("stop_cost", "money", f"(nonfuel)?{_STOP}costs? sdc shutdown"),
     Meaning(
         "start_limit", "power", f"{_START}(limit|ramp(limit)?) ramp(limit)?{_START}(limit)? su"
     ),
@@ -235,12 +248,16 @@ EMISSIONS = (
     # `units/factors.py` finds this field, and often `emission_linear`, by the unit of measurement.
     Meaning("emission_per_heat", "none", ""),
 )
+# `units/extras.py` finds these, since their headers count only beside certain others.
+_EXTRAS = [
+    Meaning(x, "none", "") for x in ("bus", "group", "energy_max", "energy_min", "unit_size")
+]
 EMISSION_FIELDS = tuple(meaning.field for meaning in EMISSIONS)
-MEANINGS = (*_DISPATCH, *COMMITMENT, *EMISSIONS)
+MEANINGS = (*_DISPATCH, *COMMITMENT, *EMISSIONS, *_EXTRAS)
 COMMITMENT_FIELDS = tuple(meaning.field for meaning in COMMITMENT)
 START_HEAT = ("start_heat", "warm_start_heat", "cold_start_heat")
 # With --commit, a header that contains one of these may matter, so only the user may ignore it.
-COMMITMENT_HINTS = "start shut stop uptime downtime ^cold ^hot"
+COMMITMENT_HINTS = "start shut stop uptime downtime ^cold ^hot min.*(up|down|dn|off|run)"
 BY_FIELD = {meaning.field: meaning for meaning in MEANINGS}
 COST_TERMS = ("quadratic", "linear", "constant")
 HEAT_TERMS = ("heat_quadratic", "heat_rate", "heat_constant")
@@ -250,7 +267,8 @@ SYSTEM_FIELDS = ("demand", "reserve")
 IRRELEVANT = (
     "start shut stop emiss co2 nox so2 sulf invest capital capex ^inv fixedom ^fom note comment "
     "inertia construct ^(reg|rsv)cost (load|bidding|price|market|time)zone zone(id|name) "
-    "outagerate ^min(imum)?(up|down|on|off|run|duration) pnommin ^mincap$ ^qmin"
+    "outagerate ^min(imum)?(up|down|on|off|run|duration) pnommin ^mincap$ ^qmin "
+    "^ramp(agc|10|q)$ ^qc[12] ^mu[pq]m"
 )
 # A header that ends in one of these, counting its unit of measurement, matches no field.
 IRRELEVANT_ENDINGS = "cap(acity)?mwh mwhin iqr std ^m(in|ax)share(percent)?"
@@ -260,6 +278,14 @@ PLANT_CAPACITY = "pnom existingcap(acity)? (installed|total)capacity"
 WHOLE_COST = "marginalcost mc srmc incrementalcost"
 # An unread column with one of these headers may give the number of identical units.
 MAYBE_COUNT = "units n number num nr"
+
+# The bus of a unit, and the ends of a line.
+BUS = "bus(bar)?(id|no|number|name)? node genbus"
+FROM = "from(bus|node)?(id|no|number)?|(bus|node)from|fbus|bus0|"
+FROM += "(source|start|sending)(bus|node)|source"
+TO = (
+    "to(bus|node)?(id|no|number)?|(bus|node)to|tbus|bus1|(target|end|receiving|sink)(bus|node)|sink"
+)
 
 # What the fuel column may say for a unit that burns nothing.
 NO_FUEL = ("", "none", "-", "wind", "solar", "sun", "pv", "hydro", "water")

@@ -17,6 +17,7 @@ _RAMP = re.compile(
     r"(?:in )?(?:mw)?[ /·*.]*(?:per |in )?(?P<count>\d+(?:\.\d+)?)?[ -]*"
     r"(?P<time>min|mins|minutes?|h|hr|hours?|s|sec|period|interval)?(?:\^?[-−]1)?"
 )
+_PREFIXES = {"k": 1e-3, "m": 1.0, "g": 1e3}
 _MINUTES = {"m": 1, "h": 60, "s": 1 / 60}
 
 
@@ -50,11 +51,22 @@ def measure_problem(field: str, header: Header, as_share: bool = False) -> str |
     return None if understood else f"{quote(header.text)} is in {quote(stated)}; {advice}"
 
 
+def power_measure(header: Header) -> tuple[float, bool] | None:
+    """Return the MW in a header's unit of power, and whether that is an energy such as kWh."""
+    match = re.fullmatch(r"(?:in )?([kmg])(?:w|va)(h?)", header.measure.replace("_", " "))
+    return match and (_PREFIXES[match[1]], bool(match[2]))
+
+
 def without_remark(header: Header) -> Header:
     """Drop the area that downloads name after the MW, as in "Load [MW] - North" or "Load_MW_z1"."""
-    match = re.fullmatch(r"(mwh?)(?:[)\]]|_(?!per))(.*)", header.measure)
+    match = re.fullmatch(r"([kmg]wh?)(?:[)\]]|_(?!per))(.*)", header.measure)
+    # The name may have brackets of its own, as in "Net (area total) load [MWh]".
+    match = match or re.fullmatch(
+        r"[^\d%/]*[)\]][^\d%/]*[(\[]([kmg]wh?)\b[)\]]?(.*)", header.measure
+    )
     scale = r"[x×*/] ?10|10 ?\^|1e\d|000|thousand|(?<![a-z])[kg]w"
-    return header._replace(measure=match[1]) if match and not re.search(scale, match[2]) else header
+    rest = header.measure.replace(match[1], "", 1) if match else ""
+    return header._replace(measure=match[1]) if match and not re.search(scale, rest) else header
 
 
 def ramp_minutes(header: Header) -> float | None:

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 from itertools import islice
 
+from edcli.stamps import is_stamp_text
 from edcli.text import quote
 
 _EMPTY = {"", "-", "--", "–", "—", "na", "n/a", "n.a.", "nan", "null", "none", "nil", "nr"}
@@ -51,6 +52,10 @@ def is_faulty(cell: str) -> bool:
     return isinstance(cell, Faulty) or bool(_ERROR.fullmatch(cell))
 
 
+def is_stamp(cell: str) -> bool:
+    return not isinstance(cell, Faulty) and is_stamp_text(as_typed(cell))
+
+
 def flag(cell: str) -> bool:
     word = cell.lower().removesuffix(".0")
     if word not in _FLAGS:
@@ -91,6 +96,10 @@ class Notation:
         if not math.isfinite(value):
             raise ValueError(f"{quote(cell)} is too large")
         return value
+
+    def share(self, cell: str) -> float:
+        """Parse a number that may end in a percent sign."""
+        return self.number(cell[:-1].strip()) / 100 if cell.endswith("%") else self.number(cell)
 
     def attempt(self, cell: str) -> float | None:
         try:

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import islice, pairwise
 from typing import NamedTuple
 
@@ -11,9 +12,8 @@ from edcli.errors import InputError
 from edcli.readers.source import Notice
 from edcli.readers.tables.grid import Grid
 from edcli.readers.tables.headers import Header, parse_header
-from edcli.readers.tables.numbers import is_empty, is_faulty, is_number
+from edcli.readers.tables.numbers import is_empty, is_faulty, is_number, is_stamp
 from edcli.readers.tables.time.columns import Column, time_role
-from edcli.readers.tables.time.stamps import is_stamp
 from edcli.text import listing, quote, shell_word
 
 _SEARCHED_ROWS, _SEARCHED_COLUMNS = 50, 1000
@@ -28,10 +28,11 @@ class Request(NamedTuple):
     wanted: str
     # For a profile, the name of its unit, which may also be the header of its column.
     unit: str = ""
+    # What stands before the path in the option, such as "Wind=".
+    prefix: str = ""
 
     def option(self, column: str) -> str:
-        unit = f"{self.unit}=" if self.unit else ""
-        return f"--{self.name} {shell_word(f'{unit}{self.path}:{column}')}"
+        return f"--{self.name} {shell_word(f'{self.prefix}{self.path}:{column}')}"
 
 
 @dataclass
@@ -45,14 +46,16 @@ class Layout:
     def header(self, column: int) -> Header:
         return parse_header(self.grid.cell(self.top, column) if self.top >= 0 else "")
 
-    def header_with_measure(self, column: int) -> Header:
+    def header_with_measure(self, column: int, header: Header | None = None) -> Header:
         """Return a header with its unit of measurement, from nearby cells or its own text."""
-        grid, header, row = self.grid, self.header(column), self._measure_row()
+        grid, header, row = self.grid, header or self.header(column), self._measure_row
         first = next(grid.filled(self.top + 1), None) if row is None else None
         around = [grid.cell(r, column) for r in (row, self.top - 1) if r is not None and r >= 0]
         stated = filter(_MEASURE_CELL.fullmatch, [*around, *(grid.rows[first] if first else ())])
         glued = re.search(r"^(?:[kg]wh?|mwh)|(?:[kg]wh?|mwh)$", header.word)
         measure = next(stated, "").strip("()[]").lower() or header.measure or (glued and glued[0])
+        if row is not None and (below := grid.cell(row, column).strip("()[]")) in ("%", "pu"):
+            measure = below
         return header._replace(measure=measure or "")
 
     def label(self, column: int) -> str:
@@ -67,7 +70,7 @@ class Layout:
     def rows(self) -> list[int]:
         """Return the data rows, including those whose only value comes from a merged cell."""
         grid = self.grid
-        start = self.top + 1 if (measures := self._measure_row()) is None else measures + 1
+        start = self.top + 1 if (measures := self._measure_row) is None else measures + 1
         covered = {r for (r, c), at in grid.merged.items() if c in self.columns and at[0] >= start}
         covered = {r for r in covered if r < len(grid.rows) and grid.shown(r, self.columns[0])}
         return sorted({*grid.filled(start), *covered})
@@ -80,16 +83,25 @@ class Layout:
     def numeric(self) -> list[int]:
         """Return the columns that hold numbers, other than time columns."""
         rows = list(islice(self.grid.filled(self.top + 1), _SEARCHED_ROWS))
-        measures = self._measure_row()
+        measures = self._measure_row
         times = {c.index for c in self.time_columns([row for row in rows if row != measures])}
         cells = (pair for r in rows for pair in enumerate(self.grid.rows[r][:_SEARCHED_COLUMNS]))
-        return sorted({c for c, cell in cells if is_number(cell) or is_faulty(cell)} - times)
+        return sorted({c for c, cell in cells if is_value(cell)} - times)
 
+    @cached_property
     def _measure_row(self) -> int | None:
         row = next(self.grid.filled(self.top + 1), None)
         if self.top < 0 or row is None or any(map(is_number, self.grid.rows[row])):
             return None
-        return row if any(map(_MEASURE_CELL.fullmatch, self.grid.rows[row])) else None
+        return row if _are_measures(self.grid.rows[row]) else None
+
+
+def _are_measures(cells: list[str]) -> bool:
+    """Whether a row gives units of measurement, or dashes where there are none."""
+    if any(map(_MEASURE_CELL.fullmatch, cells)):
+        return True
+    filled = [cell for cell in cells if cell]
+    return len(cells) > 1 and all(cell.strip("()[]") in ("-", "–", "%", "pu") for cell in filled)
 
 
 def holds_series(upright: Grid, request: Request) -> bool:
@@ -103,7 +115,10 @@ def holds_series(upright: Grid, request: Request) -> bool:
 def find_layout(upright: Grid, request: Request) -> Layout:
     if layout := _by_header(upright, request._replace(wanted=request.wanted or request.unit)):
         return layout
-    layout = _unnamed(upright)
+    is_named = request.wanted and not re.search(r"(^|\+)\s*\d+\s*($|\+)", request.wanted)
+    if is_named and (layout := _by_header(upright, request, is_loose=True)):
+        return layout
+    layout = by_shape(upright)
     numeric = layout.numeric()
     if request.wanted:
         found = [_numbered(layout, part.strip(), numeric) for part in request.wanted.split("+")]
@@ -113,7 +128,9 @@ def find_layout(upright: Grid, request: Request) -> Layout:
         words = "load|demand" if request.name == "demand" else own
         named = [c for c in numeric if re.search(words, layout.header(c).word)]
         allowed = (None, "p_max") if request.unit else (None,)
-        is_only = len(numeric) == 1 and layout.header(numeric[0]).field in allowed
+        is_only = len(numeric) == 1 and (
+            request.name == "series" or layout.header(numeric[0]).field in allowed
+        )
         layout.columns = named if len(named) == 1 else numeric if is_only else []
         if layout.columns and layout.top >= 0:
             told = f"read {layout.label(layout.columns[0])} as the {request.name}"
@@ -124,14 +141,19 @@ def find_layout(upright: Grid, request: Request) -> Layout:
     return layout
 
 
-def _by_header(upright: Grid, request: Request) -> Layout | None:
+def _by_header(upright: Grid, request: Request, is_loose: bool = False) -> Layout | None:
     def columns(cells: list[str]) -> list[list[int]]:
         if not request.wanted:
             return [[c for c, cell in enumerate(cells) if parse_header(cell).field == request.name]]
         titles = [cell.casefold() if not is_number(cell) else "" for cell in cells]
         wanted = request.wanted.casefold()
         parts = [wanted] if wanted in titles else [p.strip() or "?" for p in wanted.split("+")]
-        return [[c for c, title in enumerate(titles) if title == part] for part in parts]
+        if not is_loose:
+            return [[c for c, title in enumerate(titles) if title == part] for part in parts]
+        # "Load" also names the column "Load (kW)".
+        words = [parse_header(title).word for title in titles]
+        asked = [re.sub(r"[\W_]", "", part) or "?" for part in parts if not part.isdigit()]
+        return [[c for c, word in enumerate(words) if word == part] for part in asked or ["?"]]
 
     # Try rows without numbers first: numbers beside a header mostly mean periods along the row.
     for strict in (True, False):
@@ -145,7 +167,7 @@ def _by_header(upright: Grid, request: Request) -> Layout | None:
                 len(grid.rows[row]) > 1 and all(map(_is_word, grid.rows[row]))
                 for row in islice(grid.filled(top + 1), 3)
             )
-            if is_title or not any(is_number(cell) or is_faulty(cell) for cell in below):
+            if is_title or not any(map(is_value, below)):
                 continue
             layout = Layout(grid, top, [own[0] for own in found])
             if rivals := next((own for own in found if len(own) > 1), None):
@@ -155,7 +177,7 @@ def _by_header(upright: Grid, request: Request) -> Layout | None:
     return None
 
 
-def _unnamed(upright: Grid) -> Layout:
+def by_shape(upright: Grid) -> Layout:
     """Find the header row from the table's shape alone, skipping any titles above it."""
     rows = list(islice(upright.filled(), _SEARCHED_ROWS))
     first = upright.rows[rows[0]] if rows else []
@@ -171,7 +193,7 @@ def _unnamed(upright: Grid) -> Layout:
         is_title = width < usual and _is_word(cells[0]) and not is_faulty(cells[0])
         if not (is_title or _is_header(cells, upright.rows[below])):
             break
-        has_measures = any(map(_MEASURE_CELL.fullmatch, cells))
+        has_measures = _are_measures(cells)
         if top < 0 or not has_measures or widths[rows.index(top)] < usual:
             top = row
         if not is_title and any(map(is_number, cells)):
@@ -192,9 +214,15 @@ def _is_header(cells: list[str], below: list[str]) -> bool:
     return len(wholes) == len(cells) > 1 and all(b == a + 1 for a, b in pairwise(wholes))
 
 
+def is_value(cell: str) -> bool:
+    is_flag = cell.lower() in ("true", "false", "yes", "no")
+    return is_flag or is_number(cell.removesuffix("%").strip()) or is_faulty(cell)
+
+
 def _is_word(cell: str) -> bool:
-    is_value = cell[:1].isdigit() or is_empty(cell) or is_number(cell) or is_faulty(cell)
-    return not (is_value or is_stamp(cell))
+    # "No" may head a column of numbers.
+    is_figure = cell[:1].isdigit() or is_empty(cell) or (is_value(cell) and cell.lower() != "no")
+    return not (is_figure or is_stamp(cell))
 
 
 def _numbered(layout: Layout, wanted: str, numeric: list[int]) -> int | None:
@@ -215,6 +243,7 @@ def _numbered(layout: Layout, wanted: str, numeric: list[int]) -> int | None:
             layout.notices.append(Notice(message, is_warning=True))
         return position
     layout.top = first
+    vars(layout).pop("_measure_row", None)
     layout.notices.append(Notice(f"read the column headed {quote(wanted)}"))
     return titles.index(wanted)
 

@@ -1,16 +1,43 @@
 """Read a file's tables, each as a `Grid` of cells, and choose among a workbook's sheets."""
 
+import os
 import re
 from collections.abc import Callable
+from typing import Any
 
-from edcli.readers.source import Source
+from edcli.errors import InputError
+from edcli.readers.source import Notice, Source, read_source
 from edcli.readers.tables.formats.delimited import text_grid
 from edcli.readers.tables.grid import Grid
 from edcli.text import listing, quote
 
 
+def open_table(option: str, given: Any, title: str, notices: list[Notice]) -> tuple[Source, str]:
+    """Open a data frame, or the file of `FILE:PART`. Return it with the part, if any."""
+    if hasattr(given, "iloc"):
+        from edcli.readers.tables.formats.frames import frame_grid
+
+        origin = f"the data frame for {title}"
+        return Source(origin, b"", notices, [frame_grid(origin, given, title)]), ""
+    text = os.fspath(given)
+    # Both the file's name and the part may contain colons.
+    for cut in len(text), *(i for i in reversed(range(len(text))) if text[i] == ":"):
+        if os.path.exists(text[:cut]):
+            return read_source(text[:cut], notices), text[cut + 1 :]
+    comma = "; write a number without commas" if "," in text else ""
+    is_amount = option not in ("series", "table")
+    cause = f"is neither a number nor a file{comma}" if is_amount else "is no file"
+    raise InputError(f"--{option}: {quote(text)} {cause}")
+
+
 def read_grids(source: Source) -> list[Grid]:
     """Return the table in a text file, or every sheet of a workbook that is not blank."""
+    if source.grids is None:
+        source.grids = _read_grids(source)
+    return source.grids
+
+
+def _read_grids(source: Source) -> list[Grid]:
     if not source.is_workbook:
         return [text_grid(source.origin, source.text())]
     from edcli.readers.tables.formats.workbook import read_sheets

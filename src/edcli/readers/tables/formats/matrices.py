@@ -100,6 +100,8 @@ def _titles(lines: list[str], width: int) -> list[str] | None:
     """Return headers from a comment just above the matrix, if it has a word for each column."""
     for line in reversed(lines):
         words = re.findall(r"[^\s,;\[\]%]+", line.partition("%")[2].rpartition(":")[2])
-        if len(words) == width and any(parse_header(word).field == "p_max" for word in words):
+        headers = list(map(parse_header, words))
+        is_known = all(header.field or header.letter for header in headers) and width > 1
+        if len(words) == width and (is_known or any(x.field == "p_max" for x in headers)):
             return words
     return None

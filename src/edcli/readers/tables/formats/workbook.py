@@ -90,6 +90,9 @@ def _moment(value: object) -> str:
         # A time of 24:00 or more arrives as a date at the start of the spreadsheet's calendar.
         moment = datetime.datetime.fromisoformat(value.isoformat())
         value = moment - datetime.datetime(1899, 12, 31)
+    elif isinstance(value, datetime.date) and (value.year, value.month) == (1904, 1):
+        # So it does in the calendar of old Macintosh workbooks.
+        value = datetime.datetime.fromisoformat(value.isoformat()) - datetime.datetime(1904, 1, 1)
     if isinstance(value, datetime.datetime):
         rounded = value + datetime.timedelta(seconds=0.5)
         return rounded.isoformat(" ", "seconds").removesuffix(":00")

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from edcli.readers.tables.time.stamps import DAY
+from edcli.stamps import DAY
 
 # One time zone for each set of rules on when the clocks change.
 _ZONES = (

@@ -10,8 +10,8 @@ from statistics import mode
 
 from edcli.readers.tables.grid import Grid
 from edcli.readers.tables.headers import Header
-from edcli.readers.tables.numbers import as_typed, unreadable
-from edcli.readers.tables.time.stamps import DAY, Stamp, from_numbers, is_stamp, split_stamps
+from edcli.readers.tables.numbers import Dated, as_typed, is_stamp, unreadable
+from edcli.stamps import DAY, Stamp, from_numbers, split_stamps
 
 _ROLES = {
     "year": "year yr yyyy jahr",
@@ -25,7 +25,11 @@ _ROLES = {
     "t timeindex",
     "duration": "duration (period)?length",
 }
-_USUAL_PERIODS_A_DAY = (24, 48, 96, 144, 288)
+USUAL_PERIODS_A_DAY = (24, 48, 96, 144, 288)
+_TIME_WORD = re.compile(
+    r"h|hh|hrs?|hours?|mm|mins?|minutes?|s|sec|in|of|per|period|no|number|index|half|hourly|"
+    r"he|hb|end(ing)?|begin(ning)?|start(ing)?|local|time|utc|[a-z]{2,3}t"
+)
 
 
 def time_role(header: Header) -> str | None:
@@ -42,7 +46,11 @@ class Column:
     @cached_property
     def role(self) -> str | None:
         # After the first column, T and h mean a temperature and a hydraulic head, not a time.
-        return None if self.index and len(self.header.word) == 1 else time_role(self.header)
+        role = None if self.index and len(self.header.word) == 1 else time_role(self.header)
+        # "Hours (sunshine)" and "Period [days overdue]" measure something else.
+        words = re.findall(r"[^\W\d_]+", self.header.measure)
+        is_other = self.index and not all(map(_TIME_WORD.fullmatch, words))
+        return None if is_other and role in ("hour", "minute", "period") else role
 
     @cached_property
     def cells(self) -> list[str]:
@@ -59,7 +67,7 @@ class Column:
         """The cells written out as time stamps, or None if they are not time stamps."""
         first = [self.grid.shown(row, self.index) for row in self.rows[:3]]
         if any(map(is_stamp, first)):
-            return list(map(as_typed, self.cells))
+            return _with_midnights(self.cells)
         if self.role and all(re.fullmatch(r"\d\d?\s*([-–]|to)\s*\d\d?", cell) for cell in first):
             return _hour_ranges(self.cells)
         is_clock = self.role in ("time", "hour")
@@ -108,6 +116,9 @@ class Times:
     labels: list[str]
     # False where periods are numbered within a day, and nothing says how long they are.
     shows_length: bool = True
+    # Where periods are numbered within a day: their numbers, and their dates.
+    numbers: list[float] | None = None
+    dates: list[str] | None = None
 
 
 def readings(columns: Sequence[Column], minutes: float | None) -> Iterator[Times]:
@@ -135,7 +146,8 @@ def readings(columns: Sequence[Column], minutes: float | None) -> Iterator[Times
         stamps = [time._replace(date=day.date if clock.shows_length else "") for day, time in pairs]
         dates = (re.sub(r"[ T]00:00(:00)?$", "", label) for label in days.labels)
         labels = [f"{day} {time}".strip() for day, time in zip(dates, clock.labels, strict=True)]
-        yield Times(clock.column, stamps, labels, clock.shows_length)
+        own = [day.date for day in days.stamps]
+        yield Times(clock.column, stamps, labels, clock.shows_length, clock.numbers, own)
     elif found := days or clock:
         yield found
 
@@ -200,14 +212,13 @@ def _within_days(days: Times, numbered: dict[str, Column], minutes: float | None
     if not counts or (len(sizes) > 1 and counts == sorted(set(counts))):
         counts, counter = _positions(days.stamps, sizes), None
     length = 3600.0 if counter and counter.role == "hour" else _period_length(days.stamps, counts)
-    is_usual = length and DAY / length in _USUAL_PERIODS_A_DAY
+    is_usual = length and DAY / length in USUAL_PERIODS_A_DAY
     # Doubt the length if the user gave another, or if it comes from two days that may be partial.
     in_doubt = (minutes and length != 60 * minutes) or (not counter and len(sizes) == 2)
     if length and (is_usual or not in_doubt):
-        return Times(index, [Stamp(clock=count * length) for count in counts], labels)
-    if len(sizes) > 1:
-        counts = list(map(float, range(len(counts))))
-    return Times(index, [Stamp(clock=3600 * count) for count in counts], labels, shows_length=False)
+        return Times(index, [Stamp(clock=count * length) for count in counts], labels, True, counts)
+    running = range(len(counts)) if len(sizes) > 1 else counts
+    return Times(index, [Stamp(clock=3600 * count) for count in running], labels, False, counts)
 
 
 def _positions(stamps: list[Stamp], sizes: Counter[str]) -> list[float]:
@@ -225,10 +236,19 @@ def _period_length(stamps: list[Stamp], counts: list[float]) -> float | None:
     """Return a period's seconds from the number of periods in a day, allowing a clock change."""
     first = min(min(counts), 1)
     periods = max(counts) - first + 1
-    usual = next((n for n in _USUAL_PERIODS_A_DAY if abs(periods - n) in (0, n / 24)), None)
+    usual = next((n for n in USUAL_PERIODS_A_DAY if abs(periods - n) in (0, n / 24)), None)
     if len({stamp.date for stamp in stamps}) == 1:
         return DAY / usual if usual and usual > 24 and first == min(counts) else None
     return DAY / (usual or periods) if usual or (periods > 0 and 1440 % periods == 0) else None
+
+
+def _with_midnights(cells: list[str]) -> list[str]:
+    """Return the cells as typed. Among times, a workbook gives midnight as a bare date."""
+    texts = list(map(as_typed, cells))
+    if not any(isinstance(cell, Dated) and ":" in cell for cell in cells):
+        return texts
+    pairs = zip(cells, texts, strict=True)
+    return [f"{x} 00:00" if isinstance(cell, Dated) and ":" not in x else x for cell, x in pairs]
 
 
 def _are_military(values: list[float], cells: list[str]) -> bool:

@@ -14,9 +14,11 @@ from edcli.readers.source import Notice
 from edcli.readers.tables.grid import Grid
 from edcli.readers.tables.time.clock_changes import universal_times
 from edcli.readers.tables.time.columns import Column, Times, readings
-from edcli.readers.tables.time.stamps import DAY, ORDERS, parse_date
+from edcli.stamps import DAY, ORDERS, parse_date
 from edcli.text import duration, figure, quote
 
+# The styles of stamp: a date and a time, a time alone, and a date with a period of unknown length.
+DATED, UNDATED, NUMBERED = "dated", "undated", "numbered"
 _YEAR = 360 * 1440
 _COUNTED = ("hour", "minute", "time", "period", None)
 _MINUTES_IN = {"h": 60, "hr": 60, "hou": 60, "hour": 60, "min": 1, "minute": 1, "s": 1 / 60}
@@ -30,9 +32,17 @@ class Timeline:
     minutes: float | None = None
     # For messages: the first cell that shows the length of a period.
     place: str = ""
-    # The first period's local time in seconds, if it has a date.
-    start: float | None = None
+    # Each period's local time in seconds, if the stamps say, and its offset from UTC likewise.
+    times: Sequence[float] | None = None
     notices: list[Notice] = field(default_factory=list)
+    offsets: Sequence[float] | None = None
+    # How the stamps are written. Only times of one style can be looked up in each other, since
+    # hour 1 may be the one that begins at 01:00, or the one that ends then.
+    style: str = DATED
+
+    def part(self, part: slice) -> "Timeline":
+        by_period = {key: getattr(self, key) for key in ("rows", "labels", "times", "offsets")}
+        return replace(self, **{key: x and x[part] for key, x in by_period.items()})
 
 
 class _Break(NamedTuple):
@@ -44,8 +54,11 @@ class _Break(NamedTuple):
     seconds: float
 
 
-class _Uneven(InputError):
+class Uneven(InputError):
+    """The stamps have a gap or a repeat. `timeline` has the rows in order all the same."""
+
     rank = 0
+    timeline: Timeline
 
 
 def read_timeline(
@@ -131,18 +144,18 @@ class _Stamps:
             if not (self.times.shows_length or minutes):
                 told = "its periods show no length; set --period-minutes if it is not an hour"
                 timeline.notices.append(Notice(told))
-            return timeline
-        calendars = self._calendars()
+            return self._with_numbers(timeline)
+        calendars = self._calendars([stamp.date for stamp in stamps])
         found: dict[str, Timeline] = {}
         errors = []
         for order, days in calendars.items():
             try:
                 if order != "year first" or all((t.minutes or 0) > _YEAR for t in found.values()):
                     found[order] = self._ordered(days)
-            except _Uneven as error:
+            except Uneven as error:
                 errors.append(error)
         if not found:
-            raise InputError(*max(errors, key=lambda error: error.rank).args)
+            raise max(errors, key=lambda error: error.rank)
         found = {o: t for o, t in found.items() if (t.minutes or 0) < _YEAR} or found
         fitting = {o: t for o, t in found.items() if t.minutes == minutes} or found
         (order, first), *others = fitting.items()
@@ -161,9 +174,20 @@ class _Stamps:
             first.notices.append(Notice(told))
         return first
 
-    def _calendars(self) -> dict[str, list[date]]:
+    def _with_numbers(self, timeline: Timeline) -> Timeline:
+        """Tell periods of unknown length apart by their date and their number."""
+        if not (self.times.dates and self.times.numbers):
+            return timeline
+        try:
+            days = min(self._calendars(self.times.dates).values(), key=lambda x: max(x) - min(x))
+        except InputError:
+            return timeline
+        pairs = zip(self.rows, days, self.times.numbers, strict=True)
+        times = {row: DAY * day.toordinal() + number for row, day, number in pairs}
+        return replace(timeline, times=[times[row] for row in timeline.rows], style=NUMBERED)
+
+    def _calendars(self, texts: list[str]) -> dict[str, list[date]]:
         """Return each distinct list of dates that the column can mean, keyed by its date order."""
-        texts = [stamp.date for stamp in self.times.stamps]
         calendars: dict[str, list[date]] = {}
         furthest = 0
         for order in ORDERS:
@@ -217,9 +241,22 @@ class _Stamps:
                     break
                 if fault and left.rank > fault.rank:
                     fault = left
+        order, numbers = sorted(times, key=times.__getitem__), self.times.numbers
+        style = DATED if days else UNDATED
+        timeline = Timeline(
+            [self.rows[index] for index in order],
+            [self.times.labels[index] for index in order],
+            step / 60 if step and self.times.shows_length else None,
+            self._place(order[min(1, len(order) - 1)]),
+            [sum(local[index]) for index in order] if self.times.shows_length else None,
+            notices,
+            [stamps[index].offset or 0 for index in order] if has_offsets else None,
+            f"counted from {min(*numbers, 1):g}" if numbers and days else style,
+        )
         if fault:
-            raise self._uneven(fault, step)
-        order = sorted(times, key=times.__getitem__)
+            error = self._uneven(fault, step, order == sorted(order))
+            error.timeline = timeline
+            raise error
         last = stamps[order[-1]].length
         if last and step and not 0 <= step - last <= 60 and not (days and abs(last - step) == 3600):
             raise InputError(
@@ -230,14 +267,7 @@ class _Stamps:
             notices.append(Notice("its rows are out of time order, and were sorted"))
         if step and DAY % step and step % DAY:
             notices.append(Notice(f"its rows are {duration(step / 60)} apart, which is odd", True))
-        return Timeline(
-            [self.rows[index] for index in order],
-            [self.times.labels[index] for index in order],
-            step / 60 if step and self.times.shows_length else None,
-            self._place(order[min(1, len(order) - 1)]),
-            sum(local[order[0]]) if days else None,
-            notices,
-        )
+        return timeline
 
     def _local(self, days: list[date] | None) -> list[tuple[float, float]]:
         """Return each row's local midnight and its time of day, both in seconds."""
@@ -261,17 +291,17 @@ class _Stamps:
                 clocks[index] += DAY
         return [(DAY * day.toordinal(), clock) for day, clock in zip(days, clocks, strict=True)]
 
-    def _uneven(self, fault: _Break, step: float | None) -> _Uneven:
+    def _uneven(self, fault: _Break, step: float | None, is_sorted: bool) -> Uneven:
         label = quote(self.times.labels[fault.after])
         other = self.grid.short_place(self.rows[fault.before])
         cause = f"{label} repeats the time of {other}; keep one row for each period"
         if fault.seconds:
             cause = (
                 f"{label} is {duration(fault.seconds / 60)} after {other}, but a period is "
-                f"{duration((step or 3600) / 60)}; give each period a row, or remove the stamps to "
-                "take the rows as they stand"
+                f"{duration((step or 3600) / 60)}; give each period a row"
             )
-        error = _Uneven(f"{self._place(fault.after)}: {cause}")
+            cause += ", or remove the stamps to take the rows as they stand" * is_sorted
+        error = Uneven(f"{self._place(fault.after)}: {cause}")
         error.rank = fault.rank
         return error
 

@@ -6,6 +6,7 @@ from itertools import groupby, islice
 from typing import NamedTuple
 
 from edcli.errors import InputError
+from edcli.options import ReadOptions
 from edcli.readers.source import Source
 from edcli.readers.tables.formats.delimited import text_grid
 from edcli.readers.tables.formats.gams import gams_grids, looks_like_gams
@@ -30,6 +31,8 @@ class Block(NamedTuple):
     # The header's row, or -1 if there is none.
     header: int
     rank: int
+    # Another sheet or matrix of the file that has headers of costs.
+    costs: Grid | None = None
 
 
 def parse_rows(text: str) -> range:
@@ -41,8 +44,17 @@ def parse_rows(text: str) -> range:
     return range(first, last + 1)
 
 
-def find_block(source: Source, choices: Choices, sheet: str | None, rows: range | None) -> Block:
-    grids = _grids(source, rows)
+def holds_units(grid: Grid, options: ReadOptions) -> bool:
+    return _headed(grid, options.column_choices) is not None
+
+
+def find_block(
+    source: Source, options: ReadOptions, grids: list[Grid] | None = None, tells: bool = False
+) -> Block:
+    """Find the units among these grids, or all the file's. If it `tells`, it names the others."""
+    choices, sheet = options.column_choices, options.sheet if grids is None else None
+    rows = None if options.rows is None else parse_rows(options.rows)
+    grids = grids_of(source, rows) if grids is None else grids
     candidates = [grid for grid in grids if sheet in (None, grid.sheet)]
     if sheet is not None and not candidates:
         named = [grid for grid in grids if grid.sheet]
@@ -52,25 +64,32 @@ def find_block(source: Source, choices: Choices, sheet: str | None, rows: range 
     if not found:
         raise InputError(
             f"{source.origin}: no row or column has a header for the maximum output of the units, "
-            "such as Pmax. Name each by its header or its column's number, as in --column p_min=2 "
-            "--column p_max=3 --column linear=4"
+            "such as Pmax. Add one, or name each by its header or its column's number, as in "
+            "--column p_min=2 --column p_max=3 --column linear=4"
         )
     best = max(map(_priority, found))
     others = [b.grid for b in found if _priority(b)[:2] == best[:2] and b.rank < best[2]]
     found = [block for block in found if _priority(block) == best]
     if len(found) > 1:
-        options = [f"--sheet {shell_word(block.grid.sheet or '')}" for block in found]
+        picks = [f"--sheet {shell_word(block.grid.sheet or '')}" for block in found]
         raise InputError(
             f"{source.origin}: {sheet_names([block.grid for block in found])} may all hold units; "
-            f"choose with {' or '.join(options[:6])}"
+            f"choose with {' or '.join(picks[:6])}"
         )
     if found[0].grid.flaw:
         raise InputError(found[0].grid.flaw)
     if others:
         source.warn(f"{sheet_names(others)} may hold units too; say which is meant with --sheet")
-    if sheet is None:
+    if sheet is None and tells:
         tell_choice(source, [found[0].grid], grids)
-    return found[0]
+    costs = [x for x in grids if x.sheet and x.sheet != found[0].grid.sheet and _cost_headers(x)]
+    return found[0]._replace(costs=max(costs, key=_cost_headers, default=None))
+
+
+def _cost_headers(grid: Grid) -> int:
+    rows = (grid.rows[row][:200] for row in islice(grid.filled(), 5))
+    headers = (parse_header(x) for row in rows if not any(map(is_number, row)) for x in row)
+    return sum(bool(x.letter) or x.field in (*_COST_FIELDS, "quadratic") for x in headers)
 
 
 def runs(rows: list[int]) -> list[list[int]]:
@@ -87,8 +106,8 @@ def _priority(block: Block) -> tuple[bool, bool, int]:
     return block.rank > _CAPACITY, not block.grid.hidden, block.rank
 
 
-def _grids(source: Source, rows: range | None) -> list[Grid]:
-    if source.is_workbook:
+def grids_of(source: Source, rows: range | None) -> list[Grid]:
+    if source.is_workbook or source.grids is not None:
         return read_grids(source)
     text, origin = source.text(), source.origin
     is_plain = source.suffix in (".csv", ".tsv")

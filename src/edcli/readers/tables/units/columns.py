@@ -24,7 +24,14 @@ RAMP_FIELDS = ("ramp", "ramp_up", "ramp_down")
 _IN_MW = ("p_min", "p_previous", "reserve_max", "point_power", "start_limit", "stop_limit")
 # The fields that may be given as shares of the capacity, as with `--column p_min_share=HEADER`.
 SHAREABLE = (*_IN_MW, *RAMP_FIELDS)
-HEAT_FIELDS = (*HEAT_TERMS, "point_heat", "point_heat_rate", "block_heat_rate", "efficiency")
+HEAT_FIELDS = (
+    *HEAT_TERMS,
+    "point_heat",
+    "point_heat_rate",
+    "block_heat_rate",
+    "efficiency",
+    "heat_formula",
+)
 # A piecewise-linear curve has a value at each output, or a rate for each block of output.
 POINT_VALUES = ("point_cost", "point_heat", "point_heat_rate")
 BLOCK_RATES = ("block_price", "block_heat_rate")
@@ -78,6 +85,7 @@ class Columns:
         self.headers, self.cells = headers, cache(cells)
         self.values = cache(lambda column: list(map(notation.attempt, self.cells(column))))
         self.commit, choices = options.commit, options.column_choices
+        self.is_pypsa = any(header.text == "p_nom" for header in headers)
         self.ignores_the_rest = THE_REST in choices
         for choice in choices:
             if choice != THE_REST and not chosen_fields(headers, [choice]):
@@ -171,7 +179,11 @@ class Columns:
                 field = "cost_formula"
             if field in ("available", "unavailable") and not are_flags(cells):
                 continue
-            if field and field not in taken and (is_text or field not in ("fuel", "cost_formula")):
+            if (
+                field
+                and field not in taken
+                and (is_text or field not in ("fuel", "cost_formula", "heat_formula"))
+            ):
                 guessed[column] = field
         self.fields.update(guessed)
         # A fuel price without heat, or heat without a price, is only there for information.
@@ -307,6 +319,9 @@ class Columns:
 
     def _heat_curve(self) -> None:
         """Read cost terms as heat if a header says so, or if the user prices fuel without heat."""
+        for column in self.of("cost_formula"):
+            if self.headers[column].fallback == "heat_formula" or self.headers[column].is_heat:
+                self.fields[column] = "heat_formula"
         terms = self.of(*COST_TERMS)
         in_heat = any(self.headers[column].is_heat for column in terms)
         if not (in_heat or (self.user_gave_price and not self.of(*HEAT_FIELDS))):

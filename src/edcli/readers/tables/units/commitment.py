@@ -7,6 +7,8 @@ from edcli.readers.tables.numbers import flag, is_empty
 from edcli.readers.tables.units.cells import Cells, tidy_product
 from edcli.readers.tables.units.costs import Costs
 
+_IN_SNAPSHOTS = "min_up_time", "min_down_time", "up_time_before", "down_time_before"
+
 
 class Rules:
     def __init__(self, cells: Cells, costs: Costs, hours: float) -> None:
@@ -22,8 +24,8 @@ class Rules:
         if must_run or cells.read(row, "committable", flag) is False:
             return None
         rules = {
-            "min_up_hours": cells.number(row, "min_up_hours"),
-            "min_down_hours": (min_down := cells.number(row, "min_down_hours")),
+            "min_up_hours": self._hours(row, "min_up_hours"),
+            "min_down_hours": (min_down := self._hours(row, "min_down_hours")),
             "initial_hours": self._initial(row),
             "start_cost": self._start_costs(row, capacity, min_down or 0),
             "stop_cost": self._money(row, "stop_cost", capacity),
@@ -37,8 +39,21 @@ class Rules:
         hours = self.cells.number(row, "initial_hours")
         if hours is not None:
             return (LONG_HOURS if hours else -LONG_HOURS) if self.initial_is_a_flag else hours
-        on, off = (self.cells.number(row, f"hours_{state}_before") for state in ("on", "off"))
-        return on or (-off if off else None if on is None else -LONG_HOURS)
+        on, off = (self._hours(row, f"hours_{state}_before") for state in ("on", "off"))
+        if on is None and self.cells.columns.is_pypsa:
+            on = self.hours
+        return -off if off else on or (None if on is None else -LONG_HOURS)
+
+    def _hours(self, row: int, field: str) -> float | None:
+        """Return a time in hours. PyPSA counts its times in snapshots."""
+        if not (time := self.cells.number(row, field)):
+            return time
+        header = self.cells.columns.headers[self.cells.by_field[field][0]]
+        return (
+            time * self.hours
+            if self.cells.columns.is_pypsa and header.text in _IN_SNAPSHOTS
+            else time
+        )
 
     def _start_costs(self, row: int, capacity: float, min_down: float) -> Any:
         """Return one start cost, or pairs of (hours off, cost) if it depends on the time off."""
@@ -50,8 +65,9 @@ class Rules:
         hours_off = {"": 0, "warm_": cells.number(row, "warm_after_hours"), "cold_": cold}
         for kind, after in hours_off.items():
             own = [f"{kind}start_{part}" for part in ("cost", "heat")]
-            if any(field in cells for field in own):
-                fields = [field if field in cells else field.removeprefix(kind) for field in own]
+            given = [x for x in own if x in cells and not (kind and is_empty(cells.text(row, x)))]
+            if given:
+                fields = [field if field in given else field.removeprefix(kind) for field in own]
                 cost = sum(self._money(row, field, capacity) or 0 for field in fields)
                 if after is not None or not pairs:
                     pairs[after or 0] = tidy_product(cost)
@@ -68,7 +84,7 @@ class Rules:
         if field not in self.cells:
             return None
         column = self.cells.by_field[field][0]
-        value = self.cells.required(row, field)
+        value = self.cells.number(row, field) or 0.0
         value *= capacity if self.cells.columns.headers[column].cost_term == "linear" else 1
         if value and column in self.costs.factors:
             value *= self.costs.factors[column] * self.costs.price(row)

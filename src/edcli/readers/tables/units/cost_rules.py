@@ -25,7 +25,10 @@ def terms(reading: Reading) -> Decisions:
     if not (whole or columns.of(*COST_TERMS, *HEAT_FIELDS, "variable_cost")):
         has_heat = any(header.fallback in HEAT_FIELDS for header in columns.headers)
         advice = ", or price the fuels with --fuel-price FUEL=PRICE" if has_heat else ""
-        yield Refusal(f"no column holds a cost; name one with --column linear=HEADER{advice}")
+        advice = f"name one with --column linear=HEADER{advice}"
+        if reading.joining:
+            advice = f"join the table of costs with {reading.joining}"
+        yield Refusal(f"no column holds a cost; {advice}")
     parts = columns.of("quadratic", "heat_quadratic", "heat_rate", "efficiency")
     parts += [c for c in columns.of("linear") if not _is_an_adder(columns, c)]
     # Only a curve of blocks without a first point leaves room for a no-load cost.
@@ -110,6 +113,9 @@ def fuel(reading: Reading) -> Decisions:
         advice = "name the heat rate with --column heat_rate=HEADER"
         if bare := columns.label(*(c for c in columns.of(*COST_TERMS) if columns.may_be_heat(c))):
             advice = f"if {bare} are heat, use {columns.option('fuel_price', *price)}"
+        elif formulas := columns.of("cost_formula"):
+            option = columns.option("heat_formula", *formulas)
+            advice = f"if {columns.label(*formulas)} is heat, use {option} in place of cost_formula"
         yield Refusal(
             f"{columns.label(*price) or '--fuel-price'} prices a fuel, but no column says that "
             f"it is heat; {advice}, or else use {columns.ignore(*price) or 'no --fuel-price'}"
@@ -173,6 +179,8 @@ def starts(reading: Reading) -> Decisions:
                 f"{columns.label(*costs)} needs one column of the hours off from which it applies; "
                 f"name it with --column {times[0]}=HEADER, or use {columns.ignore(*costs)}"
             )
+    if hot := columns.of("hot_after_hours"):
+        yield Note(f"{columns.label(*hot)} changes nothing: any start before the warm time is hot")
     if stays_hot := columns.of("cold_start_hours"):
         yield Note(
             f"a start is hot for {columns.label(*stays_hot)} past the minimum down time; "

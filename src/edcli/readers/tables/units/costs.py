@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -115,6 +115,10 @@ class Costs:
     def _fuel_terms(self, row: int, price: float) -> dict[str, float]:
         pairs = zip(COST_TERMS, HEAT_TERMS, strict=True)
         terms = {t: self._money(row, heat, 0, price) for t, heat in pairs if heat in self.cells}
+        parse = partial(read_formula, notation=self.cells.notation, is_heat=True)
+        for term, heat in (self.cells.read(row, "heat_formula", parse) or {}).items():
+            factor = self.factors[self.cells.by_field["heat_formula"][0]]
+            terms[term] = terms.get(term, 0.0) + heat * factor * price
         if "efficiency" in self.cells:
             cell = self.cells.text(row, "efficiency")
             share = self.cells.notation.attempt(cell.removesuffix("%").strip())

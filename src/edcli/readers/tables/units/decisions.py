@@ -20,6 +20,20 @@ from edcli.readers.tables.units.columns import HEAT_FIELDS, IGNORE, POINT_VALUES
 from edcli.readers.tables.units.reading import Decisions, Note, Reading, Refusal, Warn
 from edcli.text import shell_word
 
+# What a header about commitment most likely means, by the words in it.
+_COMMITMENT_WORDS = (
+    ("stop_cost", "shut stop"),
+    ("start_cost", "start ^cold ^hot"),
+    ("min_down_hours", "down dn off"),
+    ("min_up_hours", "."),
+)
+# Fields whose headers are easily mistaken for each other.
+_ALIKE = (
+    ("p_min", "min_up_hours", "min_down_hours"),
+    ("start_cost", "start_limit"),
+    ("stop_cost", "stop_limit"),
+)
+
 
 def decide(source: Source, where: str, reading: Reading) -> None:
     """Apply the rules, and raise their refusals or report their notes and warnings."""
@@ -97,10 +111,14 @@ def _unread(reading: Reading) -> Decisions:
     noted, warned = columns.of(IGNORE), []
     for column in columns.unread():
         if field := _suspected_field(columns, column):
+            advice = f"if it is {field}, say so with {columns.option(field, column)}"
+            if others := _other_meanings(columns, column, field):
+                likely = f"{', '.join([field, *others[:-1]])} or {others[-1]}"
+                option = columns.option("FIELD", column)
+                advice = f"say what it is with {option}, where FIELD may be {likely}"
             yield Refusal(
                 f"{columns.label(column)} looks as if it matters, but its meaning is not "
-                f"certain; say what it is, as in {columns.option(field, column)}, or drop it "
-                f"with {columns.ignore(column)}"
+                f"certain; {advice}, or drop it with {columns.ignore(column)}"
             )
         elif _holds_data(columns, column) and not columns.ignores_the_rest:
             warned.append(column)
@@ -126,25 +144,43 @@ def _suspected_field(columns: Columns, column: int) -> str | None:
     cells = [cell for cell in columns.cells(column) if not is_empty(cell)]
     if column in columns.passed_over or not cells:
         return None
+    if header.word == "n" and {"startup", "shutdown"} <= {x.word for x in columns.headers}:
+        # In MATPOWER's gencost it counts the terms of the cost.
+        return None
     if header.is_one_of(MAYBE_COUNT) and len(values) == len(cells):
         counts = all(value.is_integer() and 0 < value < 100 for value in values) and max(values) > 1
         may_be_ids = header.word == "number" and len(set(values)) == len(values)
         return "count" if counts and not (may_be_ids or _is_numbering(values)) else None
     if columns.commit and header.has_one_of(COMMITMENT_HINTS) and any(values):
-        return "stop_cost" if header.has_one_of("shut stop") else "start_cost"
+        return next(field for field, words in _COMMITMENT_WORDS if header.has_one_of(words))
     field = header.hint
     if field == "p_max_share" and max(values, default=0) > 1.5 and not is_share(header):
         return "p_max"
     if field == "p_min":
         return field if any(values) and not columns.of("p_min") else None
-    # Zeros add nothing to a cost.
-    if field in (*COST_TERMS, "variable_cost", "loss") and values == [0] * len(cells):
+    # Zeros add nothing to a cost, and under MATPOWER's ramp_30 they mean no limit.
+    is_idle = field in (*COST_TERMS, "variable_cost", "loss") or header.word == "ramp30"
+    if is_idle and values == [0] * len(cells):
         return None
     if header.letter in ("d", "e", "f"):
         return "valve_f" if header.word == "f" else "valve_e"
     if field == "linear" and not values:
         return "cost_formula" if any(re.search(r"\d", cell) for cell in cells) else None
     return "variable_cost" if field == "linear" and columns.of("linear", *HEAT_FIELDS) else field
+
+
+def _other_meanings(columns: Columns, column: int, field: str) -> list[str]:
+    """Return the fields that a header may mean as well as the suspected one."""
+    header = columns.headers[column]
+    likely = next((group for group in _ALIKE if field in group), ())
+    if header.has_one_of(
+        "^p p$ out load gen stable pow mw" if field == "p_min" else "cost fee price"
+    ):
+        return []
+    if field in ("min_up_hours", "min_down_hours"):
+        likely = field, "hours_on_before" if field == "min_up_hours" else "hours_off_before"
+    usable = (x for x in likely if columns.commit or x not in COMMITMENT_FIELDS)
+    return [other for other in usable if other != field and not columns.of(other)]
 
 
 def _holds_data(columns: Columns, column: int) -> bool:

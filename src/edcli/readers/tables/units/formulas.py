@@ -13,11 +13,11 @@ _TERM = re.compile(
 )
 
 
-def read_formula(cell: str, notation: Notation) -> dict[str, float]:
+def read_formula(cell: str, notation: Notation, is_heat: bool = False) -> dict[str, float]:
     if isinstance(cell, Faulty):
         raise ValueError(cell)
     name, _, formula = cell.rpartition("=")
-    if re.search(r"^\s*(d|IC|H|λ)|['/]", name):
+    if re.search(r"^\s*(d|IC|λ)|['/]", name) or (name.strip().startswith("H") and not is_heat):
         raise ValueError(f"{quote(cell)} is a slope or heat; write the cost per hour instead")
     text = re.sub(r"\s|\$/hr?$", "", formula).replace("−", "-")
     terms: dict[str, float] = {}

@@ -116,7 +116,12 @@ class Heat:
 
     def _is_likely(self, column: int, joules: float) -> bool:
         """Whether the median heat rate, in this unit of fuel per MWh, is 5 to 100% efficient."""
-        rates = list(filter(None, self.columns.numbers(column)))
+        # A curve's last block may belong to one odd unit, so all its blocks are judged together.
+        columns, measure = self.columns, self.columns.headers[column].measure
+        family = [
+            c for c in columns.of(columns.fields[column]) if columns.headers[c].measure == measure
+        ]
+        rates = [rate for own in family for rate in columns.numbers(own) if rate]
         return not rates or 0.99 <= median(rates) * joules / _MWH <= 20
 
 

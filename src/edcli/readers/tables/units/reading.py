@@ -17,6 +17,8 @@ class Reading:
     factors: Factors
     # For messages: "columns", or "rows" in a table with a unit per column.
     noun: str
+    # The options that would join another table of the file, which has headers of costs.
+    joining: str = ""
 
 
 class Note(str):

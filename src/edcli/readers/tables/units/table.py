@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from edcli.case.consistency import Place
+from edcli.case.consistency import Place, Raw
 from edcli.errors import InputError
-from edcli.readers.draft import Draft, Request
+from edcli.readers.draft import Draft, Request, TableRead
 from edcli.readers.periods import Periods
 from edcli.readers.source import Source
 from edcli.readers.tables.meanings import SYSTEM_FIELDS
@@ -12,43 +12,52 @@ from edcli.readers.tables.measures import ramp_minutes
 from edcli.readers.tables.numbers import is_empty
 from edcli.readers.tables.time.columns import Column
 from edcli.readers.tables.time.timeline import Timeline, read_timeline
-from edcli.readers.tables.units.blocks import find_block, parse_rows, rows_option, runs
+from edcli.readers.tables.units.blocks import Block, rows_option, runs
 from edcli.readers.tables.units.body import Body
 from edcli.readers.tables.units.cells import Cells
 from edcli.readers.tables.units.columns import IGNORE, RAMP_FIELDS, TIME, Columns
 from edcli.readers.tables.units.costs import Costs
 from edcli.readers.tables.units.decisions import decide
+from edcli.readers.tables.units.extras import Extras
 from edcli.readers.tables.units.factors import Factors
 from edcli.readers.tables.units.heat import Heat
 from edcli.readers.tables.units.reading import Reading
 from edcli.readers.tables.units.shares import Shares
 from edcli.readers.tables.units.units import Units
-from edcli.text import listing
+from edcli.text import listing, shell_word
 
 _MOST_PROBLEMS = 100
 
 
-def read(source: Source, text: str, request: Request) -> Draft:
-    options, periods = request.options, request.periods
-    rows = None if options.rows is None else parse_rows(options.rows)
-    grid, header, _ = find_block(source, options.column_choices, options.sheet, rows)
+def read_block(source: Source, block: Block, request: Request, has_buses: bool = False) -> Draft:
+    """Read the units of this block. Their buses are read only if the case `has_buses`."""
+    options, periods, grid, header = request.options, request.periods, block.grid, block.header
     body = Body(source, grid, header)
     where = grid.place(header) if header >= 0 else grid.origin
     columns = Columns(where, body.headers, body.sample, grid.notation, options)
+    extras = Extras(columns, has_buses)
     timeline = _timeline(body, columns, periods)
     is_priced = options.emission_price is not None or options.emission_cap is not None
     factors = Factors(columns, request.needs_emissions or is_priced)
     noun = "rows" if grid.turned else "columns"
-    reading = Reading(columns, Shares(columns), Heat(columns), factors, noun)
+    reading = Reading(
+        columns, Shares(columns), Heat(columns), factors, noun, _joining(source, block)
+    )
     decide(source, where, reading)
     body.find_units(columns)
     if misfits := body.misfits(columns):
         raise _refusal(body, list(misfits), list(misfits.values()))
     cells = Cells(body, reading)
+    stored = extras.storage_rows(cells)
+    body.units = [row for row in body.units if row not in stored]
     costs = Costs(cells, options.fuel_prices)
     minutes = periods.minutes or (timeline and timeline.minutes) or 60
     reader = Units(source, cells, costs, minutes)
-    units = [reader.read(row) for row in body.units if len(cells.problems) < _MOST_PROBLEMS]
+    units = [
+        reader.read(row) | extras.of(cells, row)
+        for row in body.units
+        if len(cells.problems) < _MOST_PROBLEMS
+    ]
     system = body.system | _system_columns(cells, timeline)
     diagonal = [cells.required(row, "loss") for row in body.units] if "loss" in cells else []
     if cells.problems:
@@ -56,9 +65,6 @@ def read(source: Source, text: str, request: Request) -> Draft:
     costs.check_prices(body.units)
     free = [n for n, unit in enumerate(units) if unit["p_max"] and not any(unit["cost"].values())]
     names = [units[n].get("name", f"G{n + 1}") for n in free]
-    names = [name for name in names if name not in (options.profiles or ())]
-    if names and len(free) < len(units):
-        source.note(f"{listing(names)}: no cost, and the whole capacity is taken to be available")
     ramps = columns.of(*RAMP_FIELDS)
     label = {"emission_unit": factors.mass_unit} if factors.mass_unit else {}
     by_field = {name: found[0] for name, found in cells.by_field.items()}
@@ -67,18 +73,50 @@ def read(source: Source, text: str, request: Request) -> Draft:
         return [
             grid.place(body.units[int(p[1])], by_field.get(str(p[-1])))
             if len(p) > 1 and p[0] == "units"
+            else grid.place(stored[int(p[1])])
+            if len(p) > 1 and p[0] == "storage"
             else grid.origin
             for p in places
         ]
 
+    data: Raw = {key: v[0] if len(v) == 1 else v for key, v in system.items()}
+    data |= {"storage": _stores(body, stored, has_buses)} if stored else {}
+    used = [c for c in sorted(columns.fields) if columns.fields[c] != IGNORE]
+    titles = [columns.headers[c].text or f"column {c + 1}" for c in used]
     return Draft(
-        {key: v[0] if len(v) == 1 else v for key, v in system.items()} | {"units": units} | label,
+        data | {"units": units} | label,
         locate,
         ramps_are_per_period=any(ramp_minutes(columns.headers[column]) is None for column in ramps),
         loss_diagonal=diagonal or None,
         timeline=timeline,
         is_committed=options.commit,
+        tables=(TableRead("units", grid.origin, len(units) + len(stored), titles),),
+        free_units=names if len(free) < len(units) else (),
+        terms_are_named=all(
+            columns.headers[c].is_one_of(".*quad.*") or columns.headers[c].cost_term
+            for c in columns.of("quadratic")
+        ),
     )
+
+
+def _joining(source: Source, block: Block) -> str:
+    """Return the options that would join the file's other table, which has the costs."""
+    if not block.costs:
+        return ""
+    table = shell_word(f"units={source.origin}:{block.costs.sheet}")
+    return f"--sheet {shell_word(block.grid.sheet or '')} --table {table}"
+
+
+def _stores(body: Body, rows: list[int], has_buses: bool) -> list[Raw]:
+    """Read these rows as a table of storage units would be read."""
+    from edcli.readers.tables.elements import storage
+    from edcli.readers.tables.elements.records import Records
+
+    tiers = range(body.header, min(body.rows))
+    records = Records(body.source, body.grid.only({*tiers, *rows}), storage.SPEC, is_quiet=True)
+    stores = storage.read(records)
+    body.source.note(f"read {listing([x.get('name', 'a row') for x in stores])} as storage")
+    return stores if has_buses else [{k: v for k, v in x.items() if k != "bus"} for x in stores]
 
 
 def _timeline(body: Body, columns: Columns, periods: Periods) -> Timeline | None:

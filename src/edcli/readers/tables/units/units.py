@@ -1,5 +1,6 @@
 """Read a row of a unit table into a unit of a case."""
 
+import math
 import re
 from functools import partial
 from typing import Any
@@ -22,6 +23,11 @@ class Units:
         self.cells, self.costs = cells, costs
         self.emissions = Emissions(cells, costs) if cells.columns.of(*EMISSION_FIELDS) else None
         self.rules = Rules(cells, costs, minutes / 60) if cells.columns.commit else None
+        headers = cells.columns.headers
+        # PyPSA charges its `stand_by_cost` only to units that it may switch off.
+        is_pypsa = any(headers[c].text == "stand_by_cost" for c in cells.columns.of("constant"))
+        self._stands_by = is_pypsa and cells.columns.is_pypsa
+        self._committable = [c for c, header in enumerate(headers) if header.field == "committable"]
         self.ramp_factors = {}
         for field in RAMP_FIELDS:
             for column in cells.by_field.get(field, ()):
@@ -43,6 +49,10 @@ class Units:
         if unit["count"] == 0:
             unit |= {"count": None, "available": False}
         capacity = cells.required(row, "p_max")
+        if (size := cells.number(row, "unit_size")) and 0 < size < capacity:
+            # A cluster's units start and stop one by one. If they are no whole number, they shrink.
+            count = math.ceil(capacity / size - 1e-6)
+            unit["count"], capacity = count, tidy_product(capacity / count)
         outputs = self.costs.outputs(row, capacity)
         if "p_max" not in cells:
             capacity = max(outputs, default=0.0)
@@ -56,6 +66,8 @@ class Units:
         unit["p_min"] = p_min
         unit["p_max"] = capacity if usable is None else tidy_product(capacity * usable)
         unit["cost"] = self.costs.of(row, outputs, p_min, capacity)
+        if self._stands_by and not self._is_committable(row):
+            unit["cost"].pop("constant", None)
         unit["emission"] = self.emissions and self.emissions.of(row, outputs, p_min, capacity)
         if (valve := self._pair(row, "valve_e", "valve_f")) and all(valve):
             unit["valve_point"] = dict(zip("ef", valve, strict=True))
@@ -69,6 +81,10 @@ class Units:
                 unit[field] = tidy_product(rate * self.ramp_factors[given])
         unit["commitment"] = self.rules and self.rules.of(row, capacity)
         return {key: value for key, value in unit.items() if value is not None}
+
+    def _is_committable(self, row: int) -> bool:
+        cells = [self.cells.body.shown(row, column) for column in self._committable]
+        return cells[0].lower() in ("true", "1", "1.0") if cells else self.cells.columns.commit
 
     def _pair(self, row: int, first: str, second: str, index: int = 0) -> list[float] | None:
         """Read two cells that must be given together. Return None if both are empty or 0."""

@@ -3,11 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta, timezone
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Literal, NamedTuple
-
-from edcli.readers.tables.numbers import Faulty, as_typed
 
 if TYPE_CHECKING:
     from dateutil.parser import parser
@@ -72,8 +70,8 @@ class Stamp(NamedTuple):
     length: float | None = None
 
 
-def is_stamp(cell: str) -> bool:
-    return not isinstance(cell, Faulty) and _split(_respelled(cell), True) is not None
+def is_stamp_text(text: str) -> bool:
+    return _split(_respelled(text), True) is not None
 
 
 def split_stamps(cells: Sequence[str]) -> list[Stamp | None]:
@@ -118,6 +116,34 @@ def parse_date(text: str, order: Order, year: int = 2000) -> date | None:
     return parsed.date()
 
 
+def read_labels(labels: Sequence[str]) -> tuple[Order, list[tuple[date | None, Stamp]]]:
+    """Return the order of day and month that fits the labels, and each one's day and stamp."""
+    stamps = [stamp or Stamp(clock=-1) for stamp in split_stamps(labels)]
+
+    def span(order: Order) -> tuple[int, int]:
+        days = [parse_date(text, order) for text in {x.date for x in stamps if x.date}]
+        known = [day for day in days if day]
+        return len(days) - len(known), (max(known) - min(known)).days if known else 0
+
+    # The right order reads every date, and makes the days follow each other.
+    order = min(ORDERS, key=span)
+    return order, [(parse_date(stamp.date, order), stamp) for stamp in stamps]
+
+
+def moments(labels: Sequence[str] | None) -> list[datetime] | None:
+    """Return each label's time, or None unless all have a date with its year."""
+    if not (labels and all(re.search(r"\d{4}|\d+\W\d+\W\d\d", x) for x in labels)):
+        return None
+    found = []
+    for day, stamp in read_labels(labels)[1]:
+        if day is None or abs(stamp.offset or 0) >= DAY:
+            return None
+        zone = None if stamp.offset is None else timezone(timedelta(seconds=stamp.offset))
+        found.append(datetime.combine(day, time(), zone) + timedelta(seconds=stamp.clock or 0))
+    is_alike = len({moment.tzinfo is None for moment in found}) == 1
+    return found if is_alike and 2 * len(set(found)) > len(found) else None
+
+
 def from_numbers(values: Sequence[float], may_be_days: bool) -> list[str] | None:
     """Return ISO stamps if the values are serial dates, Unix times or digits like 203105060015."""
     low, high = min(values), max(values)
@@ -140,12 +166,12 @@ def from_numbers(values: Sequence[float], may_be_days: bool) -> list[str] | None
         seconds = [round(value / scale) for value in values]
     else:
         return None
-    moments = (datetime(1970, 1, 1) + timedelta(seconds=second) for second in seconds)
-    return [moment.isoformat(" ").removesuffix(":00") for moment in moments]
+    times = (datetime(1970, 1, 1) + timedelta(seconds=second) for second in seconds)
+    return [moment.isoformat(" ").removesuffix(":00") for moment in times]
 
 
 def _respelled(cell: str) -> str:
-    text = unicodedata.normalize("NFKC", as_typed(cell)[:200])
+    text = unicodedata.normalize("NFKC", cell[:200])
     for pattern, plain in _RESPELLINGS:
         text = pattern.sub(plain, text)
     return text.strip()
@@ -190,11 +216,11 @@ def _seconds(clock: str) -> float | None:
     hours, colon, rest = clock.partition(":")
     days = int(hours) // 24 if colon else 0
     try:
-        time = _parser().parse(f"{int(hours) % 24}:{rest}" if colon else clock, ignoretz=True)
+        parsed = _parser().parse(f"{int(hours) % 24}:{rest}" if colon else clock, ignoretz=True)
     except (ValueError, OverflowError):
         return None
-    seconds = round(time.second + time.microsecond / 1e6)
-    return days * DAY + 3600 * time.hour + 60 * time.minute + seconds
+    seconds = round(parsed.second + parsed.microsecond / 1e6)
+    return days * DAY + 3600 * parsed.hour + 60 * parsed.minute + seconds
 
 
 @cache

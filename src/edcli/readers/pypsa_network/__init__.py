@@ -1,0 +1,1 @@
+"""PyPSA networks, read through PyPSA itself."""

@@ -1,0 +1,1 @@
+"""Tables of storage units, buses, lines and reserve products."""

@@ -1,0 +1,53 @@
+"""A result as a folder: a CSV file for each table, with a summary and the case beside them."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+
+import numpy as np
+
+from edcli import jsontext
+from edcli.report.sheet import csv_text
+from edcli.result.columns import CASE, FLAGS, SUMMARY, WHOLE, long_table, table_names
+from edcli.result.format import TOTALS, Result
+from edcli.result.rows import ROWS, Array
+
+_ROWS_AT_ONCE = 100_000
+
+
+def result_files(result: Result) -> dict[str, Iterator[str]]:
+    """Return each file's text in pieces, by its name. The summary comes last."""
+    files = {f"{name}.csv": _csv(result, name) for name in table_names(result)}
+    if result.case:
+        files[CASE] = iter([jsontext.indented(result.case.to_dict()) + "\n"])
+    return files | {SUMMARY: iter([jsontext.indented(_summary(result)) + "\n"])}
+
+
+def _summary(result: Result) -> dict[str, object]:
+    """Return the JSON's top level, without what the tables and the case hold."""
+    elsewhere = {*TOTALS, *ROWS, "periods", "case", "solver", "certificate"} - {"cost", "emission"}
+    keys = ["version", "status", *(x for x in result.__dataclass_fields__ if x not in elsewhere)]
+    data = {key: x for key in keys if (x := getattr(result, key)) is not None}
+    data |= {"solver": asdict(result.solver)} if result.solver else {}
+    return data | ({"certificate": result.certificate.to_dict()} if result.certificate else {})
+
+
+def _csv(result: Result, name: str) -> Iterator[str]:
+    columns = long_table(result, name)
+    yield csv_text([list(columns)])
+    for start in range(0, len(columns["period"]), _ROWS_AT_ONCE):
+        cells = [_cells(key, x[start : start + _ROWS_AT_ONCE]) for key, x in columns.items()]
+        yield "\n".join(map(",".join, zip(*cells, strict=True))) + "\n"
+
+
+def _cells(key: str, column: Array) -> list[str]:
+    """Format a column. Each distinct value is formatted once."""
+    if column.dtype == object:
+        texts = {x: csv_text([[x, ""]])[:-2] for x in dict.fromkeys(column)}
+        return list(map(texts.__getitem__, column))
+    figures, which = np.unique(column + 0.0, return_inverse=True)
+    values = figures.tolist()
+    if key in FLAGS:
+        shown = ["" if x != x else "true" if x else "false" for x in values]
+    else:
+        shown = ["" if x != x else str(int(x)) if key in WHOLE else repr(x) for x in values]
+    return list(np.array(shown, dtype=object)[which].tolist())
