@@ -18,10 +18,12 @@ import edcli
 from benchmarks import generators
 from benchmarks.certificates import certificates, days_priced
 from benchmarks.commitment import commitment, egret, fleets
+from benchmarks.data_sets import pypsa_day, rts_reading, table_sizes
 from benchmarks.energy import emissions, year
 from benchmarks.first_schedules import first_schedules, horizons
 from benchmarks.network import networks, pglib, power_flow
 from benchmarks.planted import planted_day
+from benchmarks.rts_gmlc import rts_days, rts_egret
 from benchmarks.secure import against_milp, coupled, secure, secure_large, secure_valves, weeks
 from benchmarks.timing import EDCLI, Rows, Timing, time_commands, time_solve, time_solver
 from edcli import load_case
@@ -203,34 +205,37 @@ PARTS = {
         *(solvers, large, process, days, hard, planted),
         *(first_schedules, horizons),
         *(commitment, fleets, egret, coupled, pglib, power_flow, networks, emissions, year),
-        *(certificates, days_priced),
+        *(certificates, days_priced, pypsa_day, table_sizes),
     )
 }
 
-# These parts need the folder of `--instances`.
-ON_INSTANCES = {
-    part.__name__: part for part in (secure, secure_large, weeks, against_milp, secure_valves)
+# These parts need a folder of other people's data, which each of these options gives.
+ON_DATA = {
+    "instances": (secure, secure_large, weeks, against_milp, secure_valves),
+    "rts_gmlc": (rts_days, rts_egret, rts_reading),
 }
+_OPTION_OF = {part.__name__: option for option, parts in ON_DATA.items() for part in parts}
+_FOLDER = click.Path(exists=True, path_type=Path)
 
 
 @click.command(help=__doc__)
-@click.argument("parts", nargs=-1, type=click.Choice([*PARTS, *ON_INSTANCES]))
+@click.argument("parts", nargs=-1, type=click.Choice([*PARTS, *_OPTION_OF]))
 @click.option("--time-limit", default=60.0, show_default=True, help="Seconds per solve.")
 @click.option("--case", "names", multiple=True, help="Only this case, where a part has names.")
-@click.option(
-    "--instances",
-    type=click.Path(exists=True, path_type=Path),
-    help="The folder of UnitCommitment.jl's instances.",
-)
+@click.option("--instances", type=_FOLDER, help="The folder of UnitCommitment.jl's instances.")
+@click.option("--rts-gmlc", type=_FOLDER, help="The folder that holds RTS-GMLC's SourceData.")
 def main(
-    parts: Sequence[str], time_limit: float, names: Sequence[str], instances: Path | None
+    parts: Sequence[str], time_limit: float, names: Sequence[str], **folders: Path | None
 ) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     known = PARTS | {
-        name: partial(part, folder=instances) for name, part in ON_INSTANCES.items() if instances
+        part.__name__: partial(part, folder=folder)
+        for option, folder in folders.items()
+        for part in ON_DATA[option]
+        if folder
     }
     if missing := [part for part in parts if part not in known]:
-        raise click.UsageError(f"{missing[0]} needs --instances")
+        raise click.UsageError(f"{missing[0]} needs --{_OPTION_OF[missing[0]].replace('_', '-')}")
     for part in parts or known:
         print(f"## {part}\n")
         for index, row in enumerate(known[part](time_limit, names)):

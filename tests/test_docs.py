@@ -7,6 +7,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import openpyxl
 import pytest
 
 from edcli import load_case, solve
@@ -60,8 +61,25 @@ def test_the_example_cases(root, write):
 
 
 def test_the_python_example(root, capsys):
-    exec(*blocks(root / "docs" / "reference/python.md", "python"), {})
+    first, varied = blocks(root / "docs" / "reference/python.md", "python")
+    exec(first, {})
     assert capsys.readouterr().out.startswith("13284.81")
+    exec(varied, names := {})
+    assert (names["after"] - names["before"])["Gas"].tolist() == pytest.approx([200, 100, 180])
+    assert "<Result: optimal, cost 90500" in capsys.readouterr().out
+
+
+def test_a_workbook_in_and_a_workbook_out(root, write, shell):
+    page = root / "docs" / "guides/data-sets.md"
+    os.mkdir("island")
+    names = re.findall(r"(?m)^`(island/\w+\.csv)`", page.read_text("utf-8"))
+    for name, text in zip(names, blocks(page, "csv"), strict=True):
+        write(name, text)
+    assert "warning" not in shell(*blocks(page, "sh")).stderr
+    shell(blocks(root / "README.md", "text")[0])
+    book = openpyxl.load_workbook("plan.xlsx")
+    assert [row[1] for row in book["Flows"].values][3:] == pytest.approx([18, 18])
+    assert [row[2] for row in book["Commitment"].values] == ["Turbine", 0, 0, 0, 0]
 
 
 def test_from_a_spreadsheet_to_a_dispatch(root, write, shell):

@@ -63,7 +63,8 @@ def read_lines(path: Path, notices: list[Notice]) -> list[str]:
 def split_line(path: Path, line: str, number: int, width: int | None = None) -> list[str]:
     """Return the cells of line `number`, which must be as many as the header's `width`."""
     try:
-        cells = [cell.strip() for cell in next(csv.reader([line]), [])]
+        parts = next(csv.reader([line]), []) if '"' in line or not line else line.split(",")
+        cells = list(map(str.strip, parts))
     except csv.Error as error:
         raise InputError(f"{path}:{number}: {error}") from None
     if width is not None and len(cells) != width:

@@ -1,5 +1,7 @@
 """The time series that `timeseries_pointers.csv` points to. Only the chosen periods are parsed."""
 
+import contextlib
+import math
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
@@ -62,9 +64,14 @@ class SeriesFile:
         if not (self.by_day or name in self.header[4:]):
             raise InputError(f"{self.path}: has no column {quote(name)}")
         own = None if self.by_day else self.header.index(name, 4)
+        cells = [self._rows[row][own or column] for row, column in self._places]
+        # Naming a cell's place takes longer than parsing it, so that is done only for an error.
+        with contextlib.suppress(ValueError):
+            if math.isfinite(sum(values := list(map(float, cells)))) and "_" not in "".join(cells):
+                return values
         return [
-            to_number(self._rows[row][own or column], f"{self.path}:{row + 2}, {quote(name)}")
-            for row, column in self._places
+            to_number(cell, f"{self.path}:{row + 2}, {quote(name)}")
+            for cell, (row, _) in zip(cells, self._places, strict=True)
         ]
 
 

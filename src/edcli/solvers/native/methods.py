@@ -5,7 +5,7 @@ Those that need HiGHS or Numba import their code when they run, so a one-period 
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import count
 from typing import TYPE_CHECKING
 
@@ -218,7 +218,11 @@ def milp(state: State, budget: Budget) -> Outcome:
         from edcli.solvers.lazy_lines import LazyLines
 
         solve = commit if problem.commitment else solve_generally
-        return LazyLines(problem, solve, redispatch).run(budget, known, state.monitored)
+        # With linear costs, a redispatch only finds the next limits, and a later round improves it.
+        once = not problem.commitment and problem.unit_periods.is_linear
+        return LazyLines(problem, solve, partial(redispatch, once=once)).run(
+            budget, known, state.monitored
+        )
     if problem.commitment:
         return commit(problem, budget, known)
     return state.outer_approximation.run(budget, known)

@@ -28,8 +28,13 @@ class Polished(NamedTuple):
     duals: Floats | None = None
 
 
-def polish(rows: Rows, start: Floats, budget: Budget, rough: bool = False) -> Polished | None:
-    """Return a feasible and locally optimal schedule near `start`, or None."""
+def polish(
+    rows: Rows, start: Floats, budget: Budget, rough: bool = False, once: bool = False
+) -> Polished | None:
+    """Return a feasible and locally optimal schedule near `start`, or None.
+
+    With `once`, it is the first feasible step's.
+    """
     problem, loss = rows.problem, rows.formula
     # A step of fewer MW than this ends the search.
     accuracy = 1e-3 if rough else 1e-6
@@ -66,6 +71,8 @@ def polish(rows: Rows, start: Floats, budget: Budget, rough: bool = False) -> Po
         feasible = violations.max() <= problem.tolerance
         if feasible and (best is None or cost <= best.cost + 1e-9 * abs(cost)):
             best = Polished(schedule, cost, duals)
+            if once:
+                break
         # A swap between units of equal cost does not count as a step.
         idle = violations.max() <= 1e-8 and abs(step.objective) <= 1e-14 * abs(cost)
         length = 0.0 if idle else float(np.abs(step.change).max())
@@ -100,11 +107,13 @@ def polish(rows: Rows, start: Floats, budget: Budget, rough: bool = False) -> Po
     return best
 
 
-def redispatch(problem: Problem, near: Outcome, budget: Budget) -> Outcome:
+def redispatch(problem: Problem, near: Outcome, budget: Budget, once: bool = False) -> Outcome:
     """Polish the schedule in `near`, with its commitment fixed. The outcome is empty on failure."""
     assert near.power is not None
     fixed = problem.with_fixed_commitment(near.on)
-    polished = polish(Rows(fixed), near.power, budget) if fixed.unit_periods.complete else None
+    polished = (
+        polish(Rows(fixed), near.power, budget, once=once) if fixed.unit_periods.complete else None
+    )
     if polished is None:
         return Outcome()
     return Outcome(polished.schedule, polished.cost + problem.switching_cost(near.on), on=near.on)
