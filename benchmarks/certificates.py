@@ -13,7 +13,10 @@ from edcli.readers.results import read_result
 
 def certificates(limit: float, names: Sequence[str]) -> Rows:
     yield "Case", "Gap", "Leaves", "kB", "Solve s", "With `--certify`", "`verify` s", "Ratio"
-    periods = [name for name in bundled_cases() if not load_case(name).is_series]
+    cases = {name: load_case(name) for name in bundled_cases()}
+    periods = [
+        name for name, case in cases.items() if not (case.is_series or case.reserve_products)
+    ]
     with tempfile.TemporaryDirectory() as folder:
         plain, proof = (str(Path(folder, name)) for name in ("plain.json", "proof.json"))
         for name in names or periods:

@@ -130,6 +130,8 @@ def test_earlier_output_stays_until_the_new_one_is_whole(cli, write, monkeypatch
 def test_a_data_set_is_never_overwritten_by_a_result(cli, write):
     cli("convert", "wood3", "-o", "data/")
     assert "would overwrite an input" in cli("solve", "data", "-o", "data/").err
+    cli("solve", "wood3", "-o", "out/")
+    assert "holds a result" in cli("convert", "wood3", "-o", "out/").err
     assert "holds a data set" in cli("solve", "wood4", "-o", "data/").err
     assert "would overwrite an input" in cli("solve", write("case.json", CASE), "-o", "./").err
 

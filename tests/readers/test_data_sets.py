@@ -81,6 +81,11 @@ def loaded(source, **options):
         },
         {"lines": "Line,From bus,To bus,Reactance,Rating\n,,,(pu),(MVA)\nA,Upland,Port,0.08,110"},
         {"lines": "Name,fbus,tbus,Min flow,Max flow\nLink,Port,Upland,-110,5"},
+        {"series": series("Load,Gust (%)", "200,0", "100,25")},
+        {"series": series("Load", 200, 100), "wind": series("Gust [%]", 0, 25)},
+        {"series": series("Load,Gust,Dock ($/MWh)", "200,0,0", "100,20,500")},
+        {"lines": "From,To,NTC forward (MW),NTC backward (MW)\nPort,Upland,500,110"},
+        {"lines": "From,To,NTC (MW)\nUpland,Port,110\nPort,Upland,500"},
         {"lines": None, "grid": TABLES["lines"]},
         {
             "generators": "Unit,Bus,Pmax,Marginal cost\nFalls,Upland,250,9\nDock,Port,200,61",
@@ -143,6 +148,16 @@ def test_reserves_and_settings():
     assert case.unserved_cost == 3000 and case.units[1].available == (True, False)
 
 
+def test_times_in_minutes():
+    changes = {
+        "reserves": "Product,MW,Response time (min),Sustain (min)\nSpinning,20,10,30",
+        "settings": "Setting,Value,Unit\nPeriod length,60,min\nVoLL,3000,$/MWh",
+    }
+    case = loaded(folder(**changes))
+    assert (case.reserve_products[0].minutes, case.reserve_products[0].sustain_hours) == (10, 0.5)
+    assert (case.period_minutes, case.unserved_cost) == (60, 3000)
+
+
 def test_ohms_become_per_unit():
     tables = {
         "buses": "Bus,kV,Load\nUpland,110,3\nPort,110,7",
@@ -172,6 +187,8 @@ def test_ohms_become_per_unit():
         ({"wind": series("Gust", 1, 5)}, "gives the p_max_profile of 'Gust', as"),
         ({"units": "Unit,Ramp\nDock,5\nFals,7"}, "is named 'Fals'; did you mean 'Falls'"),
         ({"settings": "key,value\nunserved cots,5"}, "did you mean 'unserved_cost'"),
+        ({"settings": "Setting,Value,Unit\nVoLL,10,EUR/kWh"}, "is in 'eur/kwh'"),
+        ({"settings": "Setting,Value,Unit\nReserve,10,%"}, "settings.csv, row 2"),
         ({"generators": None}, "has no table of units"),
     ],
 )
@@ -188,6 +205,13 @@ def test_errors_have_their_place(cli, changes, told):
             "series.csv, row 1, column 3: 'Gsut' is the name of no",
         ),
         ({"extra": "a,b\n1,2"}, "--table KIND=data/extra.csv"),
+        ({"loads": "Bus,MW\nPort,5"}, "replaces the loads that the buses had"),
+        (
+            {"series": series("Load,Port", "200,170", "100,20")},
+            "in period 2 the buses' loads add up to 50",
+        ),
+        ({"lines": "From,To,X,kV\nUpland,Port,20,110"}, "it looks like ohms"),
+        ({"lines": TABLES["lines"] + "\nUpland,Port,,5"}, "L2: no reactance"),
         ({"lines": None}, "has 2 buses but no table of lines"),
         ({"lines": "From,To,X,Limit\nUpland,Port,0.1,0"}, "a limit of 0 lets nothing flow"),
     ],
@@ -317,6 +341,7 @@ def test_data_frames_are_tables_and_series():
     frames["generators"] = frames["generators"].set_index("Unit")
     over_time = frames.pop("series")
     assert loaded(frames, demand=over_time["Load"], profiles=over_time[["Gust"]]) == expected
+    assert loaded(frames | {"demand": over_time["Load"]}).period_labels == TIMES
     shares = {"p_max_share": over_time[["Gust"]] / 80}
     with warnings.catch_warnings(action="ignore"):
         assert solve(frames, demand=over_time["Load"], series=shares).cost == approx(COST)

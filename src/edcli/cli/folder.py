@@ -33,6 +33,9 @@ class Folder:
             if self.own is RESULT_FILES and not self._is_earlier and self._holds_units():
                 cause = "holds a data set, whose units.csv would be lost"
                 raise InputError(f"-o {self.name}: {cause}; choose another folder")
+            if self.own is CASE_FILES and (self.path / RESULT_FILES[-1]).is_file():
+                cause = "holds a result, whose units.csv would be lost"
+                raise InputError(f"-o {self.name}: {cause}; choose another folder")
             for file in (self.path / name for name in self.own):
                 if file.is_dir() or (file.exists() and not os.access(file, os.W_OK)):
                     raise InputError(f"cannot write {file}: it is a directory, or read-only")

@@ -35,6 +35,12 @@ def read_case(given: Any, request: Request) -> Loaded:
     """Read a file, a folder, a bundled case, a mapping, data frames or a PyPSA network."""
     if isinstance(given, str | os.PathLike) and not os.path.isdir(given):
         given = find_source(os.fspath(given), bundled_cases)
+    for key in ("demand", "reserve") if isinstance(given, Mapping) else ():
+        # A pandas series has stamps, which only an option's series may have.
+        if is_frame(series := given.get(key)) and series.ndim == 1:
+            given = {name: value for name, value in given.items() if name != key}
+            if getattr(request.options, key) is None:
+                request.options = replace(request.options, **{key: series})
     try:
         return _load(given, request)
     except InputError as error:

@@ -8,12 +8,13 @@ from edcli.case.series import Element, elements, series_in
 from edcli.errors import InputError
 from edcli.readers.calendar import Calendar
 from edcli.readers.draft import Draft, Request, TableRead
+from edcli.readers.source import Notice
 from edcli.readers.tables.series import SeriesTable
 from edcli.readers.tables.series_columns import SHARE_KEYS, Entry, Names, entries
 from edcli.readers.tables.series_values import Filler, share_out
 from edcli.readers.tables.time.alignment import clock_warnings, is_dated, matching_part, of_labels
 from edcli.readers.tables.time.timeline import Timeline
-from edcli.text import plural, quote
+from edcli.text import figure, plural, quote
 
 
 class Horizon:
@@ -107,7 +108,25 @@ class Horizon:
                 parts[table] = self._part_of(_timeline(entry))
             filler.fill(entry, parts[table])
         filler.finish()
+        self._compare_loads()
         return {(*entry.element.place, _target(entry)): entry.origin for entry in self.entries}
+
+    def _compare_loads(self) -> None:
+        """Warn if a table gives both the whole load and a bus's, and they do not agree."""
+        lead = self.lead
+        if not (lead and lead.element.kind == "case" and lead.table and not lead.table.is_exact):
+            return
+        own = [x for x in self.entries if x.element.kind == "buses" and x.table is lead.table]
+        loads = [bus.data.get("demand", 0) for bus in self.names.all if bus.kind == "buses"]
+        for period, whole in enumerate(self.data["demand"] if own else ()):
+            total = sum(as_number(x[period] if isinstance(x, list) else x) for x in loads)
+            if abs(total - whole) > 1e-3 * abs(whole):
+                text = (
+                    f"{lead.origin}: in period {period + 1} the buses' loads add up to "
+                    f"{figure(total)} MW, and were scaled to this column's {figure(whole)} MW"
+                )
+                self.request.notices.append(Notice(text, is_warning=True))
+                break
 
     def tables(self) -> list[TableRead]:
         """List the tables that gave series."""

@@ -195,6 +195,8 @@ class Assembly:
             elif name not in by_name:
                 buses.append(by_name.setdefault(name, {"name": name}))
         records.finish()
+        if any(bus.get("demand") for bus in buses):
+            records.tell("replaces the loads that the buses had; give them in one place", True)
         for bus in buses:
             bus["demand"] = 0.0
         for load in loads:

@@ -4,9 +4,9 @@ from edcli.case.consistency import Raw
 from edcli.case.schema import Case
 from edcli.errors import InputError
 from edcli.readers.datasets.parts import Part
-from edcli.readers.tables.headers import parse_header
+from edcli.readers.tables.headers import Header, parse_header
 from edcli.readers.tables.keyed import keyed_value, put
-from edcli.readers.tables.measures import measure_problem
+from edcli.readers.tables.measures import is_measure, measure_problem
 from edcli.readers.tables.series_columns import plain
 from edcli.text import quote, suggestion
 
@@ -15,7 +15,10 @@ _KEYS = [key for key in Case.model_fields if key not in _TABLES]
 _KEYS += [f"network.{key}" for key in ("base_mva", "secure", "contingencies", "overload_cost")]
 _SPELLINGS = {plain(key.removeprefix("network.")): key for key in _KEYS}
 _SPELLINGS |= dict.fromkeys(("voll", "valueoflostload"), "unserved_cost")
+_SPELLINGS |= dict.fromkeys(("co2price", "carbonprice"), "emission_price")
+_SPELLINGS |= dict.fromkeys(("periodminutesmin", "periodlengthmin", "periodmin"), "period_minutes")
 _SPELLINGS |= {"load": "demand", "n1": "network.secure"}
+_OWN_MEASURES = {"period_minutes": ("minutes",), "network.base_mva": ("mva",)}
 _MEASURED_AS = {"demand": "demand", "reserve": "demand", "unserved_cost": "linear"}
 _MEASURED_AS |= {"surplus_cost": "linear", "network.overload_cost": "linear"}
 
@@ -34,22 +37,19 @@ def read(part: Part) -> tuple[Raw, dict[str, str]]:
     for number, row in enumerate(grid.filled()):
         column = next(index for index, cell in enumerate(grid.rows[row]) if cell)
         label, cell = grid.cell(row, column), grid.cell(row, column + 1)
-        header = parse_header(label)
+        header, beside = parse_header(label), grid.cell(row, column + 2)
+        if is_measure(beside) and len(beside) < 16 and not header.measure:
+            header = parse_header(f"{label} ({beside})")
         is_dotted = label.startswith(("losses.", "network."))
-        key = label if is_dotted else _SPELLINGS.get(plain(label), _SPELLINGS.get(header.word))
+        key = label if is_dotted else _SPELLINGS.get(header.word, _SPELLINGS.get(plain(label)))
         if not cell or (number == 0 and plain(cell) in ("value", "values", "setting")):
             continue
         try:
             if key is None:
                 hint = suggestion(label, _KEYS) or f"; use {', '.join(_KEYS)}"
                 raise ValueError(f"{quote(label)} is not a setting{hint}")
-            if plain(label) not in _SPELLINGS and not is_dotted:
-                unknown = f"write {key} without a unit of measurement, in the case's own"
-                problem = (
-                    measure_problem(_MEASURED_AS[key], header) if key in _MEASURED_AS else unknown
-                )
-                if problem:
-                    raise ValueError(problem)
+            if problem := _measure_problem(key, header):
+                raise ValueError(problem)
             put(data, key, keyed_value(grid, key, cell))
             places[key] = grid.place(row, column + 1)
         except ValueError as error:
@@ -57,3 +57,13 @@ def read(part: Part) -> tuple[Raw, dict[str, str]]:
     if problems:
         raise InputError(*problems)
     return data, places
+
+
+def _measure_problem(key: str, header: Header) -> str | None:
+    if key in _MEASURED_AS:
+        return measure_problem(_MEASURED_AS[key], header)
+    if header.measure in ("", *_OWN_MEASURES.get(key, ())):
+        return None
+    return (
+        f"{quote(header.text)} has a unit of measurement; give {key} in the case's own, without it"
+    )

@@ -33,6 +33,10 @@ class Row:
     def number(self, column: str) -> float:
         return to_number(self.text(column), f"{self.place}, {quote(column)}")
 
+    def optional(self, column: str) -> float:
+        """Return a number, or 0 if the table lacks the column, as Prescient's tables do."""
+        return self.number(column) if column in self.cells else 0.0
+
     def items(self, column: str) -> list[str]:
         """Return the items of a cell such as "(1,2,3)"."""
         return [item.strip() for item in self.text(column).strip("()").split(",")]

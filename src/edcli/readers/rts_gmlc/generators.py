@@ -21,15 +21,15 @@ _TONNES_PER_POUND = 0.00045359237
 def thermal_unit(row: Row, minutes: float) -> Raw:
     p_min, p_max, price = map(row.number, ("PMin MW", "PMax MW", "Fuel Price $/MMBTU"))
     heat = _heat_curve(row, p_min, p_max)
-    points = [[power, price * burnt + row.number("VOM") * power] for power, burnt in heat]
+    points = [[power, price * burnt + row.optional("VOM") * power] for power, burnt in heat]
     rules = {
         "min_up_hours": row.number("Min Up Time Hr"),
         "min_down_hours": row.number("Min Down Time Hr"),
         "start_cost": _start_costs(row, price),
-        "stop_cost": row.number("Non Fuel Shutdown Cost $"),
+        "stop_cost": row.optional("Non Fuel Shutdown Cost $"),
     }
     # The format has a line for the emission, which is exact at the least and the most output.
-    rate = row.number("Emissions CO2 Lbs/MMBTU") * _TONNES_PER_POUND
+    rate = row.optional("Emissions CO2 Lbs/MMBTU") * _TONNES_PER_POUND
     slope = (heat[-1][1] - heat[0][1]) / ((p_max - p_min) or math.inf)
     return {
         "p_min": p_min,
@@ -46,7 +46,7 @@ def profiled_unit(row: Row, series: Series) -> Raw:
     # Some hydro series pass the unit's rating.
     p_max = max([row.number("PMax MW"), *(highs or ())])
     unit = {"p_min": 0 if lows else row.number("PMin MW"), "p_max": p_max}
-    unit |= {"cost": {"linear": row.number("VOM")}, "p_max_profile": highs, "p_min_profile": lows}
+    unit |= {"cost": {"linear": row.optional("VOM")}, "p_max_profile": highs, "p_min_profile": lows}
     # A unit that must follow its series has no use for a ramp limit.
     return unit if lows else unit | _ramps(row, series.minutes)
 
@@ -60,7 +60,7 @@ def storage_unit(row: Row, head: Row, series: Series) -> Raw:
         "charge_max": row.number("Pump Load MW"),
         "discharge_max": row.number("PMax MW"),
         "inflow": inflow or 0,
-        "cost": row.number("VOM"),
+        "cost": row.optional("VOM"),
     }
     if store["charge_max"]:
         efficiency = math.sqrt(max(row.number("Storage Roundtrip Efficiency"), 0) / 100)
@@ -93,6 +93,8 @@ def _start_costs(row: Row, price: float) -> list[list[float]]:
     for kind in "Hot", "Warm", "Cold":
         # The data set's README spells the unit in full, and its file does not.
         column = next(filter(row.has, [f"Start Heat {kind} MMBTU"]), f"Start Heat {kind} MBTU")
+        if tiers and not (row.has(column) or row.has(f"Start Time {kind} Hr")):
+            continue
         cost = price * row.number(column) + row.number("Non Fuel Start Cost $")
         # A unit that has only "never" times has only the cold start.
         hours = row.number(f"Start Time {kind} Hr")

@@ -281,11 +281,10 @@ MAYBE_COUNT = "units n number num nr"
 
 # The bus of a unit, and the ends of a line.
 BUS = "bus(bar)?(id|no|number|name)? node genbus"
-FROM = "from(bus|node)?(id|no|number)?|(bus|node)from|fbus|bus0|"
+FROM = "from(bus|node)?(id|no|number)?|(bus|node)from|fbus|bus0|hvbus|"
 FROM += "(source|start|sending)(bus|node)|source"
-TO = (
-    "to(bus|node)?(id|no|number)?|(bus|node)to|tbus|bus1|(target|end|receiving|sink)(bus|node)|sink"
-)
+TO = "to(bus|node)?(id|no|number)?|(bus|node)to|tbus|bus1|lvbus|"
+TO += "(target|end|receiving|sink)(bus|node)|sink"
 
 # What the fuel column may say for a unit that burns nothing.
 NO_FUEL = ("", "none", "-", "wind", "solar", "sun", "pv", "hydro", "water")

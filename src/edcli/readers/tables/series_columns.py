@@ -1,8 +1,10 @@
 """Decide which element, and which of its series, each column of a table gives."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from edcli.case.consistency import Raw
@@ -142,11 +144,19 @@ def entries(
         own = list(_match(table, column, names, key, hint))
         found += own
         unmatched += [column] * (not own and column in layout.columns)
-    if len(unmatched) == 1 and not found and (key or hint) in SERIES["case"]:
+    # A lone column gives what the table is named after: the load, or one unit's output.
+    title = layout.grid.sheet or Path(table.source.origin).stem
+    owners = (
+        [names.case]
+        if (key or hint) in SERIES["case"]
+        else names.find(title, key or hint or "p_max_profile")
+    )
+    if len(unmatched) == len(owners) == 1 and not found:
         column, header = unmatched.pop(), layout.header_with_measure(layout.columns[0])
-        table.source.note(f"read {layout.label(column)} as the {key or hint}")
+        said = key or hint or "p_max_profile"
+        table.source.note(f"read {layout.label(column)} as the {said}")
         origin = layout.grid.place(layout.top, column)
-        found.append(Entry(names.case, key or hint or "", origin, table, (column,), (header,)))
+        found.append(Entry(owners[0], said, origin, table, (column,), (header,)))
     problems = [
         f"{layout.grid.place(layout.top, column)}: {layout.label(column)} is the name of no "
         f"{nouns(key)}, so it was not read{names.hint(layout.header(column).text, key)}"
@@ -181,8 +191,10 @@ def _match(
     is_time = column not in layout.columns
     if not text or (is_time and text not in [x.name for x in names.find(text, key)]):
         return
-    split = _MEASURE.fullmatch(text)
-    for name, measure in [(text, ""), *([split.groups()] if split else [])]:
+    split = _MEASURE.fullmatch(unicodedata.normalize("NFKC", text))
+    # "Wind (%)" would pass for the name Wind, so only an exact name comes before the split.
+    is_name = any(element.name == text for element in names.find(text, key))
+    for name, measure in [*([split.groups()] if split and not is_name else []), (text, "")]:
         # The name is known, so only the rest of the header may be a unit of measurement.
         stated = layout.header_with_measure(
             column, parse_header(f"x {measure}")._replace(text=text)
@@ -193,7 +205,8 @@ def _match(
                 choices = listing([f"{x.kind}.{x.name}.{said or _USUAL[x.kind]}" for x in fits])
                 raise InputError(f"{origin}: {quote(text)} fits several; head it one of {choices}")
             if fits:
-                said = said or _USUAL[fits[0].kind]
+                is_price = key is None and fits[0].kind == "units" and stated.cost_term == "linear"
+                said = "price_profile" if is_price else said or _USUAL[fits[0].kind]
                 yield Entry(fits[0], said, origin, table, (column,), (stated,))
                 return
             area = names.areas.get(plain(own)) or names.areas.get(plain(own).removeprefix("area"))

@@ -40,8 +40,10 @@ LINES = Spec(
             "power",
             "(line|flow|thermal|cont|continuous|normal|normalflow|mw|mva)?"
             "(limit|rating|capacity)(mw|mva)? "
-            "ratea? snom pnom pmax fmax max(imum)?(flow|power) flowmax ntc",
+            "ratea? snom pnom pmax fmax max(imum)?(flow|power) flowmax ntc "
+            "(ntc|limit|capacity)?forward(ntc|limit|capacity)?",
         ),
+        Field("backward", "power", "(ntc|limit|capacity)?(backward|reverse)(ntc|limit|capacity)?"),
         Field("least", "power", "pmin fmin min(imum)?(flow|power) flowmin"),
         Field("emergency_limit", "power", "(emergency(flow)?|ste)(limit|rating) ratec"),
         Field("overload_cost", "money", "overload(cost|penalty)"),
@@ -54,7 +56,8 @@ LINES = Spec(
     harmless="(br)?[rbg] (series)?resistance charging length(km)? type carrier "
     "rateb lterating ckt circuit [pq][ft] q(min|max)[ft] v[ft] mu.* "
     ".*outrate duration",
-    suspect="limit rat(e|ing) capac cap$ flow react imped suscept circuits loss (?<!ang)m(ax|in)",
+    suspect="ntc limit rat(e|ing) capac cap$ flow react imped suscept circuits loss "
+    "(?<!ang|fro)m(ax|in)",
 )
 
 
@@ -93,13 +96,35 @@ def read_lines(records: Records, voltages: dict[str, float], base_mva: float) ->
             records.refuse(index, "circuits", "give each circuit a row, or one row for them all")
         _complete_limits(line, records)
     records.finish()
+    _pair_links(lines, records)
+    if "reactance" in records and records.header("reactance").word == "x":
+        is_bare = not records.header("reactance").measure
+        if (
+            is_bare
+            and records.largest(records.columns["reactance"][0]) > 2
+            and ("kv" in records or any(voltages.values()))
+        ):
+            records.tell(
+                "read X as per unit, though it looks like ohms; head it (pu) or (ohm)", True
+            )
     names = [line.get("name", f"L{number}") for number, line in enumerate(lines, 1)]
     if links := [name for name, line in zip(names, lines, strict=True) if "reactance" not in line]:
-        records.tell(f"{listing(links)}: no reactance, so read as controllable links")
+        # Among other reactances, an empty cell may be one that was forgotten.
+        told = f"{listing(links)}: no reactance, so read as controllable links"
+        records.tell(told, is_warning=len(links) < len(lines))
     if shut := [name for name, line in zip(names, lines, strict=True) if line.get("limit") == 0]:
         cause = "a limit of 0 lets nothing flow; leave the cell empty for no limit"
         records.tell(f"{listing(shut)}: {cause}", True)
     return lines
+
+
+def _pair_links(lines: list[Raw], records: Records) -> None:
+    """Where a link has a row for each direction, each row's limit holds only its own way."""
+    links = [x for x in lines if "reactance" not in x and isinstance(x.get("limit"), float)]
+    ends = {(link.get("from"), link.get("to")) for link in links}
+    for link in (link for link in links if (link.get("to"), link.get("from")) in ends):
+        link["limit"] = [0.0, link["limit"]]
+        records.tell("links that have a row for each direction carry power one way each")
 
 
 def _per_unit(records: Records, index: int, kv: float | None, base_mva: float) -> float:
@@ -121,5 +146,7 @@ def _complete_limits(line: Raw, records: Records) -> None:
         # Under MATPOWER's headers, 0 means unlimited.
         if line.get(key) == 0 and (key != "limit" or records.header(key).word == "ratea"):
             del line[key]
+    if (backward := line.pop("backward", None)) is not None:
+        line["least"] = -abs(backward)
     if (least := line.pop("least", None)) is not None:
         line["limit"] = [least, line.get("limit", MEGAWATTS)]

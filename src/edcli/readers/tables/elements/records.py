@@ -64,7 +64,7 @@ class Records:
         if rows and not is_written and _is_measure_row(grid.rows[rows[0]]):
             tiers.append(grid.rows[rows.pop(0)])
         width = max(map(len, [*tiers, *(grid.rows[row] for row in rows)]))
-        self.headers = join_tiers(tiers, 0, width)
+        self.headers = list(map(self._in_minutes, join_tiers(tiers, 0, width)))
         texts = {c: unquoted(x.text) for c, x in enumerate(self.headers) if x.text}
         keyed = {c: text for c, text in texts.items() if steps(text)[0] in self._keys}
         self.is_exact = is_written and 2 * len(keyed) > len(texts)
@@ -95,6 +95,13 @@ class Records:
             keys = listing([field.key for field in self.spec.fields], 8)
             raise InputError(f"{upright.origin}: has no headers such as {keys}; add them")
         return found
+
+    def _in_minutes(self, header: Header) -> Header:
+        """After the name of a time, "(min)" is its unit of measurement, and not a minimum."""
+        own = header._replace(word=header.word.removesuffix("min"), measure="min")
+        times = (x for x in self.spec.fields if x.measure in ("minutes", "hours"))
+        is_time = own.word != header.word and any(own.is_one_of(x.spellings) for x in times)
+        return own if is_time and not header.measure else header
 
     def _key_of(self, header: Header) -> str | None:
         own = (field.key for field in self.spec.fields if header.is_one_of(field.spellings))
@@ -250,11 +257,11 @@ class Records:
         if not (says_percent and self.largest(column)) or "efficiency" in field.key:
             return 1.0
         # A sheet that shows 10% stores 0.1, and a table is likely to write all its shares alike.
-        others = (c for c, own in enumerate(self.headers) if _says_percent(own))
+        others = [c for c, own in enumerate(self.headers) if _says_percent(own) and self.largest(c)]
         is_stored = any(isinstance(cell, Stored) for cell in self.cells(column))
         if not is_stored or any(self.largest(other) > 1.5 for other in others):
             return 0.01
-        is_small = field.key == "self_discharge"
+        is_small = field.key == "self_discharge" and others == [column]
         read = "percentages, so that 0.1 is 0.1%" if is_small else "fractions, so that 0.1 is 10%"
         self.tell(f"read {quote(header.text)} as {read}; text such as '10 %' leaves no doubt", True)
         return 0.01 if is_small else 1.0

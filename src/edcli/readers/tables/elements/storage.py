@@ -56,12 +56,12 @@ SPEC = Spec(
         Field(
             "charge_efficiency",
             "share",
-            f"(charge|charging){_EFFICIENCY} {_EFFICIENCY}(charge|c|ch|in|store|up)",
+            f"(charge|charging|pump(ing)?){_EFFICIENCY} {_EFFICIENCY}(charge|c|ch|in|store|up)",
         ),
         Field(
             "discharge_efficiency",
             "share",
-            f"(discharge|discharging){_EFFICIENCY} "
+            f"(discharge|discharging|turbine){_EFFICIENCY} "
             f"{_EFFICIENCY}(discharge|d|dis|out|dispatch|down)",
         ),
         Field("self_discharge", "share", "selfdisch(arge)?(rate)? standingloss(es)?"),

@@ -25,7 +25,7 @@ def terms(reading: Reading) -> Decisions:
     if not (whole or columns.of(*COST_TERMS, *HEAT_FIELDS, "variable_cost")):
         has_heat = any(header.fallback in HEAT_FIELDS for header in columns.headers)
         advice = ", or price the fuels with --fuel-price FUEL=PRICE" if has_heat else ""
-        advice = f"name one with --column linear=HEADER{advice}"
+        advice = f"add a 'Marginal cost', or name one with --column linear=HEADER{advice}"
         if reading.joining:
             advice = f"join the table of costs with {reading.joining}"
         yield Refusal(f"no column holds a cost; {advice}")
