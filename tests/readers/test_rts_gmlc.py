@@ -156,6 +156,12 @@ def test_damage_is_refused_with_its_place(system, file, old, new, cause):
         load_case("rts")
 
 
+def test_a_category_that_no_unit_has_is_a_warning(system):
+    path = Path("rts/SourceData/reserves.csv")
+    path.write_text(path.read_text().replace("(Coal,Wind)", "(Coal,Wnid)"))
+    assert "reserves.csv:3: 'Wnid' is no unit's category or area" in read()[1]
+
+
 def test_only_its_own_period_lengths(system):
     with pytest.raises(InputError, match="series for 60 and 5, not 15"):
         load_case("rts", period_minutes=15)

@@ -39,7 +39,7 @@ class Row:
 
     def items(self, column: str) -> list[str]:
         """Return the items of a cell such as "(1,2,3)"."""
-        return [item.strip() for item in self.text(column).strip("()").split(",")]
+        return [" ".join(item.split()) for item in self.text(column).strip("()").split(",")]
 
 
 def to_number(text: str, place: str) -> float:

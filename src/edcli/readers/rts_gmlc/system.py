@@ -141,6 +141,11 @@ class System:
             kinds = row.items("Eligible Device SubCategories")
             if "Generator" not in row.items("Eligible Device Categories"):
                 raise row.error("Eligible Device Categories", "edcli knows only Generator")
+            known = {x.text("Category") for x in self.generators}
+            unknown = [x for x in kinds if x not in known]
+            if unknown := unknown + [x for x in regions if x not in areas.values()]:
+                told = f"{listing(list(map(quote, unknown)))} is no unit's category or area"
+                self.request.notices.append(Notice(f"{row.place}: {told}", is_warning=True))
             providers = [
                 x.text("GEN UID")
                 for x in self.generators
