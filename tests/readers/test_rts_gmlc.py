@@ -162,6 +162,11 @@ def test_a_category_that_no_unit_has_is_a_warning(system):
     assert "reserves.csv:3: 'Wnid' is no unit's category or area" in read()[1]
 
 
+def test_an_initial_status_that_is_not_read_is_a_warning(system):
+    Path("rts/SourceData/initial_status.csv").write_text("Coal\n5\n")
+    assert "initial_status.csv: was not read" in read()[1]
+
+
 def test_only_its_own_period_lengths(system):
     with pytest.raises(InputError, match="series for 60 and 5, not 15"):
         load_case("rts", period_minutes=15)

@@ -27,7 +27,7 @@ class Row:
             hint = suggestion(column, self.cells) or "; add it"
             raise InputError(f"{self.place}: lacks RTS-GMLC's column {quote(column)}{hint}")
         if not self.cells[column]:
-            raise self.error(column, "is empty")
+            raise self.error(column, "is empty; fill it in")
         return self.cells[column]
 
     def number(self, column: str) -> float:

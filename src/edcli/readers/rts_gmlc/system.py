@@ -56,6 +56,9 @@ class System:
             "reserve_products": self._products(),
         }
         self.series.finish()
+        if (path := located(self.folder, "initial_status.csv")).exists():
+            told = "was not read, so the first period is free; see --previous"
+            self.request.notices.append(Notice(f"{path}: {told}", is_warning=True))
         assumed = [f"unserved load costs {_UNSERVED_COST:,} per MWh (--unserved-cost)"]
         assumed *= self.request.options.unserved_cost is None
         assumed += [f"a reserve shortfall costs {_SHORTFALL_COST:,} per MW and hour"] * bool(
@@ -99,7 +102,8 @@ class System:
         for row in self.buses:
             area, own = row.text("Area"), row.number("MW Load")
             if bool(series := loads[area]) != bool(totals[area]):
-                cause = "has no bus with a load" if series else "has no series of its load"
+                cause = "has no series of its load; add one to timeseries_pointers.csv"
+                cause = "has no bus with a load; give one an MW Load" if series else cause
                 raise row.error("Area", f"area {quote(area)} {cause}")
             demand = [total * own / totals[area] for total in series] if series and own else 0
             buses.append({"name": row.text("Bus ID"), "demand": demand})
