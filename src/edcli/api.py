@@ -34,6 +34,8 @@ def solve(case: Any, **options: Any) -> Result:
     """
     reading = {key: options.pop(key) for key in _READING.intersection(options)}
     settings = SolveOptions(**options)
+    if settings.warning:
+        warnings.warn(settings.warning, stacklevel=2)
     return run(case if isinstance(case, Case) and not reading else _load(case, reading), settings)
 
 

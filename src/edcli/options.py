@@ -16,7 +16,7 @@ from edcli.text import quote
 if TYPE_CHECKING:
     from edcli.result.format import Result
 
-DEFAULT_GAP = 1e-7
+DEFAULT_GAP, DEFAULT_SECONDS = 1e-7, 60.0
 FORMULATIONS = ("logic", "linked")
 
 Path = str | os.PathLike[str]
@@ -94,6 +94,8 @@ def _fuel_price(text: str) -> tuple[str, float]:
 _LOAD, _TABLE, _GRID = "Demand, reserve and time", "Tables", "Network and losses"
 _POLICY, _STATE = "Commitment, emissions and load shedding", "Initial state and outages"
 _SOLVER, _ROLLING, _PROOFS = "Solver", "Rolling horizon", "Prices and proofs"
+_NEEDS_ROLLING = "--window and --step are for a rolling solve"
+_ROLLING_REMEDY = "add --rolling, or choose the period of --previous with --previous-period"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -154,7 +156,18 @@ class ReadOptions:
         None, _POLICY, "X", "Allow load shedding, at this value of lost load per MWh.", float
     )
     previous: "Path | Result | None" = _option(
-        None, _STATE, "RESULT", "Start from the state in which an earlier result ends."
+        None, _STATE, "RESULT", "Start from an earlier result's state, matched by time stamp."
+    )
+    previous_period: int | str | None = _option(
+        None, _STATE, "N", "Take that state from the end of this period."
+    )
+    # A table, or MW and MWh by name.
+    measured: Any = _option(
+        *(None, _STATE, "NAME=X|FILE", "A unit's output, or a state of charge, as it is now."),
+        collect=lambda texts: tuple(texts) or None,
+    )
+    hold: "Path | Result | None" = _option(
+        None, _STATE, "RESULT", "Keep that result's commitment, matched by time stamp."
     )
     outage: str | Sequence[str] = _option(
         *((), _STATE, "NAME[@FIRST..LAST]", "Take a unit or a line out, in all periods or these."),
@@ -184,12 +197,20 @@ class SolveOptions:
     solver: str = _option("auto", _SOLVER, "NAME", "auto, native, scip, or another of Pyomo's.")
     method: str | None = _option(None, _SOLVER, "NAME", "Force one method of the native solver.")
     formulation: str = _option("logic", _SOLVER, "", "The Pyomo model's form.", FORMULATIONS)
-    time_limit: float = _option(60.0, _SOLVER, "S", "In seconds.", float)
+    time_limit: float | None = _option(None, _SOLVER, "S", "In seconds; by default, 60.", float)
     gap: float = _option(DEFAULT_GAP, _SOLVER, "G", "The relative optimality gap.", float)
+    stall: float | None = _option(None, _SOLVER, "S", "Stop after S seconds without a gain.", float)
     threads: int | None = _option(None, _SOLVER, "N", "The cores to use; by default, all.", int)
     rolling: bool = _option(False, _ROLLING, None, "Solve one period or window after another.")
     window: int | None = _option(None, _ROLLING, "N", "Each window looks N periods ahead.", int)
     step: int | None = _option(None, _ROLLING, "M", "Keep the first M periods of each.", int)
+    window_time_limit: float | None = _option(
+        None, _ROLLING, "S", "Limit each window, and not the whole, by time and by --gap.", float
+    )
+    jobs: int | None = _option(
+        None, _ROLLING, "N", "Solve stretches on N processes; 0 is one per core.", int
+    )
+    scheduler: str | None = _option(None, _ROLLING, "ADDRESS", "Solve them on this Dask cluster.")
     prices: bool = _option(False, _PROOFS, None, "Add convex-hull prices and each unit's uplift.")
     certify: bool = _option(False, _PROOFS, None, "Add a proof of the bound that verify checks.")
 
@@ -200,16 +221,45 @@ class SolveOptions:
             )
         if self.method and self.solver.lower() not in ("auto", "native"):
             raise InputError("--method chooses a method of the native solver; leave out --solver")
-        if not self.time_limit > 0:
-            raise InputError(f"the time limit must be above 0 seconds, not {self.time_limit}")
+        for name, seconds in (
+            ("time limit", self.time_limit),
+            ("window's time limit", self.window_time_limit),
+            ("time for --stall", self.stall),
+        ):
+            if seconds is not None and not seconds > 0:
+                raise InputError(f"the {name} must be above 0 seconds, not {seconds}")
         if not 0 <= self.gap <= 1:
             raise InputError(f"the gap must be from 0 to 1, not {self.gap}")
         if self.threads is not None and not (isinstance(self.threads, int) and self.threads >= 1):
             raise InputError(f"the threads must be a whole number from 1 up, not {self.threads}")
         if not self.rolling and (self.window or 1, self.step or 1) != (1, 1):
-            raise InputError("a window and a step are for a rolling solve; add --rolling")
+            raise InputError(f"{_NEEDS_ROLLING}; {_ROLLING_REMEDY}")
+        if self.jobs is not None and not (isinstance(self.jobs, int) and 0 <= self.jobs <= 1024):
+            raise InputError(f"the jobs must be a whole number from 0 to 1,024, not {self.jobs}")
+        if not self.rolling and self.window_time_limit:
+            raise InputError("--window-time-limit is for a rolling solve; add --rolling")
+        if not self.rolling and self.is_parallel:
+            raise InputError(
+                "--jobs and --scheduler share out the windows of a rolling solve; add --rolling, "
+                "or use --threads"
+            )
         if not 1 <= self.horizon[1] <= self.horizon[0]:
             raise InputError("the step must be at least 1, and no longer than the window")
+
+    @property
+    def seconds(self) -> float:
+        """The time limit of the whole solve."""
+        return self.time_limit or (math.inf if self.window_time_limit else DEFAULT_SECONDS)
+
+    @property
+    def is_parallel(self) -> bool:
+        return bool(self.scheduler) or self.jobs not in (None, 1)
+
+    @property
+    def warning(self) -> str | None:
+        """Name an option that has no effect. A window or step of 1 is no error without rolling."""
+        is_idle = not self.rolling and (self.window, self.step) != (None, None)
+        return f"{_NEEDS_ROLLING}, and have no effect here; {_ROLLING_REMEDY}" if is_idle else None
 
     @property
     def horizon(self) -> tuple[int, int]:

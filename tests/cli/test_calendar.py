@@ -149,7 +149,7 @@ def test_a_cyclic_storage_unit_chooses_its_level(cli, write):
     with pytest.raises(InputError, match="--rolling cannot take the cyclic storage S1"):
         solve(load_case(data), rolling=True)
     with pytest.warns(UserWarning, match="must start where that result ends"):
-        (store,) = load_case(data, previous=result).storage
+        (store,) = load_case(data, previous=result, previous_period=4).storage
     assert (store.cyclic, store.energy_initial, store.energy_final) == (
         False,
         approx(20),

@@ -55,7 +55,9 @@ def test_a_signal_gives_the_best_dispatch_and_leaves_nothing(command, write, cli
     assert cli("verify", "-", stdin=out).code == 0
     assert "kept" in err and Path("state.json").read_text() == "earlier"
     assert not any(map(alive, children))
-    assert (sorted(os.listdir()), os.listdir("scratch")) == (["scratch", "state.json"], [])
+    assert "state.stopped.json" in err and Path("state.stopped.json").read_text() == out
+    assert sorted(os.listdir()) == ["scratch", "state.json", "state.stopped.json"]
+    assert os.listdir("scratch") == []
 
 
 @pytest.mark.parametrize("jobs", ["1", "2"])
@@ -142,7 +144,8 @@ def test_a_terminal_shows_progress_and_colour(command, setting, coloured):
     with contextlib.suppress(OSError), open(ours, "rb", buffering=0) as terminal:
         while chunk := terminal.read(4096):
             screen += chunk
-    assert process.wait() == 0 and b" s  best " in screen
+    assert process.wait() == 0 and b" s of 4 s  best " in screen
+    assert b"Method: " in screen and b"Ctrl-C stops, and keeps the best schedule" in screen
     assert (b"\x1b[33m" in screen) == coloured
 
 

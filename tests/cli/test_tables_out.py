@@ -113,7 +113,7 @@ def test_earlier_output_stays_until_the_new_one_is_whole(cli, write, monkeypatch
             raise OSError(28, "No space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setattr(folder, "_csv", full)
+        patch.setattr(folder, "table_csv", full)
         run = cli("solve", "wood3", "-o", "out/")
     assert run.code == 2 and "No space left" in run.err and run.json["status"] == "optimal"
     assert {x.name: x.read_bytes() for x in Path("out").iterdir()} == before

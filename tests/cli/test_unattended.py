@@ -13,7 +13,7 @@ import pytest
 from distributed import LocalCluster
 
 from edcli.solvers.pyomo import children
-from edcli.workflows.batch import executors
+from edcli.workflows import executors
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from edcli.case.consistency import expanded_names
 from edcli.case.fields import Part, replaced
 from edcli.case.losses import Losses
 from edcli.case.schema import Case
+from edcli.case.storage import Store
 from edcli.case.units import Unit
 from edcli.errors import InputError
 from edcli.text import figure, listing, quote
@@ -69,10 +70,7 @@ def with_first_period_on(case: Case, names: Collection[str]) -> Case:
 
 
 def with_stored(case: Case, energies: Mapping[str, float], origin: str) -> Case:
-    """Set each storage unit's initial state of charge, and keep its final target as it was.
-
-    A cyclic storage unit can no longer choose its level, and must return to this one.
-    """
+    """Set each storage unit's initial state of charge."""
     for name in sorted(energies.keys() ^ dict(case.stores()).keys()):
         which = "the case lacks its" if name in energies else "has no state of charge for the"
         raise InputError(f"{origin}: {which} storage unit {quote(name)}")
@@ -84,9 +82,14 @@ def with_stored(case: Case, energies: Mapping[str, float], origin: str) -> Case:
                 f"{origin}: leaves {figure(energies[name])} MWh in {quote(name)}, which is outside "
                 "its energy_min and energy_max"
             )
-        final = energy if store.cyclic else store.least_final
-        stores.append(replaced(store, cyclic=False, energy_initial=energy, energy_final=final))
+        stores.append(with_initial_energy(store, energy))
     return replaced(case, storage=tuple(stores))
+
+
+def with_initial_energy(store: Store, energy: float) -> Store:
+    """Keep the final target as it was. A cyclic storage unit must now return to this level."""
+    final = energy if store.cyclic else store.least_final
+    return replaced(store, cyclic=False, energy_initial=energy, energy_final=final)
 
 
 def with_endless_stores(case: Case) -> Case:

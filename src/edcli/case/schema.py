@@ -40,6 +40,8 @@ class Case(Part):
     reserve_within_ramp: bool = False
     period_minutes: Positive = 60.0
     period_labels: tuple[str, ...] | None = None
+    # The label of the period in an earlier plan from which `--previous` took the initial state.
+    continues_after: str | None = None
     unserved_cost: Amount | None = None
     surplus_cost: Amount | None = None
     emission_price: Amount | None = None

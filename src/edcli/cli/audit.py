@@ -6,6 +6,7 @@ import click
 
 from edcli.cli import console, options
 from edcli.cli.command import Command
+from edcli.cli.progress import Progress
 from edcli.cli.target import Target
 from edcli.errors import InputError
 from edcli.options import SolveOptions
@@ -67,8 +68,8 @@ def command(case: str, claims: str, reference: str | None, output: str | None, *
             single = {"demand": loaded.demands[0], "reserve": loaded.reserves[0]}
             loaded = loaded.model_copy(update=single | {"period_labels": None})
         settings = options.chosen(SolveOptions, given)
-        with console.solve_progress(time.monotonic()) as (progress, announce):
-            best = run(loaded, settings, progress=progress, announce=announce)
+        with Progress(time.monotonic(), settings.seconds).shown() as progress:
+            best = run(loaded, settings, progress=progress.update, announce=progress.announce)
         if settings.certify and not best.certificate:
             console.warn(f"{case}: {best.message}")
         elif settings.certify and form != "json":

@@ -10,7 +10,6 @@ from edcli.cli import console, options
 from edcli.cli.command import Command
 from edcli.cli.target import Target
 from edcli.errors import InputError
-from edcli.options import SolveOptions
 from edcli.report import writers
 
 if TYPE_CHECKING:
@@ -22,7 +21,7 @@ if TYPE_CHECKING:
 @options.option(
     "--scenarios", group="Scenarios", metavar="FILE", help="A table: demand, name, reserve, outage."
 )
-@options.parallel
+@options.parallel()
 @options.solving
 @options.reading
 @options.as_json
@@ -47,7 +46,7 @@ def command(cases: tuple[str, ...], scenarios: str | None, output: str | None, *
     codes = {status: options.exit_code(status, given) for status in options.EXIT_CODES}
     counts: Counter[str] = Counter()
     with Target(output, options.input_files(given, scenarios, *cases), rescue=True) as target:
-        form, settings = target.form(writers.BATCH, flagged), options.chosen(SolveOptions, given)
+        form, settings = target.form(writers.BATCH, flagged), options.solve_options(given)
         options.note_json_only(settings, form)
         if scenarios:
             tasks, total = _scenario_tasks(cases, scenarios, given)

@@ -1,10 +1,8 @@
 """Standard error: notes, warnings, errors and progress."""
 
 import contextlib
-import math
 import os
 import sys
-import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING
 
@@ -50,7 +48,7 @@ def _say(line: str) -> None:
         sys.stderr.flush()
 
 
-def _live_console() -> "Console | None":
+def live_console() -> "Console | None":
     # Under --verbose the log takes the place of the live line.
     if verbosity != NORMAL or not (sys.stderr and sys.stderr.isatty()):
         return None
@@ -60,47 +58,8 @@ def _live_console() -> "Console | None":
 
 
 @contextlib.contextmanager
-def solve_progress(
-    started: float,
-) -> Iterator[tuple[Callable[[float, float], None], Callable[[str], None]]]:
-    """Yield two callbacks: for the best cost and bound, and for each method as it starts.
-
-    Progress is live on a terminal, and a line a second under --verbose.
-    """
-    logged, state = started, [math.inf, -math.inf]
-
-    def announce(method: str) -> None:
-        detail(f"{time.monotonic() - started:5.1f} s  method {method}")
-
-    def line() -> str:
-        cost, bound = state
-        best, least = (f"{value:.4f}" if math.isfinite(value) else "-" for value in state)
-        gap = f"{(cost - bound) / abs(cost):.1e}" if math.isfinite(cost - bound) and cost else "-"
-        return f"{time.monotonic() - started:5.1f} s  best {best}  bound {least}  gap {gap}"
-
-    def update(cost: float, bound: float) -> None:
-        nonlocal logged
-        state[:] = cost, bound
-        if console is None and time.monotonic() > logged + 1:
-            logged = time.monotonic()
-            detail(line())
-
-    console = _live_console()
-    if console is None:
-        yield update, announce
-        return
-    from rich.live import Live
-
-    def late_line() -> str:
-        return line() if time.monotonic() > started + 0.4 else ""
-
-    with Live(get_renderable=late_line, console=console, transient=True, redirect_stdout=False):
-        yield update, announce
-
-
-@contextlib.contextmanager
 def batch_progress(total: int, shares_screen: bool = False) -> Iterator[Callable[[], None]]:
-    console = _live_console()
+    console = live_console()
     if console is None:
         yield lambda: None
         return

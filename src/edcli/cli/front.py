@@ -7,7 +7,6 @@ from edcli.cli.command import Command
 from edcli.cli.output import require_pictures
 from edcli.cli.target import Target
 from edcli.errors import InputError
-from edcli.options import SolveOptions
 from edcli.report import writers
 
 
@@ -22,7 +21,7 @@ from edcli.report import writers
     metavar="N",
     help="The number of points, from minimum cost to minimum emission.",
 )
-@options.parallel
+@options.parallel()
 @options.solving
 @options.reading
 @options.as_json
@@ -42,11 +41,11 @@ def command(case: str, points: int, output: str | None, **given: Any) -> int:
     """
     from edcli.workflows import pareto
     from edcli.workflows.batch.stream import stream
-    from edcli.workflows.cautions import penalty_warning
+    from edcli.workflows.penalties import penalty_warning
 
     flagged = options.flagged_form(given)
     with Target(output, options.input_files(given, case), rescue=True) as target:
-        form, settings = target.form(writers.FRONT, flagged), options.chosen(SolveOptions, given)
+        form, settings = target.form(writers.FRONT, flagged), options.solve_options(given)
         options.note_json_only(settings, form)
         if form in writers.PICTURES:
             require_pictures("a picture")

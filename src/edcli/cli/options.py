@@ -1,6 +1,5 @@
 """Flags that several commands share, and the options that they turn into."""
 
-import os
 from collections.abc import Callable, Collection, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import fields
@@ -11,11 +10,11 @@ import click
 from edcli.cli import console
 from edcli.cli.environment import Option
 from edcli.errors import InputError
-from edcli.options import ReadOptions, SolveOptions
+from edcli.options import DEFAULT_SECONDS, ReadOptions, SolveOptions, available_cores
 
 if TYPE_CHECKING:
     from edcli.readers.cases import Loaded
-    from edcli.workflows.batch.executors import Place
+    from edcli.workflows.executors import Place
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 # The values that click passes for the shared flags, by keyword.
@@ -82,23 +81,37 @@ common = _together(
 as_json = option("--json", "as_json", is_flag=True, help="Print JSON.")
 as_csv = option("--csv", "as_csv", is_flag=True, help="Print CSV.")
 reading = declared(ReadOptions)
-reading_without_state = declared(ReadOptions, without=("previous", "outage"))
+reading_without_state = declared(
+    ReadOptions, without=("previous", "previous_period", "measured", "hold", "outage")
+)
+# These options place the windows of one solve, or else the solves of a batch.
+PLACES = "jobs", "scheduler"
 solving = _together(
-    declared(SolveOptions),
+    declared(SolveOptions, without=PLACES),
     option("--require-optimal", group="Solver", is_flag=True, help="Exit 4 without a proof."),
 )
-parallel = _together(
-    option(
-        *("-j", "--jobs"),
-        group="Parallel runs",
-        type=click.IntRange(0, 1024),
-        default=1,
-        show_default=True,
-        metavar="N",
-        help="Local processes; 0 is one per core.",
-    ),
-    option("--scheduler", group="Parallel runs", metavar="ADDRESS", help="Use this Dask cluster."),
-)
+
+
+def parallel(group: str = "Parallel runs") -> Callable[[Command], Command]:
+    return _together(
+        option(
+            *("-j", "--jobs"),
+            group=group,
+            type=click.IntRange(0, 1024),
+            default=1,
+            show_default=True,
+            metavar="N",
+            help="Local processes; 0 is one per core.",
+        ),
+        option("--scheduler", group=group, metavar="ADDRESS", help="Use this Dask cluster."),
+    )
+
+
+def solve_options(given: Given, without: Collection[str] = PLACES) -> SolveOptions:
+    settings = chosen(SolveOptions, {key: x for key, x in given.items() if key not in without})
+    if settings.warning:
+        console.warn(settings.warning)
+    return settings
 
 
 def output(text: str, required: bool = False) -> Callable[[Command], Command]:
@@ -115,10 +128,11 @@ def flagged_form(given: Given) -> str | None:
 
 def workers(given: Given, solves: int) -> "AbstractContextManager[Place]":
     """Open the local processes or the Dask cluster that --jobs or --scheduler asks for."""
-    from edcli.workflows.batch.executors import open_place
+    from edcli.workflows.executors import open_place
 
-    jobs = min(given["jobs"] or os.cpu_count() or 1, solves)
-    return open_place(jobs, given["scheduler"], given["time_limit"], console.warn)
+    jobs = min(given["jobs"] or available_cores(), solves)
+    seconds = given["time_limit"] or DEFAULT_SECONDS
+    return open_place(jobs, given["scheduler"], seconds, console.warn)
 
 
 def exit_code(status: str, given: Given) -> int:
@@ -132,7 +146,7 @@ def input_files(given: Given, *others: str | None) -> list[str | None]:
     ]
     # In FILE:COLUMN both parts may contain colons, so any colon may end the file's name.
     files = [text[:cut] for text in series for cut, mark in enumerate(f"{text}:") if mark == ":"]
-    return [*others, *files, *given["losses"]]
+    return [*others, *files, *given["losses"], *given.get("measured", ())]
 
 
 def note_json_only(options: SolveOptions, form: str) -> None:

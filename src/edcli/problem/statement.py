@@ -40,6 +40,8 @@ class Problem:
     scale: Scale = field(default_factory=Scale)
     # How many of the last units stand for controllable links, load shedding, surplus and storage.
     auxiliaries: int = 0
+    # The likely statuses of the fleet in the first periods, from which a search may start.
+    guess: Mask | None = None
 
     @property
     def fleet_size(self) -> int:

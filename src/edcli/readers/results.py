@@ -55,10 +55,12 @@ def read_result(path: str) -> Result:
 
 def _read_folder(folder: Path) -> Result:
     from edcli.readers.result_folder import with_tables
-    from edcli.result.columns import SUMMARY
+    from edcli.result.columns import SUMMARY, UNFINISHED
 
     if not (folder / SUMMARY).is_file():
         remedy = "write one with 'edcli solve CASE -o FOLDER/'"
+        if any(folder.glob(f"{UNFINISHED}*")):
+            remedy = "its rolling solve is not finished, and the same command goes on with it"
         raise InputError(f"{folder}: has no {SUMMARY}, so it is not a result; {remedy}")
     return with_tables(read_result(str(folder / SUMMARY)), folder)
 

@@ -7,7 +7,7 @@ from edcli.report.sheet import csv_text, fixed
 from edcli.report.writers import BATCH
 from edcli.result.format import Result
 from edcli.text import printable
-from edcli.workflows.cautions import penalty_warning
+from edcli.workflows.penalties import penalty_warning
 
 _KEYS = ["status", "cost", "lower_bound", "gap", "demand", "loss", "violation", "reserve"]
 _KEYS += "marginal_cost", "message"

@@ -13,7 +13,7 @@ from edcli.report.sheet import Block, Sheet, fixed
 from edcli.report.writers import Shown
 from edcli.result.format import Result
 from edcli.text import figure, plural
-from edcli.workflows.cautions import penalty_warning
+from edcli.workflows.penalties import penalty_warning
 
 _MOST_UNITS = _MOST_PERIODS = 50
 _MOST_UNIT_COLUMNS, _MOST_STORES = 10, 3

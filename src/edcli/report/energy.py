@@ -8,7 +8,7 @@ from edcli.report.sheet import Sheet, fixed
 from edcli.result.format import Result
 from edcli.result.rows import table_of
 from edcli.text import plural, shorten
-from edcli.workflows.cautions import line_overloads, total_energy
+from edcli.workflows.penalties import line_overloads, total_energy
 
 
 def summary_rows(result: Result) -> Iterator[tuple[str, str, str]]:

@@ -1,14 +1,15 @@
 """A result as a folder: a CSV file for each table, with a summary and the case beside them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
 
 import numpy as np
 
 from edcli import jsontext
+from edcli.case.schema import Case
 from edcli.report.sheet import csv_text
-from edcli.result.columns import CASE, FLAGS, SUMMARY, WHOLE, long_table, table_names
-from edcli.result.format import TOTALS, Result
+from edcli.result.columns import CASE, FLAGS, SUMMARY, WHOLE, WINDOWS, long_table, table_names
+from edcli.result.format import TOTALS, Result, WindowRun
 from edcli.result.rows import ROWS, Array
 
 _ROWS_AT_ONCE = 100_000
@@ -16,10 +17,32 @@ _ROWS_AT_ONCE = 100_000
 
 def result_files(result: Result) -> dict[str, Iterator[str]]:
     """Return each file's text in pieces, by its name. The summary comes last."""
-    files = {f"{name}.csv": _csv(result, name) for name in table_names(result)}
-    if result.case:
-        files[CASE] = iter([jsontext.indented(result.case.to_dict()) + "\n"])
-    return files | {SUMMARY: iter([jsontext.indented(_summary(result)) + "\n"])}
+    files = {f"{name}.csv": table_csv(result, name) for name in table_names(result)}
+    if windows := result.solver and result.solver.windows:
+        files[WINDOWS] = iter([windows_csv(windows, result.case, has_header=True)])
+    return files | closing_files(result)
+
+
+def closing_files(result: Result) -> dict[str, Iterator[str]]:
+    """Return the files that are not tables."""
+    files = {CASE: _json(result.case.to_dict)} if result.case else {}
+    return files | {SUMMARY: _json(lambda: _summary(result))}
+
+
+def _json(data: Callable[[], object]) -> Iterator[str]:
+    yield jsontext.indented(data()) + "\n"
+
+
+def windows_csv(windows: Sequence[WindowRun], case: Case | None, has_header: bool) -> str:
+    labels, rows = case.period_labels if case else None, []
+    for window in windows:
+        time = (
+            {"time": labels[window.period - 1]} if labels and window.period <= len(labels) else {}
+        )
+        rows.append(
+            {"period": window.period} | time | asdict(window) | {"seam": str(window.seam).lower()}
+        )
+    return csv_text([*(rows[:1] if has_header else ()), *(row.values() for row in rows)])
 
 
 def _summary(result: Result) -> dict[str, object]:
@@ -27,15 +50,16 @@ def _summary(result: Result) -> dict[str, object]:
     elsewhere = {*TOTALS, *ROWS, "periods", "case", "solver", "certificate"} - {"cost", "emission"}
     keys = ["version", "status", *(x for x in result.__dataclass_fields__ if x not in elsewhere)]
     data = {key: x for key in keys if (x := getattr(result, key)) is not None}
-    data |= {"solver": asdict(result.solver)} if result.solver else {}
+    data |= {"solver": result.solver.to_dict()} if result.solver else {}
     return data | ({"certificate": result.certificate.to_dict()} if result.certificate else {})
 
 
-def _csv(result: Result, name: str) -> Iterator[str]:
-    columns = long_table(result, name)
+def table_csv(result: Result, name: str, start: int = 0) -> Iterator[str]:
+    """Yield the header, and then the rows. `start` periods lie before the result's."""
+    columns = long_table(result, name, start)
     yield csv_text([list(columns)])
-    for start in range(0, len(columns["period"]), _ROWS_AT_ONCE):
-        cells = [_cells(key, x[start : start + _ROWS_AT_ONCE]) for key, x in columns.items()]
+    for first in range(0, len(columns["period"]), _ROWS_AT_ONCE):
+        cells = [_cells(key, x[first : first + _ROWS_AT_ONCE]) for key, x in columns.items()]
         yield "\n".join(map(",".join, zip(*cells, strict=True))) + "\n"
 
 

@@ -8,7 +8,7 @@ from edcli.report.energy import amount
 from edcli.report.sheet import Sheet, csv_text, fixed
 from edcli.result.format import Result
 from edcli.text import shorten
-from edcli.workflows.cautions import total_energy
+from edcli.workflows.penalties import total_energy
 
 _KEYS = "status", "emission", "cost", "lower_bound", "gap", "marginal_emission_cost"
 

@@ -9,13 +9,19 @@ from edcli.text import quote
 
 PERIODS = "periods"
 # The files that a folder has beside its tables.
-SUMMARY, CASE = "summary.json", "case.json"
+SUMMARY, CASE, WINDOWS = "summary.json", "case.json", "windows.csv"
+# The start of the name of the folder in which a rolling solve keeps its windows until it is done.
+UNFINISHED = ".unfinished-"
 # The start of the header of the awards in a reserve product.
 AWARDS = "reserves."
 # The columns of whole numbers, and those of true and false.
 WHOLE, FLAGS = ("period", "zone"), ("on",)
 # These columns are there even if they are empty, so that scripts can rely on them.
-_ALWAYS = {"units": ("zone", "cost", "fuel"), "buses": ("price",), "reserves": ("price",)}
+_ALWAYS: dict[str, tuple[str, ...]] = {
+    "units": ("zone", "cost", "fuel"),
+    "buses": ("price",),
+    "reserves": ("price",),
+}
 _ALWAYS |= {"lines": ("shadow_price",), PERIODS: ("marginal_cost",)}
 
 
@@ -24,8 +30,11 @@ def table_names(result: Result) -> list[str]:
     return [PERIODS, *(kind for kind in ROWS if periods and names_in(periods[0], kind) is not None)]
 
 
-def long_table(result: Result, name: str) -> dict[str, Array]:
-    """Return the columns. Figures are floats with NaN for no value, and texts are objects."""
+def long_table(result: Result, name: str, start: int = 0) -> dict[str, Array]:
+    """Return the columns. Figures are floats with NaN for no value, and texts are objects.
+
+    `start` is the number of periods before the result's, if it is a piece of a longer one.
+    """
     if not (periods := result.schedule):
         raise InputError(f"the result is {result.status}, so it has no tables")
     if name not in (names := table_names(result)):
@@ -40,8 +49,11 @@ def long_table(result: Result, name: str) -> dict[str, Array]:
         if own.pop("reserves", None) is not None and (products := names_in(periods[0], "reserves")):
             awards = awards_in(table, products).reshape(-1, len(products))
             own |= {AWARDS + product: awards[:, n] for n, product in enumerate(products)}
-    columns |= {key: x for key, x in own.items() if key in _ALWAYS.get(name, ()) or _has_values(x)}
-    when = {"period": np.arange(1.0, len(periods) + 1).repeat(size)}
+    always = _ALWAYS.get(name, ())
+    if name == "lines" and (network := result.case and result.case.network):
+        always += ("outage",) * network.secure + ("overload",) * network.has_soft_limits
+    columns |= {key: x for key, x in own.items() if key in always or _has_values(x)}
+    when = {"period": (np.arange(1.0, len(periods) + 1) + start).repeat(size)}
     labels = result.case and result.case.period_labels
     if labels and len(labels) == len(periods):
         when["time"] = np.array(labels, dtype=object).repeat(size)

@@ -61,6 +61,21 @@ class PeriodResult(LazyRows):
 
 
 @dataclass(frozen=True, kw_only=True)
+class WindowRun:
+    """The solve of one rolling window. Its gap is its own, given the schedule before it."""
+
+    # The number of its first period, and how many periods were kept.
+    period: Ordinal
+    periods: Ordinal
+    status: Status
+    gap: Figure | None = None
+    seconds: Figure | None = None
+    # Whether it was solved again, to join two stretches.
+    seam: bool = False
+    message: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class SolverRun:
     name: str | None = None
     seconds: Figure | None = None
@@ -69,6 +84,11 @@ class SolverRun:
     rolling: bool = False
     # The methods that ran, in order. Results of earlier releases have none.
     methods: list[str] | None = field(default=None, hash=False)
+    windows: list[WindowRun] | None = field(default=None, hash=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        items = asdict(self).items()
+        return {key: x for key, x in items if x is not None or key not in ("methods", "windows")}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -170,9 +190,7 @@ class Result(PeriodResult):
             data["periods"] = [_period(period, as_text) for period in self.periods]
         else:
             data |= {"units": [], "periods": []}
-        data["solver"] = asdict(self.solver) if self.solver else None
-        if self.solver and self.solver.methods is None:
-            del data["solver"]["methods"]
+        data["solver"] = self.solver.to_dict() if self.solver else None
         data["case"] = self.case.to_dict() if self.case else None
         if self.certificate:
             data["certificate"] = self.certificate.to_dict()

@@ -94,7 +94,7 @@ OPTIONAL = {
     "lines": ("shadow_price", "outage", "overload"),
 }
 # The columns that hold Python objects, and those that hold whole numbers.
-_OBJECTS, _WHOLE = ("fuel", "outage", "reserves"), {"zone": int, "on": bool}
+OBJECTS, _WHOLE = ("fuel", "outage", "reserves"), {"zone": int, "on": bool}
 
 
 class Table:
@@ -108,7 +108,7 @@ class Table:
     def __getitem__(self, key: str) -> Array:
         if key in self.columns:
             return self.columns[key]
-        return np.full(self.shape, None if key in _OBJECTS else np.nan)
+        return np.full(self.shape, None if key in OBJECTS else np.nan)
 
     def with_columns(self, **columns: Array) -> "Table":
         return Table(self.kind, self.names, {**self.columns, **columns})
@@ -140,7 +140,7 @@ class Table:
             if key == "reserves":
                 which = column.astype(bool).cumsum() * column.astype(bool)
                 distinct = ["{}", *map(one_line, column[which > 0])]
-            elif key in _OBJECTS:
+            elif key in OBJECTS:
                 places = {text: place for place, text in enumerate(dict.fromkeys(column))}
                 distinct = list(map(one_line, places))
                 which = np.array([places[x] for x in column], int)
@@ -159,7 +159,7 @@ def _plain(key: str, column: Array) -> Array:
     if key == "reserves":
         # Rows without awards share one mapping, which a caller might change.
         return np.frompyfunc(lambda x: None if x is None else dict(x), 1, 1)(column)
-    if key in _OBJECTS:
+    if key in OBJECTS:
         return column
     absent = np.isnan(column)
     # Adding zero turns -0.0 into 0.0.
@@ -273,7 +273,7 @@ def awards_in(table: Table, products: Sequence[str]) -> Array:
 def column_of(rows: Sequence[object], key: str) -> Array:
     """Return an attribute of each row or period. None becomes NaN, and a stated NaN infinite."""
     values = list(map(attrgetter(key), rows))
-    column = np.array(values, dtype=object if key in _OBJECTS else float)
-    if key not in _OBJECTS and np.count_nonzero(column != column) > values.count(None):
+    column = np.array(values, dtype=object if key in OBJECTS else float)
+    if key not in OBJECTS and np.count_nonzero(column != column) > values.count(None):
         column[[value != value for value in values]] = np.inf
     return column

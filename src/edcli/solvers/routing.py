@@ -289,6 +289,15 @@ def solve_natively(
     return state.best
 
 
+def root_bound(problem: Problem, budget: Budget) -> float:
+    """Return the decomposition's bound, without a search for schedules, if it suits the problem."""
+    if not (problem.has_room and _suits_decomposition(problem)):
+        return -math.inf
+    from edcli.solvers.native.decomposition.search import DecompositionSearch
+
+    return DecompositionSearch(problem).bound(budget)
+
+
 def _improve_window(window: Problem, budget: Budget, known: Outcome) -> Outcome:
     return solve_natively(window, budget, known=known)
 

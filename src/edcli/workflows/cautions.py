@@ -1,33 +1,54 @@
 """Warnings about a result that is right as it stands, but may mislead its user."""
 
-import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
-
-import numpy as np
 
 from edcli.case.messages import validate_case
 from edcli.errors import InputError
 from edcli.options import SolveOptions
 from edcli.result.format import Result
-from edcli.result.rows import Array, table_of
-from edcli.text import figure, listing, plural, quote, shorten
+from edcli.result.rows import table_of
+from edcli.text import figure, plural
 from edcli.verifier.schedule import fleet_of, operation_of
+from edcli.workflows.penalties import Penalties
 
 if TYPE_CHECKING:
     from edcli.readers.matpower.case import MatpowerCase
 
-# Less load shedding or surplus than this, in MW, is rounding.
-_SLIGHT = 1e-6
 # Convex-hull prices with a larger gap are called rough.
 _ROUGH_PRICES = 1e-3
 
 
-def cautions(result: Result, options: SolveOptions, file: "MatpowerCase | None") -> list[str]:
-    """Return all the warnings. `file` is the MATPOWER file that the case came from, if any."""
-    if not (result.schedule and result.case):
-        return list(_lacks_dc_lines(result, file)) if file else []
-    found = [_beyond_the_ramps(result), *_penalties(result)]
+class Cautions:
+    """Gathers the warnings about a schedule, which may come in pieces."""
+
+    def __init__(self, file: "MatpowerCase | None") -> None:
+        """`file` is the MATPOWER file that the case came from, if any."""
+        self.file, self.penalties = file, Penalties()
+        self._ramps: str | None = None
+        self._lines: str | None = None
+
+    def add(self, start: int, piece: Result) -> None:
+        assert piece.case
+        self.penalties.add(piece, start)
+        self._ramps = self._ramps or _beyond_the_ramps(piece, start)
+        if self.file and not piece.case.network:
+            self._lines = self._lines or _overloaded_lines(piece, self.file)
+
+    def about(self, result: Result, options: SolveOptions) -> list[str]:
+        """Return all the warnings. Any periods that the result holds are added first."""
+        if result.cost is None or not result.case:
+            return list(_lacks_dc_lines(result, self.file)) if self.file else []
+        if result.schedule:
+            self.add(0, result)
+        found = self._ramps, *self.penalties, *_proofs(result, options), self._lines
+        return list(filter(None, found))
+
+
+def _proofs(result: Result, options: SolveOptions) -> list[str | None]:
+    """Warn if the bound, the hull prices or the certificate are not what they may seem."""
+    assert result.case
+    found = []
     lacks_prices = options.prices and result.hull_bound is None
     lacks_certificate = options.certify and not result.certificate
     if lacks_prices or lacks_certificate or (options.rolling and result.case.has_budgets):
@@ -40,9 +61,7 @@ def cautions(result: Result, options: SolveOptions, file: "MatpowerCase | None")
             f"the hull prices are rough, with a gap of {result.hull_gap:.1e}; "
             "a longer --time-limit may improve them"
         )
-    if file and not result.case.network:
-        found.append(_overloaded_lines(result, file))
-    return list(filter(None, found))
+    return found
 
 
 def _lacks_dc_lines(result: Result, file: "MatpowerCase") -> Iterator[str]:
@@ -54,60 +73,16 @@ def _lacks_dc_lines(result: Result, file: "MatpowerCase") -> Iterator[str]:
         yield f"it is infeasible without its {names}; add --dc-lines"
 
 
-def total_energy(result: Result, key: str) -> float:
-    """Return the total `unserved` or `surplus`, in MWh, or in MW for a single period."""
-    weight = result.case.period_weight if result.case else 1.0
-    return math.fsum(getattr(period, key) or 0.0 for period in result.schedule) * weight
-
-
-def line_overloads(result: Result) -> Array:
-    """Return the MW of overload, by period and line."""
-    network = result.case and result.case.network
-    if not (network and network.has_soft_limits):
-        return np.zeros((len(result.schedule), 0))
-    return np.nan_to_num(table_of(result.schedule, "lines")["overload"])
-
-
-def penalty_warning(result: Result) -> str | None:
-    """Say where load is shed, power is dumped, reserve falls short or lines are overloaded."""
-    return "; ".join(_penalties(result)) or None
-
-
-def _penalties(result: Result) -> Iterator[str]:
-    def when(sizes: Iterable[float | None]) -> str:
-        numbers = [str(n) for n, size in enumerate(sizes, 1) if (size or 0) > _SLIGHT]
-        several = "s" if len(numbers) > 1 else ""
-        return f", in period{several} {listing(numbers)}" if result.periods else ""
-
-    for key, fate in ("unserved", "demand is not served"), ("surplus", "surplus is dumped"):
-        sizes = [getattr(period, key) or 0 for period in result.schedule]
-        if max(sizes, default=0) > _SLIGHT:
-            energy = f"{figure(total_energy(result, key), 6)} {'MWh' if result.periods else 'MW'}"
-            yield f"{energy} of {fate}{when(sizes)}"
-    if result.case and result.case.reserve_products and result.schedule:
-        products = table_of(result.schedule, "reserves")
-        for name, short in zip(products.names, np.nan_to_num(products["shortfall"]).T, strict=True):
-            if short.any():
-                size = f"{'up to ' if result.periods else ''}{figure(short.max(), 6)} MW"
-                yield f"reserve {quote(name)} is short by {size}{when(1.0 * (short > 0))}"
-    if (peaks := (overloads := line_overloads(result)).max(axis=0, initial=0)).any():
-        names, count = table_of(result.schedule, "lines").names, np.count_nonzero(peaks)
-        worst = shorten(names[peaks.argmax()])
-        size = f"by {'up to ' if result.periods else ''}{figure(peaks.max(), 6)} MW"
-        which = (
-            f"{count:,} lines are overloaded, {worst}" if count > 1 else f"{worst} is overloaded"
-        )
-        yield f"{which} {size}{when(1.0 * overloads.any(axis=1))}"
-
-
-def _beyond_the_ramps(result: Result) -> str | None:
+def _beyond_the_ramps(result: Result, start: int) -> str | None:
     """Warn if the reserve is met only by headroom that the units could not ramp into."""
     case = result.case
     assert case
     if not (case.is_plain and any(case.reserves)) or all(x.ramp_up is None for x in case.units):
         return None
     within = operation_of(fleet_of(case), result.schedule).reserve(within_ramp=True).sum(axis=1)
-    for number, (reachable, required) in enumerate(zip(within, case.reserves, strict=True), 1):
+    for number, (reachable, required) in enumerate(
+        zip(within, case.reserves, strict=True), start + 1
+    ):
         if reachable < required * (1 - 1e-6):
             when = f"in period {number}, " if case.is_series else ""
             return (

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -31,24 +32,16 @@ def with_dispatch(
     outcome: Outcome,
     ran: SolverRun,
     budget: Budget,
-    rolled: Sequence[PeriodResult],
 ) -> Result:
-    """Build the result, not yet verified. `whole` is the problem before the presolve.
-
-    `rolled` has the periods of a rolling solve, whose prices are those of their own windows.
-    """
+    """Build the result, not yet verified. `whole` is the problem before the presolve."""
     assert outcome.power is not None
     fixed = problem.with_fixed_commitment(outcome.on)
-    figures = Figures(case, whole, outcome, rolled)
+    figures = Figures(case, whole, outcome)
     if case.network:
         from edcli.workflows.figures.network import add_network
 
-        add_network(figures, fixed, outcome, None if rolled else budget.afterwards())
-    if rolled:
-        figures.periods["marginal_cost"] = column_of(rolled, "marginal_cost")
-        for kind in ("buses", "lines") if case.network else ():
-            figures.tables[kind] = table_of(rolled, kind)
-    elif not case.network:
+        add_network(figures, fixed, outcome, budget.afterwards())
+    else:
         figures.periods["marginal_cost"] = _marginal_costs(case, fixed, outcome, ran, budget)
     if case.reserve_products:
         from edcli.workflows.figures.reserves import add_reserves
@@ -56,24 +49,14 @@ def with_dispatch(
         add_reserves(figures, fixed, outcome, budget.afterwards())
     totals = figures.by_period()
     cost = math.fsum(totals["cost"]) * case.period_weight
-    weight, message = cost_weight(case, problem), outcome.message
-    bound = _credible(outcome.bound * weight, cost, weight)
-    if bound is None and outcome.bound > -math.inf:
-        message = f"{ran.name} gave a bound above the cost of this dispatch, so it is not used."
-    gap = None if bound is None else relative_gap(cost, bound)
     emission = math.fsum(totals["emission"]) * case.period_weight if case.emits else None
     saving = None
-    if (cap := fixed.emission_cap) and not rolled:
+    if cap := fixed.emission_cap:
         saving = marginal_emission_cost(fixed, outcome.power, budget.afterwards())
         saving = saving and saving * problem.scale.money / cap.measure
-    # With tiny costs `relative_gap` understates the gap, so check it at the solver's scale too.
-    scaled_gap = math.inf if bound is None else relative_gap(cost / weight, bound / weight)
-    optimal = gap is not None and max(gap, scaled_gap) <= ran.gap_limit
     result = Result(
-        status="optimal" if optimal else "feasible",
-        lower_bound=bound,
-        gap=gap,
-        message=None if optimal else message,
+        status="feasible",
+        message=outcome.message,
         costs=figures.costs,
         solver=ran,
         case=case,
@@ -81,7 +64,22 @@ def with_dispatch(
         emission=emission,
         marginal_emission_cost=saving,
     )
-    return with_schedule(result, totals, figures.tables)
+    weight = cost_weight(case, problem)
+    return with_schedule(with_bound(result, outcome.bound * weight, weight), totals, figures.tables)
+
+
+def with_bound(result: Result, claimed: float, weight: float) -> Result:
+    """Add the lower bound, the gap and the status. `weight` is the size of a typical cost."""
+    cost, ran = result.cost, result.solver
+    assert cost is not None and ran
+    if (bound := _credible(claimed, cost, weight)) is None:
+        refused = f"{ran.name} gave a bound above the cost of this dispatch, so it is not used."
+        return replace(result, message=refused) if claimed > -math.inf else result
+    result = replace(result, lower_bound=bound, gap=(gap := relative_gap(cost, bound)))
+    # With tiny costs `relative_gap` understates the gap, so check it at the solver's scale too.
+    if max(gap, relative_gap(cost / weight, bound / weight)) > ran.gap_limit:
+        return result
+    return replace(result, status="optimal", message=None)
 
 
 def _marginal_costs(

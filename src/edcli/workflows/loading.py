@@ -1,6 +1,5 @@
 """Load a case: read it, apply its initial state and outages, and derive its losses."""
 
-import os
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,24 +7,17 @@ from edcli.case.outages import with_outages
 from edcli.case.plausibility import doubts
 from edcli.case.schema import Case
 from edcli.errors import InputError
-from edcli.options import Path
 from edcli.readers.cases import Loaded, read_case
 from edcli.readers.draft import Request
 from edcli.readers.source import Notice
-from edcli.result.format import Result
-from edcli.text import listing, plural, quote
+from edcli.text import plural
 
 
 def load(source: Any, request: Request, warn: bool = False, seconds: float = 60.0) -> Loaded:
     """Load the case. `warn` adds notices of implausible data; `seconds` limits deriving losses."""
     loaded, options = read_case(source, request), request.options
     case, matpower = loaded.case, loaded.matpower
-    if options.previous is not None:
-        case = _with_initial_state(case, options.previous, request.notices)
-    if options.outages:
-        from edcli.readers.calendar import read_outages
-
-        case = with_outages(case, read_outages(case, options.outages))
+    case = _in_its_state(case, request)
     if warn:
         request.notices += (
             x._replace(text=f"{source}: {x.text}") for x in _doubts(case, loaded.terms_are_named)
@@ -53,24 +45,27 @@ def _doubts(case: Case, terms_are_named: bool) -> Iterator[Notice]:
             yield Notice(f"not N-1 secure against the loss of its {links}")
 
 
-def _with_initial_state(case: Case, previous: Path | Result, notices: list[Notice]) -> Case:
-    from edcli.readers.results import read_result
-    from edcli.workflows.state import continued, needed_for_reserve
+def _in_its_state(case: Case, request: Request) -> Case:
+    """Apply the earlier results, the measurements and the outages. Later ones override."""
+    options, notices, plan = request.options, request.notices, None
+    if options.previous_period is not None and options.previous is None:
+        raise InputError("--previous-period chooses a period of an earlier result; add --previous")
+    if options.hold is not None:
+        from edcli.workflows.holding import Plan
 
-    origin = "previous" if isinstance(previous, Result) else os.fspath(previous)
-    if not (isinstance(previous, Result) or origin == "-" or os.path.exists(origin)):
-        remedy = "make it by a run without --previous"
-        raise InputError(f"--previous {quote(origin)}: no such file; {remedy}")
-    result = previous if isinstance(previous, Result) else read_result(origin)
-    if not result.schedule:
-        raise InputError(f"{origin}: is {result.status}, so it has no outputs to start from")
-    if cyclic := [name for name, store in case.stores() if store.cyclic]:
-        rule = "must start where that result ends, and end no lower"
-        notices.append(Notice(f"{origin}: the cyclic storage {listing(cyclic)} {rule}"))
-    case = continued(case, result, origin)
-    if needed := needed_for_reserve(result, origin):
-        reason = (
-            f"its last period's reserve needs {listing(needed)}, so must_run forbids a stop now"
-        )
-        notices.append(Notice(f"{origin}: {reason}"))
-    return case
+        case = (plan := Plan(case, options, notices)).with_initial_status(case)
+    if options.previous is not None:
+        from edcli.workflows.previous import continued
+
+        case = continued(case, options, notices)
+    if options.measured is not None:
+        from edcli.case.measured import with_measurements
+        from edcli.readers.measured import read_measurements
+
+        measurements = read_measurements(options.measured, notices)
+        case = with_measurements(case, measurements, lambda x: notices.append(Notice(x, True)))
+    if options.outages:
+        from edcli.readers.calendar import read_outages
+
+        case = with_outages(case, read_outages(case, options.outages))
+    return plan.imposed(case) if plan else case

@@ -11,8 +11,8 @@ from typing import TypeVar
 from edcli.errors import SolverError
 from edcli.options import SolveOptions
 from edcli.result.format import Result
-from edcli.workflows.batch.executors import Place
-from edcli.workflows.batch.tasks import STOP, Task, solve_task
+from edcli.workflows.batch.tasks import Task, solve_task
+from edcli.workflows.executors import STOP, Place
 
 Line = TypeVar("Line")
 

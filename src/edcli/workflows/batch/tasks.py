@@ -1,6 +1,5 @@
 """One solve of a batch. A failure becomes a result, so that it stops nothing else."""
 
-import threading
 from dataclasses import dataclass
 
 from edcli.case.messages import named, validate_case
@@ -11,10 +10,8 @@ from edcli.options import SolveOptions
 from edcli.readers.calendar import read_outages
 from edcli.readers.tables.scenarios import Scenario
 from edcli.result.format import Result
+from edcli.workflows.executors import STOP
 from edcli.workflows.solve import run
-
-# Set in a worker process to make its solves end early.
-STOP = threading.Event()
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ from edcli.workflows.figures.units import Figures, at_most_lost_load
 _AT_LIMIT = 1e-6
 
 
-def add_network(figures: Figures, fixed: Problem, outcome: Outcome, budget: Budget | None) -> None:
-    """`fixed` has the commitment fixed. Without a `budget` the lines and buses get no rows."""
+def add_network(figures: Figures, fixed: Problem, outcome: Outcome, budget: Budget) -> None:
+    """`fixed` has the commitment fixed."""
     case, network, scale = figures.case, fixed.network, fixed.scale
     assert case.network and network
     lines, chosen, numbers = case.network.lines, links(case), network.numbers
@@ -31,8 +31,6 @@ def add_network(figures: Figures, fixed: Problem, outcome: Outcome, budget: Budg
     if case.network.has_soft_limits:
         overloads[:, numbers] = network.paid_overloads(figures.schedule) * scale.power
         figures.kinds["overload"] = overloads @ np.nan_to_num(case.network.overload_costs, posinf=0)
-    if budget is None:
-        return
     prices, names = network_prices(fixed, outcome, budget), case.network.line_names
     shadow, outages = np.full(flows.shape, np.nan), np.full(flows.shape, -1)
     shadow[:, numbers] = prices.lines * scale.price

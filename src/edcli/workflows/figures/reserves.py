@@ -5,7 +5,7 @@ import numpy as np
 from edcli.pricing.reserves import product_prices
 from edcli.problem.arrays import Floats
 from edcli.problem.statement import Problem
-from edcli.result.rows import Table, award_column, awards_in, table_of
+from edcli.result.rows import Table, award_column
 from edcli.solvers.interface import Budget, Outcome
 from edcli.workflows.figures.units import Figures
 
@@ -19,14 +19,9 @@ def add_reserves(figures: Figures, fixed: Problem, outcome: Outcome, budget: Bud
     assert products
     names, size = [product.name for product in case.reserve_products], whole.fleet_size
     providers, required = np.append(np.arange(size), products.stores), products.required
-    if figures.rolled:
-        kinds = (kind for kind in ("units", "storage") if kind in figures.tables)
-        awards = np.hstack([awards_in(table_of(figures.rolled, x), names) for x in kinds])
-        prices = table_of(figures.rolled, "reserves")["price"]
-    else:
-        awards = figures.award_rows.best_values("award", figures.schedule)[:, providers]
-        awards = _just_enough(awards, required) * whole.scale.power
-        prices = product_prices(fixed, outcome, budget) * whole.scale.price
+    awards = figures.award_rows.best_values("award", figures.schedule)[:, providers]
+    awards = _just_enough(awards, required) * whole.scale.power
+    prices = product_prices(fixed, outcome, budget) * whole.scale.price
     awards[awards < _NO_AWARD] = 0
     provided, is_soft = awards.sum(axis=1), np.isfinite(products.shortfall_costs)
     shortfall = required * whole.scale.power - provided

@@ -12,8 +12,8 @@ from edcli.problem.arrays import Floats
 from edcli.problem.build import build_problem
 from edcli.problem.statement import Problem
 from edcli.problem.units import FUEL, ZONE
-from edcli.result.format import COST_KINDS, PeriodResult
-from edcli.result.rows import Table, table_of
+from edcli.result.format import COST_KINDS
+from edcli.result.rows import Table
 from edcli.solvers.interface import Outcome
 
 if TYPE_CHECKING:
@@ -23,10 +23,7 @@ if TYPE_CHECKING:
 class Figures:
     """A schedule's unscaled figures. `whole` is the scaled problem, before the presolve."""
 
-    def __init__(
-        self, case: Case, whole: Problem, outcome: Outcome, rolled: Sequence[PeriodResult] = ()
-    ) -> None:
-        """`rolled` has the periods of a rolling solve, whose awards and states of charge stand."""
+    def __init__(self, case: Case, whole: Problem, outcome: Outcome) -> None:
         assert outcome.power is not None
         self.case, self.whole, self.schedule = case, whole, outcome.power
         # Adding zero turns -0.0 into 0.0.
@@ -37,7 +34,7 @@ class Figures:
         # The cost per hour, by kind and period.
         self.kinds: dict[str, Floats] = {}
         self._supplied: Floats = np.zeros(whole.length)
-        self.rolled, self._on = rolled, outcome.on
+        self._on = outcome.on
         self._add_units(outcome)
         if case.storage:
             self._add_storage()
@@ -115,9 +112,7 @@ class Figures:
         assert storage
         power, hours = self.power[:, storage.units], case.period_minutes / 60
         least, most = np.array([(store.energy_min, store.energy_max) for store in case.storage]).T
-        if self.rolled and case.reserve_products:
-            energy = table_of(self.rolled, "storage")["energy"]
-        elif case.reserve_products or storage.is_cyclic.any():
+        if case.reserve_products or storage.is_cyclic.any():
             levels = self.award_rows.best_values("stored", self.schedule)
             energy = least + levels * self.whole.scale.power * hours
         else:

@@ -36,6 +36,17 @@ def universal_times(
             yield {row: day - _offset(zone, day) + clock for row, (day, clock) in rows.items()}
 
 
+def is_clock_change(old: float, new: float) -> bool:
+    """Say whether the clocks of some zone are put from the `old` local time to the `new`."""
+    if old == new or not _EARLIEST < old < _LATEST:
+        return False
+    # The last second of the old time and the first of the new lie one second apart.
+    return any(
+        old - _offset(zone, old - 1) == new - _offset(zone, new, fold=True)
+        for zone in _changing(old)
+    )
+
+
 def _changing(near: float) -> Iterator[ZoneInfo]:
     for name in _ZONES:
         try:

@@ -67,7 +67,13 @@ class DecompositionSearch:
             follow_until(steps, lambda: self.outcome, budget)
         return self.outcome
 
-    def _steps(self, budget: Budget) -> Generator[None, None, None]:
+    def bound(self, budget: Budget) -> float:
+        """Return the bound at the root, without looking for any schedule."""
+        for _ in self._steps(budget, seeks_schedules=False):
+            pass
+        return self.root_bound
+
+    def _steps(self, budget: Budget, seeks_schedules: bool = True) -> Generator[None, None, None]:
         if not is_ready(budget):
             return
         dual = Dual(model := Formulation(self.problem))
@@ -83,7 +89,7 @@ class DecompositionSearch:
         if root.solution or own.spent():
             self._raise_root(root)
             yield
-        if solution := root.solution or root.unfinished:
+        if seeks_schedules and (solution := root.solution or root.unfinished):
             root = root._replace(solution=solution)
             self.best = self.best.or_cheaper(Searcher(coordinator, root).round_up(budget))
             yield
@@ -92,6 +98,8 @@ class DecompositionSearch:
             for root in tightenings(coordinator, root, rise, budget.share(0.3)):  # noqa: B020
                 self._raise_root(root)
                 yield
+        if not seeks_schedules:
+            return
         if is_small:
             yield from self._branch(Tree(Searcher(coordinator, root), self.best, budget))
         elif root.solution and len(model.switches):

@@ -1,4 +1,4 @@
-"""The executors that run a batch: this process, a pool of processes, or a Dask cluster."""
+"""Where solves run side by side: this process, a pool of processes, or a Dask cluster."""
 
 import multiprocessing
 import os
@@ -6,21 +6,24 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 from edcli.errors import InputError, SolverError
 from edcli.text import install_hint
-from edcli.workflows.batch import tasks
 
 # Seconds for a worker to end its own solver and remove its files before it is killed.
 _PATIENCE = 0.5
 # Seconds for a Dask worker to start or restart, however short the time limit.
 _LEAST_WAIT = 10.0
 _MOST_JOBS_ON_WINDOWS = 61
+
+# Set in a worker process to make its solves end early.
+STOP = threading.Event()
 
 
 class Place(NamedTuple):
@@ -29,6 +32,8 @@ class Place(NamedTuple):
     workers: int
     # Called while a result is awaited. It raises if none can come.
     check: Callable[[], None] = lambda: None
+    # Ends the solves that still run, where the executor would wait for them.
+    abandon: Callable[[], None] = lambda: None
 
 
 @contextmanager
@@ -46,10 +51,11 @@ def open_place(
     else:
         jobs = min(jobs, _MOST_JOBS_ON_WINDOWS) if sys.platform == "win32" else jobs
         pool = ProcessPoolExecutor(jobs, initializer=_prepare_worker)
+        abandon = partial(_stop_workers, multiprocessing.active_children())
         try:
-            yield Place(pool, jobs)
+            yield Place(pool, jobs, abandon=abandon)
         except BaseException:
-            _stop_workers()
+            abandon()
             raise
         finally:
             pool.shutdown(cancel_futures=True)
@@ -89,22 +95,23 @@ class _InProcess(Executor):
 
 def _prepare_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, lambda *_: tasks.STOP.set())
+    signal.signal(signal.SIGTERM, lambda *_: STOP.set())
     threading.Thread(target=_leave_when_stopped, args=(os.getppid(),), daemon=True).start()
 
 
 def _leave_when_stopped(parent: int) -> None:
     # On Windows an orphan keeps its parent's id, and only the handle shows that the parent ended.
     starter = multiprocessing.parent_process()
-    while os.getppid() == parent and starter and starter.is_alive() and not tasks.STOP.is_set():
+    while os.getppid() == parent and starter and starter.is_alive() and not STOP.is_set():
         time.sleep(0.05)
-    tasks.STOP.set()
+    STOP.set()
     time.sleep(_PATIENCE / 2)
     os._exit(1)
 
 
-def _stop_workers() -> None:
-    workers = multiprocessing.active_children()
+def _stop_workers(others: Collection[object]) -> None:
+    """End the child processes, but for the `others` that a Python caller had already."""
+    workers = [child for child in multiprocessing.active_children() if child not in others]
     for worker in workers:
         worker.terminate()
     deadline = time.monotonic() + _PATIENCE

@@ -1,0 +1,172 @@
+"""`--hold`: fix a case's commitment to that of an earlier plan, whose periods may be longer."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from edcli.case.commitment import LONG_HOURS, Commitment
+from edcli.case.fields import replaced
+from edcli.case.overrides import with_changes
+from edcli.case.schema import Case
+from edcli.case.units import Unit
+from edcli.errors import InputError
+from edcli.options import ReadOptions
+from edcli.readers.source import Notice
+from edcli.result.rows import Array
+from edcli.text import duration, listing, plural, quote
+from edcli.verifier.units import SLIGHT_HOURS
+from edcli.workflows.overlap import offsets, span
+from edcli.workflows.previous import earlier_result
+from edcli.workflows.state import operation
+
+_SLIGHT = 1e-9
+
+
+class Plan:
+    """The commitment of an earlier result, in the periods of a case."""
+
+    def __init__(self, case: Case, options: ReadOptions, notices: list[Notice]) -> None:
+        assert options.hold is not None
+        result, self.origin = earlier_result(options.hold, "hold", "solve the commitment first")
+        if not (result.schedule and result.case):
+            cause = "holds no case" if result.schedule else f"is {result.status}"
+            raise InputError(f"{self.origin}: {cause}, so it has no commitment to hold")
+        if not result.case.commits:
+            remedy = "solve it with --commit, or leave out --hold"
+            raise InputError(f"{self.origin}: has no commitment to hold; {remedy}")
+        self.notices, self.units = notices, operation(result, result.case, self.origin)
+        self.columns = {name: index for index, name in enumerate(self.units.fleet.names)}
+        self.committed = {name for name, unit in result.case.fleet() if unit.commitment}
+        self._require_same_units(case)
+        # In the plan's periods: where the case begins, and how long each of its periods is.
+        self.ratio = case.period_minutes / result.case.period_minutes
+        self.start = self._start(result.case, case)
+        places = self.start + self.ratio * np.arange(len(case.demands) + 1)
+        self.on = self.units.on[(places[:-1] + _SLIGHT).astype(int)]
+        switches = np.flatnonzero((self.units.starts | self.units.stops).any(axis=1))
+        inside = switches[(switches > places[0]) & (switches < places[-1] - _SLIGHT)]
+        steps = (inside - self.start) / self.ratio
+        for period in inside[np.abs(steps - steps.round()) > 1e-6][:1].tolist():
+            raise InputError(
+                f"{self.origin}: starts or stops a unit as its period {period + 1} begins, "
+                f"within one of this case's periods of {duration(case.period_minutes)}"
+            )
+
+    def _require_same_units(self, case: Case) -> None:
+        units = dict(case.fleet())
+        lacking = [x for x, unit in units.items() if unit.commitment and x not in self.columns]
+        if lacking:
+            raise InputError(f"{self.origin}: has no status for these units: {listing(lacking)}")
+        if others := [x for x in self.columns if x in self.committed and x not in units]:
+            raise InputError(f"{self.origin}: commits units that the case lacks: {listing(others)}")
+
+    def _start(self, earlier: Case, case: Case) -> float:
+        length, needed = len(earlier.demands), self.ratio * len(case.demands)
+        if (starts := offsets(earlier, case)) is None:
+            if needed > length + _SLIGHT:
+                held = f"{plural(length, 'period')} of {duration(earlier.period_minutes)}"
+                raise InputError(f"{self.origin}: has only {held}, and ends before the case does")
+            is_part = needed < length - _SLIGHT
+            told = "without time stamps on both, the case is taken to begin with its first period"
+            self.notices.append(Notice(f"{self.origin}: {told}", is_warning=is_part))
+            return 0.0
+        if not (fitting := [start for start in starts if start + needed <= length + _SLIGHT]):
+            raise InputError(
+                f"{self.origin}: {span(earlier)}, so it does not cover the case, which "
+                f"{span(case)}; choose the case's periods with --start and --periods"
+            )
+        if len(fitting) > 1:
+            first = quote((case.period_labels or [""])[0])
+            told = f"has the stamp {first} more than once, and the first is used"
+            self.notices.append(Notice(f"{self.origin}: {told}", is_warning=True))
+        return fitting[0]
+
+    def with_initial_status(self, case: Case) -> Case:
+        """Take from the plan how long each unit has been on or off when the case begins."""
+        period = int(self.start + _SLIGHT)
+        lasted, on = self.units.lasted[period], self.units.on[period]
+        if (into := (self.start - period) * self.units.fleet.hours) > _SLIGHT:
+            lasted = np.where(on, 1, -1) * (np.abs(lasted) * ((lasted > 0) == on) + into)
+        changes = {}
+        for name, unit in case.fleet():
+            rules = unit.commitment or Commitment()
+            has_own = self.start == 0 and (rules.initial_hours or unit.p_previous is not None)
+            if name in self.committed and not has_own:
+                hours = float(np.clip(lasted[self.columns[name]], -LONG_HOURS, LONG_HOURS))
+                fits = hours > 0 and (unit.p_previous or unit.p_min <= 0)
+                changes[name] = {
+                    "commitment": replaced(rules, initial_hours=round(hours, 10)),
+                    "p_previous": unit.p_previous if fits else None,
+                }
+        return with_changes(case, changes)
+
+    def imposed(self, case: Case) -> Case:
+        """Fix each unit's status. One that cannot follow the plan does so as soon as it can."""
+        changes, late, hours = {}, [], case.period_minutes / 60
+        for name, unit in case.fleet():
+            if not (unit.available and (unit.commitment or name in self.committed)):
+                continue
+            planned = self.on[:, self.columns[name]]
+            on = _following(unit, planned, hours)
+            is_out = np.array([unit.is_out_in(period) for period in range(len(on))])
+            late += [name] if ((on != planned) & ~is_out).any() else []
+            changes[name] = _fixed(unit, on) | self._before_stop(name, unit, on)
+        if late:
+            cause = "from their initial state, minimum times, outages or must_run"
+            told = (
+                f"{listing(late)} cannot keep its commitment {cause}, and follow it when they can"
+            )
+            self.notices.append(Notice(f"{self.origin}: {told}", is_warning=True))
+        return with_changes(case, changes)
+
+    def _before_stop(self, name: str, unit: Unit, on: Array) -> dict[str, Any]:
+        """Limit the last output, so that the unit can ramp down for a stop after the case's end."""
+        limit = unit.commitment.stop_limit if unit.commitment else None
+        end = self.start + self.ratio * len(on)
+        first = math.ceil(end - _SLIGHT)
+        stops = np.flatnonzero(self.units.stops[first:, self.columns[name]])
+        if limit is None or not (on[-1] and len(stops)):
+            return {}
+        ramp = math.inf if unit.ramp_down is None else unit.ramp_down
+        periods = round((first + stops[0] - end) / self.ratio)
+        most = limit + (ramp * periods if periods else 0.0)
+        if unit.tied_output is not None and on.all():
+            most = max(most, unit.tied_output - ramp * len(on))
+        most = max(most, unit.p_min_profile[-1]) if unit.p_min_profile else most
+        *others, last = unit.p_max_profile or (unit.p_max,) * len(on)
+        return {"p_max_profile": (*others, float(most))} if most < last else {}
+
+
+def _following(unit: Unit, planned: Array, hours: float) -> Array:
+    """Return the statuses nearest to the plan that the unit's own rules allow."""
+    rules, on = unit.commitment or Commitment(), planned.copy()
+    known = math.copysign(math.inf, 1 if unit.p_previous else -1)
+    lasted = rules.initial_hours or (None if unit.p_previous is None else known)
+    # The output above the stop limit that the unit has yet to ramp off.
+    excess = (unit.tied_output or 0.0) - (
+        math.inf if rules.stop_limit is None else rules.stop_limit
+    )
+    for period, is_wanted in enumerate(planned.tolist()):
+        is_on = is_wanted or rules.must_run_in(period)
+        if lasted is not None and lasted > 0:
+            is_on = is_on or lasted < rules.min_up_hours - SLIGHT_HOURS or excess > _SLIGHT
+        elif lasted is not None:
+            is_on = is_on and -lasted >= rules.min_down_hours - SLIGHT_HOURS
+        on[period] = is_on = is_on and not unit.is_out_in(period)
+        excess -= unit.ramp_down if is_on and unit.ramp_down is not None else math.inf
+        sign = 1 if is_on else -1
+        lasted = sign * (math.inf if lasted is None else max(sign * lasted, 0.0) + hours)
+    return on
+
+
+def _fixed(unit: Unit, on: Array) -> dict[str, Any]:
+    rules, statuses = unit.commitment or Commitment(), tuple(on.tolist())
+    # The case's own must_run stays, so that a conflict with the unit's rules is still named.
+    must_run = tuple(is_on or rules.must_run_in(period) for period, is_on in enumerate(statuses))
+    changes: dict[str, Any] = {"commitment": replaced(rules, must_run=all(must_run))}
+    if any(must_run) and not all(must_run):
+        changes["commitment"] = replaced(rules, must_run=must_run)
+    if not on.all():
+        changes["available"] = statuses
+    return changes
