@@ -42,8 +42,9 @@ class Progress:
         console.detail(f"{self.elapsed:5.1f} s  method {method}")
 
     def update(self, cost: float, bound: float) -> None:
-        if (cost, bound) != self._history[-1][1:]:
-            self._history.append((self.elapsed, cost, bound))
+        _, best, least = self._history[-1]
+        if cost < best or bound > least:
+            self._history.append((self.elapsed, min(cost, best), max(bound, least)))
         if time.monotonic() > self._logged + 1:
             self._logged = time.monotonic()
             console.detail(f"{self.elapsed:5.1f} s  {self._standing()}")

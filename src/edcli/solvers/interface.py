@@ -28,6 +28,8 @@ class Budget:
     overtime: float = 0.0
     # How many threads may work at once.
     threads: int = 1
+    # Gets the bound of a MILP while HiGHS is still solving it.
+    on_bound: Callable[[float], None] = ignore
 
     def remaining(self) -> float:
         return 0.0 if self.stop.is_set() else max(self.deadline - time.monotonic(), 0.0)
@@ -39,6 +41,14 @@ class Budget:
         """Return a budget for a subproblem, with this fraction of the time and no callbacks."""
         deadline = time.monotonic() + fraction * self.remaining()
         return Budget(self.gap, deadline, self.stop, threads=self.threads)
+
+    def for_relaxation(self, fraction: float) -> "Budget":
+        """Return a share for a relaxation of the whole problem, whose bound counts as progress."""
+
+        def on_bound(bound: float) -> None:
+            self.progress(math.inf, bound)
+
+        return replace(self.share(fraction), on_bound=on_bound)
 
     def fair_share(self, parts_left: int) -> "Budget":
         """Return a budget for the next of several subproblems: up to 3 times its even share."""

@@ -4,6 +4,7 @@ Each problem along the way is a relaxation, so its bound holds. A dispatch count
 has been checked against every limit.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -47,9 +48,11 @@ class LazyLines:
         is_rough = budget.gap < _ROUGH_GAP
         while not (best.settled(budget.gap) or budget.spent()):
             # The limits that matter are found at a loose gap, before the time goes into a proof.
-            own = replace(budget.share(0.4), gap=_ROUGH_GAP)
+            own = replace(budget.turn(0.4), gap=_ROUGH_GAP)
             if not is_rough:
-                own = budget.share(max(0.9, 1 - _LAST_SECONDS / (budget.remaining() or 1.0)))
+                own = budget.turn(max(0.9, 1 - _LAST_SECONDS / (budget.remaining() or 1.0)))
+            # The schedules of a relaxation may overload lines, so only its bound is progress.
+            own = replace(own, progress=lambda _, bound: budget.progress(math.inf, bound))
             count = len(self.monitored)
             found = self.solve(self.problem.monitoring(self.monitored), own, best)
             best = best.merged(Outcome(bound=found.bound))

@@ -83,7 +83,7 @@ def optimise(
         def progress(cost: float, bound: float) -> None:
             given.progress(cost * weight, bound * weight)
 
-        share = replace(share, progress=progress) if reports else share
+        share = replace(share, progress=progress if reports else ignore)
         if options.stall is None:
             return run_solver(scaled, options, share)
         from edcli.solvers.stalling import until_stalled

@@ -225,15 +225,20 @@ class Highs:
         if budget.spent() or not self._usable:
             return None
         highs = self._highs
-        halt = threading.Event()
+        halt, bound = threading.Event(), -math.inf
 
         def watch(event: Any) -> None:
             # HiGHS keeps this flag from one solve to the next, so it must also be cleared.
             event.interrupt(halt.is_set())
 
+        def watch_bound(event: Any) -> None:
+            nonlocal bound
+            bound = event.data_out.mip_dual_bound
+            watch(event)
+
         highs.clearCallbacks()
         if self.is_mixed_integer:
-            highs.cbMipInterrupt.subscribe(watch)
+            highs.cbMipInterrupt.subscribe(watch_bound)
         elif self.height > MANY_ROWS and not self._is_brief:
             highs.cbSimplexInterrupt.subscribe(watch)
         highs.setOptionValue("time_limit", highs.getRunTime() + budget.remaining())
@@ -242,6 +247,8 @@ class Highs:
         try:
             while solving.is_alive() and not budget.spent():
                 solving.join(min(0.05, budget.remaining()))
+                if math.isfinite(bound) and solving.is_alive():
+                    budget.on_bound(bound)
         finally:
             halt.set()
         solving.join(_GRACE)

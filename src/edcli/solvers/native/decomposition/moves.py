@@ -14,8 +14,9 @@ from edcli.solvers.native.decomposition.schedules import Incumbent
 
 # The MILP moves, with the share of the units that each opens beyond the disputed statuses.
 _MILPS = {"narrow MILP": 0.0, "wide MILP": 0.25, "whole MILP": 1.0}
-# The first move is made once, and the others in turn.
+# The first two moves are made at most once, and the others in turn.
 _MOVES = (
+    "dive from the guess",
     "first dive",
     "narrow MILP",
     "dive in units",
@@ -40,7 +41,8 @@ class Moves:
         self._searchers = [Searcher(each, root, seed) for seed, each in enumerate(own)]
         # Further cuts would slow the searches down, so they get a master problem of their own.
         self._cutter, self._root, self._is_cutting = coordinator.copy(), root, False
-        self._turns = itertools.chain(_MOVES[:1], itertools.cycle(_MOVES[1:]))
+        first = _MOVES[1:2] if coordinator.model.problem.guess is None else _MOVES[:2]
+        self._turns = itertools.chain(first, itertools.cycle(_MOVES[2:]))
         # By move: its failures in a row, and the turns that it has yet to sit out.
         self._failures, self._rests = dict.fromkeys(_MOVES, 0), dict.fromkeys(_MOVES, 0)
         self._earlier: list[Floats] = []
@@ -55,6 +57,8 @@ class Moves:
             if move in _MILPS:
                 opened = searcher.disputed(best) | searcher.some_units(_MILPS[move])
                 return Report(move, searcher.milp(best, opened, earlier, budget))
+            if move == "dive from the guess":
+                return Report(move, searcher.dive_from_guess(best, budget))
             if move == "first dive":
                 return Report(move, searcher.dive(best, None, budget))
             opened = (

@@ -29,6 +29,7 @@ _MOST_RISE = 0.2
 # A MILP ends once it has met the gap, if it has also saved this share of the cost.
 _LEAST_SAVING = 1e-4
 _ROUGHEST_STEP = 2e-3
+_MOST_DISAGREEMENT = 0.7
 
 
 class Searcher:
@@ -78,16 +79,36 @@ class Searcher:
 
     def dive(self, best: Incumbent, opened: Mask | None, budget: Budget) -> Incumbent | None:
         """Dive in a neighbourhood in random order, or else from the root with large units first."""
-        # A dive is far quicker with rough steps, and need not be much finer than the gap asked for.
-        gap = max(self.gap(best), min(budget.gap / 5, _ROUGHEST_STEP))
-        dive = Dive(self.coordinator, gap, min(self._cutoff(best), self._hopeless), budget)
-        may, node = self.free, self.root
+        dive, may, node = self._new_dive(best, budget), self.free, self.root
         if opened is not None and best.outcome.power is not None:
             may = np.where(
                 opened[..., None], may, dive.fixing(self.model.shares(best.values) > 0.5)
             )
             node = dive.solve(may, self.root.best.prices)
         node = dive.run(may, node, None if opened is None else self.random)
+        return self._dispatched(node, best, budget)
+
+    def dive_from_guess(self, best: Incumbent, budget: Budget) -> Incumbent | None:
+        """Fix the first periods as the problem's guess has them, and dive in the rest."""
+        guess = self.model.problem.guess
+        assert guess is not None
+        dive, on = self._new_dive(best, budget), np.zeros(self.shares.shape, dtype=bool)
+        on[:, : len(guess)] = guess[:, self.model.scheduled].T
+        # The guess ends without regard to what follows, so the relaxation may overrule it.
+        is_fixed = np.abs(self.shares - on) <= _MOST_DISAGREEMENT
+        is_fixed[:, len(guess) :] = False
+        may = np.where(is_fixed[..., None], dive.fixing(on), self.free)
+        stuck = ~self.coordinator.dual.possible(may)
+        may[stuck] = self.free[stuck]
+        node = dive.run(may, dive.solve(may, self.root.best.prices), None)
+        return self._dispatched(node, best, budget)
+
+    def _new_dive(self, best: Incumbent, budget: Budget) -> Dive:
+        # A dive is far quicker with rough steps, and need not be much finer than the gap asked for.
+        gap = max(self.gap(best), min(budget.gap / 5, _ROUGHEST_STEP))
+        return Dive(self.coordinator, gap, min(self._cutoff(best), self._hopeless), budget)
+
+    def _dispatched(self, node: Converged, best: Incumbent, budget: Budget) -> Incumbent | None:
         if node.solution is None:
             return None
         on = self.model.shares(node.solution.values) > 0.5

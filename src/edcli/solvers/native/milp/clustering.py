@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from edcli.problem.arrays import Floats, Indices
+from edcli.problem.arrays import Floats, Indices, Mask
 from edcli.problem.clusters import Clusters
 from edcli.solvers.interface import Budget, Outcome
 from edcli.solvers.lp.programme import Programme
 from edcli.solvers.native.milp.commitment import FIRST_GAP, FOR_MANY_SWITCHES, CommitmentSearch
 from edcli.solvers.native.milp.estimate import Polylines, write_polylines
-from edcli.solvers.native.milp.relaxation import Relaxation
+from edcli.solvers.native.milp.relaxation import Relaxation, Relaxed
 from edcli.solvers.native.milp.rows import Rows
 from edcli.solvers.native.pieces import Pieces
 
@@ -50,17 +50,21 @@ class ClusteredSearch(CommitmentSearch):
         super().__init__(units.whole, ClusteredRelaxation(units))
         self.units = units
 
+    def _commitment(self, relaxed: Relaxed) -> tuple[Mask, Floats]:
+        numbers = np.rint(relaxed.shares * self.units.counts).astype(np.intp)
+        on = self.units.members_on(numbers)
+        return on, (relaxed.power / np.maximum(numbers, 1))[:, self.units.group] * on
+
     def _rounds(self, budget: Budget) -> Iterator[None]:
         units, relaxation, gap = self.units, self.relaxation, FIRST_GAP
         while True:
-            detail, relaxed = relaxation.detail, relaxation.solve(budget.share(0.9), gap, self.best)
-            self.bounds.append(relaxed.bound)
-            yield
+            detail = relaxation.detail
+            relaxed = relaxation.solve(budget.for_relaxation(0.9), gap, self.best)
+            yield from self._record(relaxed, budget)
             if relaxed.power is None:
                 return
-            numbers = np.rint(relaxed.shares * units.counts).astype(np.intp)
-            on, last = units.members_on(numbers), Outcome()
-            guide = (relaxed.power / np.maximum(numbers, 1))[:, units.group] * on
+            (on, guide), last = self._commitment(relaxed), Outcome()
+            numbers = np.rint(relaxed.shares * units.counts)
             for last in self.dispatcher.dispatches(on, guide, budget):
                 self.best = min(self.best, last, key=lambda outcome: outcome.cost)
                 yield

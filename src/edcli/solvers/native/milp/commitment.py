@@ -8,7 +8,7 @@ from edcli.problem.statement import Problem
 from edcli.solvers.interface import Budget, Outcome, follow_until
 from edcli.solvers.lp.highs import EASIER, Options
 from edcli.solvers.native.milp.dispatching import Dispatcher
-from edcli.solvers.native.milp.relaxation import Relaxation
+from edcli.solvers.native.milp.relaxation import Relaxation, Relaxed
 from edcli.solvers.native.milp.rows import Rows
 from edcli.solvers.native.milp.search import bounded, next_gap
 from edcli.solvers.native.milp.shifting import RunShifting
@@ -55,9 +55,8 @@ class CommitmentSearch:
         gap = next_gap(FIRST_GAP, self.outcome, True, budget.gap)
         while True:
             detail, before = relaxation.detail, self.best.cost
-            relaxed = relaxation.solve(budget.share(0.9), gap, self.best)
-            self.bounds.append(relaxed.bound)
-            yield
+            relaxed = relaxation.solve(budget.for_relaxation(0.9), gap, self.best)
+            yield from self._record(relaxed, budget)
             if relaxed.power is None or relaxed.on is None:
                 return
             for found in self._dispatch(relaxed.on, relaxed.power, gap, budget):
@@ -71,6 +70,19 @@ class CommitmentSearch:
             gap = next_gap(gap, self.outcome, refined, budget.gap)
             if not (refined or gap < earlier):
                 return
+
+    def _record(self, relaxed: Relaxed, budget: Budget) -> Iterator[None]:
+        """Keep the bound. After a stop, the commitment that HiGHS has found is still dispatched."""
+        self.bounds.append(relaxed.bound)
+        if budget.stop.is_set() and relaxed.power is not None:
+            found = self.dispatcher.dispatches(*self._commitment(relaxed), budget.afterwards())
+            self.best = min([self.best, *found], key=lambda outcome: outcome.cost)
+        yield
+
+    def _commitment(self, relaxed: Relaxed) -> tuple[Mask, Floats]:
+        """Return the relaxation's statuses, and the outputs that a dispatch should start from."""
+        assert relaxed.on is not None and relaxed.power is not None
+        return relaxed.on, relaxed.power
 
     def _dispatch(self, on: Mask, guide: Floats, gap: float, budget: Budget) -> Iterator[Outcome]:
         found = None

@@ -148,6 +148,16 @@ def binary_values(
     return columns[lines.binary], (piece <= chosen[owner[piece]]).astype(float)
 
 
+def status_values(
+    pieces: Pieces, lines: Polylines, columns: Indices, on: Floats
+) -> tuple[Indices, Floats]:
+    """Return the binary columns of the statuses that are not NaN in `on`, and those values."""
+    piece = lines.piece[lines.binary]
+    values = on.ravel()[pieces.unit[piece]]
+    is_known = (pieces.table[ZONE, piece - 1] == OFF) & ~np.isnan(values)
+    return columns[lines.binary][is_known], values[is_known]
+
+
 def convex_envelope(pieces: Pieces) -> Pieces:
     """Return straight pieces along the lower convex hull of each unit-period, across its zones."""
     value, slope, curvature = _convex_fit(pieces)

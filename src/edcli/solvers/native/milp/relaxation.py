@@ -179,6 +179,11 @@ class Relaxation:
     ) -> tuple[Indices, tuple[Indices, Floats] | None]:
         """Add the polylines. Return their columns, and the integers' values to start from."""
         columns = estimate.write_polylines(programme, lines)
+        if known.power is None and (guess := self.problem.guess) is not None:
+            # HiGHS completes a part of a solution by a short search of its own.
+            on = np.full(self.problem.shape, np.nan)
+            on[: len(guess), : guess.shape[1]] = guess
+            return columns, estimate.status_values(pieces, lines, columns, on)
         if known.power is None:
             return columns, None
         return columns, estimate.binary_values(pieces, lines, columns, known.power, known.on)

@@ -71,7 +71,7 @@ class OuterApproximation:
                 # The cheapest schedules run close to the limits; the middle has more room.
                 self._find_feasible(pro_rata(self.problem), budget)
                 yield
-            detail, share = relaxation.detail, budget.share(0.7 if one_round else 0.9)
+            detail, share = relaxation.detail, budget.for_relaxation(0.7 if one_round else 0.9)
             relaxed = relaxation.solve(share, self.gap, Outcome(self.best))
             self.bounds.append(relaxed.bound)
             if self._is_linear and relaxed.duals is not None and not self.problem.network:
