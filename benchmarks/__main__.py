@@ -22,6 +22,7 @@ from benchmarks.data_sets import pypsa_day, rts_reading, table_sizes
 from benchmarks.energy import emissions, year
 from benchmarks.first_schedules import first_schedules, horizons
 from benchmarks.network import networks, pglib, power_flow
+from benchmarks.operation import rts_month, rts_real_time, rts_week, rts_year
 from benchmarks.planted import planted_day
 from benchmarks.rts_gmlc import rts_days, rts_egret
 from benchmarks.secure import against_milp, coupled, secure, secure_large, secure_valves, weeks
@@ -212,7 +213,7 @@ PARTS = {
 # These parts need a folder of other people's data, which each of these options gives.
 ON_DATA = {
     "instances": (secure, secure_large, weeks, against_milp, secure_valves),
-    "rts_gmlc": (rts_days, rts_egret, rts_reading),
+    "rts_gmlc": (rts_days, rts_egret, rts_reading, rts_year, rts_month, rts_week, rts_real_time),
 }
 _OPTION_OF = {part.__name__: option for option, parts in ON_DATA.items() for part in parts}
 _FOLDER = click.Path(exists=True, path_type=Path)

@@ -114,7 +114,9 @@ def _solve_with_egret(gap: float, path: Path) -> tuple[float, float | None]:
     return with_highs(create_tight_unit_commitment_model(create_ModelData(str(path))), gap, started)
 
 
-def with_highs(model: Any, gap: float, started: float) -> tuple[float, float | None]:
+def with_highs(
+    model: Any, gap: float, started: float, loads_solution: bool = False
+) -> tuple[float, float | None]:
     """Solve a peer's Pyomo model. Return the seconds since `started`, and the gap reached."""
     from pyomo.contrib.solver.solvers.highs import Highs
 
@@ -127,5 +129,7 @@ def with_highs(model: Any, gap: float, started: float) -> tuple[float, float | N
         load_solutions=False,
         raise_exception_on_nonoptimal_result=False,
     )
+    if loads_solution:
+        found.solution_loader.load_vars()
     cost, bound = found.incumbent_objective, found.objective_bound
     return time.monotonic() - started, None if None in (cost, bound) else (cost - bound) / cost

@@ -1,11 +1,14 @@
 """Read a result from the folder of tables that `-o FOLDER/` wrote."""
 
 import csv
-import io
+import itertools
 import math
-from collections.abc import Sequence
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +23,7 @@ from edcli.result.format import TOTALS, Result, with_schedule
 from edcli.result.rows import ROWS, Array, Table, award_column
 from edcli.text import inert, quote
 
+_ROWS_AT_ONCE = 20_000
 _TEXTS = "name", "time", "fuel", "outage"
 _WORDS = {"": "nan", "true": "1", "false": "0"}
 
@@ -68,60 +72,82 @@ def _names(case: Case) -> dict[str, list[str]]:
     return names
 
 
+class _Column(NamedTuple):
+    """Its distinct cells, and which of them each row has. A year's cells would fill the memory."""
+
+    cells: list[str]
+    which: Array
+
+
 class _Sheet:
     """A file with a row for each period and name, in any order."""
 
     def __init__(self, path: Path, length: int, names: Sequence[str]) -> None:
         self.path, self.shape = path, (length, len(names))
+        lines = (match[0] for match in re.finditer(".+\n?|\n", _source(path).text().rstrip("\n")))
         try:
-            header, *rows = csv.reader(io.StringIO(_source(path).text().rstrip("\n")))
+            self.columns = self._read(csv.reader(lines))
         except csv.Error as error:
             raise InputError(f"{path}: is not a table that edcli wrote: {error}") from None
-        for number, row in enumerate(rows, 2):
-            if len(row) != len(header):
-                cause = f"has {len(row)} cells, but the header has {len(header)}"
-                raise InputError(f"{path}, row {number}: {cause}")
-        cells = zip(*rows, strict=True) if rows else [()] * len(header)
-        self.columns: dict[str, Sequence[str]] = dict(zip(header, cells, strict=True))
-        self._order = self._sorted(len(rows), names)
+        self._order = self._sorted(names)
 
-    def _sorted(self, count: int, names: Sequence[str]) -> Array:
+    def _read(self, reader: Iterator[list[str]]) -> dict[str, _Column]:
+        header, count = next(reader, []), 0
+        codes = [defaultdict[str, int](itertools.count().__next__) for _ in header]
+        parts = [[np.zeros(0, np.int32)] for _ in header]
+        while rows := list(itertools.islice(reader, _ROWS_AT_ONCE)):
+            for number, row in enumerate(rows, count + 2):
+                if len(row) != len(header):
+                    cause = f"has {len(row)} cells, but the header has {len(header)}"
+                    raise InputError(f"{self.path}, row {number}: {cause}")
+            for cells, own, found in zip(zip(*rows, strict=True), codes, parts, strict=True):
+                found.append(np.fromiter(map(own.__getitem__, cells), np.int32, len(rows)))
+            count += len(rows)
+        columns = (_Column(list(x), np.concatenate(y)) for x, y in zip(codes, parts, strict=True))
+        return dict(zip(header, columns, strict=True))
+
+    def _sorted(self, names: Sequence[str]) -> Array:
         """Return the rows' indices by period and name."""
-        places = {inert(name): index for index, name in enumerate(names)}
-        periods = {str(number + 1): number for number in range(self.shape[0])}
-        order = np.full(self.shape, -1)
-        own = self._column("name") if names != [""] else [""] * count
-        for row, (period, name) in enumerate(zip(self._column("period"), own, strict=True)):
-            if period not in periods or name not in places:
-                what = f"period {quote(period)}" if name in places else quote(name)
-                raise InputError(f"{self.path}, row {row + 2}: the case has no {what}")
-            if order[place := (periods[period], places[name])] >= 0:
-                raise InputError(f"{self.path}, row {row + 2}: repeats row {order[place] + 2}")
-            order[place] = row
-        for period, index in np.argwhere(order < 0)[:1].tolist():
+
+        def places(key: str, known: Iterable[str], what: str = "") -> Array:
+            cells, which = self._column(key)
+            indices = {text: index for index, text in enumerate(known)}
+            for code, cell in enumerate(cells):
+                if cell not in indices:
+                    row = int((which == code).argmax()) + 2
+                    raise InputError(f"{self.path}, row {row}: the case has no {what}{quote(cell)}")
+            return np.array([indices[cell] for cell in cells], dtype=int)[which]
+
+        own = places("name", map(inert, names)) if names != [""] else 0
+        own = own + len(names) * places("period", map(str, range(1, self.shape[0] + 1)), "period ")
+        order, rows = np.full(math.prod(self.shape), len(own)), np.arange(len(own))
+        np.minimum.at(order, own, rows)
+        for row in np.flatnonzero(order[own] != rows)[:1].tolist():
+            raise InputError(f"{self.path}, row {row + 2}: repeats row {order[own[row]] + 2}")
+        for period, index in np.argwhere(order.reshape(self.shape) == len(own))[:1].tolist():
             what = f" and {quote(names[index])}" if names[index] else ""
             raise InputError(f"{self.path}: has no row for period {period + 1}{what}")
-        return order
+        return order.reshape(self.shape)
 
-    def _column(self, key: str) -> Sequence[str]:
+    def _column(self, key: str) -> _Column:
         if key not in self.columns:
             raise InputError(f"{self.path}: has no column {quote(key)}")
         return self.columns[key]
 
     def texts(self, key: str, known: dict[str, str]) -> Array:
-        cells = [known.get(cell, cell) or None for cell in self.columns[key]]
-        return np.array(cells, dtype=object)[self._order]
+        cells, which = self.columns[key]
+        return np.array([known.get(x, x) or None for x in cells], dtype=object)[which[self._order]]
 
     def figures(self, key: str, is_required: bool = False) -> Array:
-        cells, values = self._column(key), {}
-        for cell in dict.fromkeys(cells):
+        (cells, which), values = self._column(key), []
+        for code, cell in enumerate(cells):
             try:
                 value = float(_WORDS.get(cell.lower(), cell) if key in FLAGS or not cell else cell)
             except ValueError:
                 value = math.inf
             is_odd = key in (*WHOLE, *FLAGS) and not (value.is_integer() and 0 <= value < 2**53)
             if (cell or is_required) and (is_odd or not abs(value) <= 1e100):
-                place = f"{self.path}, row {cells.index(cell) + 2}, {quote(key)}"
+                place = f"{self.path}, row {(which == code).argmax() + 2}, {quote(key)}"
                 raise InputError(f"{place}: {quote(cell)} is not a number that it can have")
-            values[cell] = value
-        return np.array(list(map(values.__getitem__, cells)), dtype=float)[self._order]
+            values.append(value)
+        return np.array(values, dtype=float)[which[self._order]]
