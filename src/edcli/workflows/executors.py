@@ -1,5 +1,6 @@
 """Where solves run side by side: this process, a pool of processes, or a Dask cluster."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -11,7 +12,7 @@ from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from edcli.errors import InputError, SolverError
 from edcli.text import install_hint
@@ -21,9 +22,27 @@ _PATIENCE = 0.5
 # Seconds for a Dask worker to start or restart, however short the time limit.
 _LEAST_WAIT = 10.0
 _MOST_JOBS_ON_WINDOWS = 61
+_SECONDS_BETWEEN_COLLECTIONS = 2.0
 
 # Set in a worker process to make its solves end early.
 STOP = threading.Event()
+_collected = time.monotonic()
+
+Found = TypeVar("Found")
+
+
+def then_freed(solve: Callable[..., Found], *arguments: Any) -> Found:
+    """Run one of many solves, and free its memory.
+
+    A search leaves cycles of a few objects that hold large arrays. Python's collector counts only
+    objects, and would let gigabytes of them pile up.
+    """
+    global _collected
+    found = solve(*arguments)
+    if time.monotonic() > _collected + _SECONDS_BETWEEN_COLLECTIONS:
+        gc.collect()
+        _collected = time.monotonic()
+    return found
 
 
 class Place(NamedTuple):

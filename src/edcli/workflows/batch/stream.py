@@ -12,7 +12,7 @@ from edcli.errors import SolverError
 from edcli.options import SolveOptions
 from edcli.result.format import Result
 from edcli.workflows.batch.tasks import Task, solve_task
-from edcli.workflows.executors import STOP, Place
+from edcli.workflows.executors import STOP, Place, then_freed
 
 Line = TypeVar("Line")
 
@@ -52,7 +52,7 @@ def _run_chunk(
     chunk: Sequence[Task], options: SolveOptions, render: Callable[[str, Result], Line]
 ) -> tuple[float, list[Line]]:
     started = time.monotonic()
-    results = [solve_task(task, options) for task in chunk if not STOP.is_set()]
+    results = [then_freed(solve_task, task, options) for task in chunk if not STOP.is_set()]
     if len(results) < len(chunk):
         raise SolverError("a worker was stopped")
     lines = list(map(render, (task.scenario.name for task in chunk), results))

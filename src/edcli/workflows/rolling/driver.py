@@ -14,7 +14,7 @@ from edcli.errors import InputError, SolverError
 from edcli.options import DEFAULT_SECONDS, SolveOptions, available_cores
 from edcli.result.format import PeriodResult, Result, WindowRun
 from edcli.solvers.interface import Budget, ignore
-from edcli.workflows.executors import STOP, Place, open_place
+from edcli.workflows.executors import STOP, Place, open_place, then_freed
 from edcli.workflows.optimise import time_to_print
 from edcli.workflows.rolling.bound import block, block_bound
 from edcli.workflows.rolling.ending import concluded
@@ -149,7 +149,7 @@ class _Run:
         if self.is_local:
             own = replace(self.budget, gap=self.each.gap, deadline=time.monotonic() + seconds)
             own = replace(own, progress=ignore, announce=self._announce)
-            return self.place.executor.submit(work, own)
+            return self.place.executor.submit(then_freed, work, own)
         return self.place.executor.submit(_on_worker, work, self.each, seconds)
 
     def _seconds(self, tasks_left: int) -> float:
@@ -203,9 +203,8 @@ class _Run:
 
 
 def _on_worker(work: Callable[[Budget], object], options: SolveOptions, seconds: float) -> object:
-    found = work(
-        Budget(options.gap, time.monotonic() + seconds, STOP, threads=options.threads or 1)
-    )
+    budget = Budget(options.gap, time.monotonic() + seconds, STOP, threads=options.threads or 1)
+    found = then_freed(work, budget)
     if STOP.is_set():
         raise SolverError("a worker was stopped")
     return found
