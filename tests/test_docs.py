@@ -165,3 +165,26 @@ def test_the_guide_to_reserve_products(root, shell):
     shown = shell("".join(blocks(page, "sh"))).stdout
     assert blocks(page, "yaml")[0] in Path("regulation.yaml").read_text()
     assert all(text in shown for text in (*blocks(page, "text"), "12971.6000"))
+
+
+def test_the_crontab_of_a_site_with_a_forecast(root, write, shell):
+    page = root / "docs" / "guides/receding-horizon.md"
+    os.mkdir("site")
+    forecast, meters = blocks(page, "csv")
+    write("site/site.yaml", *blocks(page, "yaml"))
+    write("site/forecast.csv", forecast)
+    write("site/meters.csv", meters)
+    # The script runs as written, but on a clock that the test sets.
+    write("site/replan.sh", 'date() { command date -d "$NOW" "$@"; }\n' + blocks(page, "sh")[0])
+    line = blocks(page, "crontab")[0].split(maxsplit=5)[5].strip()
+
+    def at(clock, script):
+        run = shell(f'export NOW="2031-05-06 {clock}:02 UTC"; {script}')
+        assert (run.stdout, run.stderr) == ("", "")
+        return json.loads(Path("site/plan.json").read_text())
+
+    plan = at("15:00", "cd site; sh replan.sh")
+    for clock, passed in ("15:15", 0), ("15:45", 1):
+        energy, plan = plan["periods"][passed]["storage"][0]["energy"], at(clock, line)
+        assert plan["case"]["storage"][0]["energy_initial"] == energy
+    assert at("16:00", f"{line} --measured meters.csv")["case"]["units"][0]["p_previous"] == 5.2

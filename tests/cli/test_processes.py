@@ -14,6 +14,7 @@ from pathlib import Path
 import psutil
 import pytest
 from distributed import Client, LocalCluster
+from long_cases import site
 
 
 def run(*arguments, **settings):
@@ -189,3 +190,75 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_results(command, wri
         lines += process.stdout.readlines()
         assert process.wait() == 0
     assert "".join(lines) == run(*arguments).stdout
+
+
+ROLLING = "--rolling", "--window", "12", "--step", "4", "--window-time-limit", "60", "--gap", "1e-3"
+
+
+def until(process, words, count=1):
+    """Read the log until these words have come so often."""
+    for _ in range(count):
+        next(line for line in process.stderr if words in line)
+
+
+@pytest.mark.parametrize("jobs", ["1", "2"])
+def test_a_rolling_run_that_is_killed_again_and_again_finishes(command, write, cli, jobs):
+    arguments = command, "solve", write("case.json", site(160)), *ROLLING, "-j", jobs, "-o", "plan/"
+    kept = 0
+    for number, words, count in (
+        (signal.SIGKILL, "solving case.json", 1),
+        (signal.SIGKILL, "window from", 2),
+        (signal.SIGINT, "window from", 5),
+        (signal.SIGKILL, "window from", 9),
+        (signal.SIGTERM, "window from", 3),
+    ):
+        until(process := start(*arguments, "-v"), words, count)
+        children = psutil.Process(process.pid).children(recursive=True)
+        process.send_signal(number)
+        err = process.communicate(timeout=60)[1]
+        wait_for(lambda children=children: not any(map(alive, children)))
+        kept, before = len(list(Path().glob("plan/.unfinished-*/window-*"))), kept
+        assert kept >= before + count - 1 and not Path("plan/summary.json").exists()
+        assert number == signal.SIGKILL or "The same command goes on" in err
+    last = run(*arguments)
+    assert last.returncode == 0 and f"going on from the {kept} windows" in last.stderr
+    assert cli("verify", "plan").code == 0
+
+
+def test_a_second_run_keeps_out_of_the_folder(command, write):
+    arguments = command, "solve", write("case.json", site(2000)), *ROLLING, "-o", "plan/"
+    until(first := start(*arguments, "-v"), "window from")
+    others = run(*arguments), run(*arguments, "--gap", "0.01")
+    first.kill()
+    first.communicate()
+    assert all(x.returncode == 2 and "another run is writing" in x.stderr for x in others)
+    assert len(list(Path("plan").glob(".unfinished-*"))) == 1
+
+
+def test_a_stopped_rolling_run_keeps_its_first_periods(command, write, cli):
+    process = start(
+        command, "solve", write("case.json", site(2000)), *ROLLING, "-v", "-o", "a.json"
+    )
+    until(process, "window from", 2)
+    process.send_signal(signal.SIGINT)
+    process.communicate(timeout=60)
+    result = json.loads(Path("a.stopped.json").read_text())
+    assert process.returncode == 130 and "only the first" in result["message"]
+    assert 8 <= len(result["periods"]) < 2000 and cli("verify", "a.stopped.json").code == 0
+
+
+def test_a_rolling_run_outlasts_a_dask_worker(command, write, cli):
+    arguments = command, "solve", write("case.json", site(160)), *ROLLING, "-v", "-o", "plan/"
+    settings = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster,
+        Client(cluster) as client,
+    ):
+        victim = next(iter(client.run(os.getpid).values()))
+        until(
+            process := start(*arguments, "--scheduler", cluster.scheduler_address), "window from", 4
+        )
+        os.kill(victim, signal.SIGKILL)
+        assert process.poll() is None
+        process.communicate(timeout=300)
+    assert process.returncode == 0 and cli("verify", "plan").code == 0

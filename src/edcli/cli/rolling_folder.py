@@ -39,8 +39,10 @@ class RollingFolder:
     def __enter__(self) -> "RollingFolder":
         folder = self.folder
         try:
+            for other in self._unfinished():
+                self._locked(other).close()
             self._work.mkdir(parents=True, exist_ok=True)
-            self._lock = self._locked()
+            self._lock = self._locked(self._work)
             self.journal = FileJournal(self._work)
             # Tables without a summary are those of a run that did not finish.
             for name in folder.own if len(self._unfinished()) > 1 or self.journal.indices() else ():
@@ -99,9 +101,9 @@ class RollingFolder:
     def _unfinished(self) -> list[Path]:
         return list(self.folder.path.glob(f"{UNFINISHED}*"))
 
-    def _locked(self) -> IO[bytes]:
+    def _locked(self, work: Path) -> IO[bytes]:
         """Keep a second run out of the folder. The system frees the lock if this one is killed."""
-        file = open(self._work / "lock", "wb")  # noqa: SIM115
+        file = open(work / "lock", "wb")  # noqa: SIM115
         if sys.platform == "win32":
             return file
         import fcntl
@@ -109,9 +111,6 @@ class RollingFolder:
         try:
             # Unlike `flock`, this lock does not pass to the worker processes.
             fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            for other in (x / "lock" for x in self._unfinished() if x != self._work):
-                with open(other, "ab") as held:
-                    fcntl.lockf(held, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except (BlockingIOError, PermissionError):
             file.close()
             cause = "another run is writing to it; wait for that, or choose another folder"

@@ -16,14 +16,15 @@ from matplotlib.ticker import MaxNLocator
 from edcli.case.units import Curve, Unit
 from edcli.report.binding_limits import FREE, OFF, UnitPosition
 from edcli.report.dispatch import period_labels
+from edcli.report.groups import layers
+from edcli.report.months import Months, is_long
 from edcli.result.format import Result
-from edcli.result.rows import table_of
 from edcli.text import plural, printable, shorten
 from edcli.verifier.units import curve_cost, prohibited_spans
 
 MOST_RANGES, RANGES_PER_COLUMN = 200, 50
 MOST_CURVES, CURVES_PER_ROW = 15, 3
-_MOST_LAYERS, _MOST_TIMES = 15, 8
+_MOST_TIMES = 8
 RED, BLUE, LIGHT_BLUE, ORANGE = "#c0392b", "#1f5fa8", "#8fb3d9", "#d9822b"
 _PALE, _BLACK = "#cfdcea", "#111111"
 _HATCH: dict[str, Any] = {"facecolor": "white", "edgecolor": RED, "hatch": "/////", "lw": 0.6}
@@ -160,26 +161,22 @@ def schedule(part: SubFigure, result: Result) -> None:
     periods = result.schedule
     above, below = part.subplots(2, 1, sharex=True, height_ratios=(3, 1))
     edges = np.arange(len(periods) + 1) + 0.5
-    units, storage = table_of(periods, "units"), table_of(periods, "storage")
-    names, powers = units.names + storage.names, np.hstack([units["power"], storage["power"]]).T
-    if len(names) > _MOST_LAYERS:
-        # The units that move most get layers of their own, above all the others together.
-        order = np.argsort(-np.ptp(powers, axis=1), kind="stable")
-        own, rest = np.sort(order[: _MOST_LAYERS - 1]), order[_MOST_LAYERS - 1 :]
-        names = [plural(len(rest), "other"), *(names[index] for index in own)]
-        powers = np.vstack([powers[rest].sum(axis=0), powers[own]])
+    shown = layers(result)
+    names = [layer.name for layer in shown]
+    powers = np.array([layer.power for layer in shown]).reshape(len(shown), len(periods))
     # Negative power, such as charging, is stacked under the axis.
     rising, falling = np.maximum(powers, 0).cumsum(axis=0), np.minimum(powers, 0).cumsum(axis=0)
     for index, top in enumerate(np.where(powers < 0, falling, rising)):
-        colour = colormaps["tab20"]((2 * index + index // 10) % 20)
-        above.stairs(top, edges, baseline=top - powers[index], fill=True, color=colour, alpha=0.85)
+        bottom = top - powers[index]
+        above.stairs(top, edges, baseline=bottom, fill=True, color=layer_colour(index), alpha=0.85)
     if (unserved := np.array([period.unserved or 0.0 for period in periods])).any():
-        above.stairs(rising[-1] + unserved, edges, baseline=rising[-1], fill=True, **_HATCH)
+        supplied = np.maximum(powers, 0).sum(axis=0)
+        above.stairs(supplied + unserved, edges, baseline=supplied, fill=True, **_HATCH)
         names.append("Load shedding")
     above.use_sticky_edges = not falling.any()
     demands = [period.demand or 0 for period in periods]
     above.stairs(demands, edges, baseline=None, color=_BLACK, linewidth=1.6)
-    side_legend(above, above.patches[::-1], [*map(label, names), "Demand"][::-1])
+    side_legend(above, above.patches[::-1], [*(label(x, 24) for x in names), "Demand"][::-1])
     above.set(ylabel="Output (MW)", xlim=(edges[0], edges[-1]))
     marginal = [math.nan if p.marginal_cost is None else p.marginal_cost for p in periods]
     below.stairs(marginal, edges, baseline=None, color=BLUE, linewidth=1.4, label="Marginal cost")
@@ -191,16 +188,27 @@ def schedule(part: SubFigure, result: Result) -> None:
         side_legend(below)
     time_axis(below, result)
     lossy = "; output above it covers the losses" if any(period.loss for period in periods) else ""
-    title(part, f"The schedule against demand{lossy}")
+    is_ranked = any(name.startswith("Ranks ") for name in names)
+    title(part, f"The schedule against demand{', units by energy' if is_ranked else ''}{lossy}")
+
+
+def layer_colour(index: int) -> tuple[float, float, float, float]:
+    return colormaps["tab20"]((2 * index + index // 10) % 20)
 
 
 def time_axis(axes: Axes, result: Result) -> None:
     axes.set(xlabel="Period", xlim=(0.5, len(result.schedule) + 0.5))
     axes.xaxis.set_major_locator(MaxNLocator(12, integer=True))
-    if times := period_labels(result):
+    if is_long(result):
+        months = Months(result)
+        step = math.ceil(len(months.names) / _MOST_TIMES)
+        axes.set_xticks(months.starts[::step] + 0.5, months.names[::step], fontsize=8)
+        axes.set(xlabel="")
+    elif times := period_labels(result):
         ticks = range(0, len(times), _label_step(len(times), result))
         shown = [label(times[i], 34).replace(" - ", "\n").replace(" ", "\n", 1) for i in ticks]
-        axes.set_xticks([index + 1 for index in ticks], shown, fontsize=8)
+        # A stamp is the start of its period, and period n lies from n - 0.5 to n + 0.5.
+        axes.set_xticks([index + 0.5 for index in ticks], shown, fontsize=8)
         axes.set(xlabel="Time")
 
 

@@ -63,7 +63,7 @@ def commitment_sheet(result: Result, most_units: float) -> Sheet:
         )
         for runs in shown
     ]
-    sheet = Sheet(("Unit", "On", "Starts in", "Start cost", "Stop cost"), "lrlrr", rows, caption)
+    sheet = Sheet(("Unit", "On", "Starts in", "Start cost", "Stop cost"), "lmlrr", rows, caption)
     return sheet.without_empty_columns() if rows else sheet
 
 

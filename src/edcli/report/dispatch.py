@@ -6,8 +6,10 @@ from collections.abc import Iterable, Iterator
 
 from edcli.report.binding_limits import FREE, UnitPosition, unit_positions
 from edcli.report.commitment import commitment_sheet, curtailment
-from edcli.report.energy import amount, storage_sheet, summary_rows
+from edcli.report.energy import amount, costs_by_kind, storage_sheet, summary_rows
+from edcli.report.groups import group_sheet, has_groups
 from edcli.report.hull import EXPLANATION, certificate_rows, price_rows, uplift_sheet
+from edcli.report.months import is_long, month_sheet
 from edcli.report.network import network_sheets
 from edcli.report.sheet import Block, Sheet, fixed
 from edcli.report.writers import Shown
@@ -56,7 +58,7 @@ def summary_sheet(result: Result) -> Sheet:
     assert result.case
     per = "over " + plural(len(result.schedule), "period") if result.periods else "per hour"
     gap = "" if result.gap is None else f"gap {result.gap:.1e}" if result.gap else "gap 0"
-    kinds = [(f"  {kind}", fixed(cost), "") for kind, cost in (result.costs or {}).items() if cost]
+    kinds = [(f"  {kind}", fixed(cost), "") for kind, cost in costs_by_kind(result).items()]
     rows = [("Cost", fixed(result.cost), per), *(kinds if len(kinds) > 1 else ())]
     rows += [("Lower bound", fixed(result.lower_bound) or "none", gap), *certificate_rows(result)]
     if result.case.has_profiles and (profiled := curtailment(result)):
@@ -81,10 +83,19 @@ def summary_sheet(result: Result) -> Sheet:
     if ran := result.solver:
         how = ", ".join(filter(None, (ran.name, ran.formulation, "rolling" if ran.rolling else "")))
         rows.append(("Solved in", fixed(ran.seconds, 3), f"s by {how}"))
+        if windows := ran.windows:
+            reached = sum(window.status == "optimal" for window in windows)
+            longest = max(window.seconds or 0.0 for window in windows)
+            told = f"{reached:,} within their gap; the longest took {longest:.1f} s"
+            rows.append(("Windows", f"{len(windows):,}", told))
     return Sheet(("", "", ""), "lrl", rows, "" if result.hull_bound is None else EXPLANATION)
 
 
 def detail_sheets(result: Result, most_units: float, most_periods: float) -> Iterator[Sheet]:
+    if has_groups(result.case):
+        yield group_sheet(result, most_units)
+    if is_long(result):
+        yield month_sheet(result)
     if result.periods:
         if result.case and result.case.commits:
             yield commitment_sheet(result, most_units)

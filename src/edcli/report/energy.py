@@ -31,6 +31,21 @@ def summary_rows(result: Result) -> Iterator[tuple[str, str, str]]:
             yield "Cap's price", fixed(result.marginal_emission_cost), f"per {unit}"
 
 
+def costs_by_kind(result: Result) -> dict[str, float]:
+    """Return the costs that are not 0. Trade at a tariff is set apart from fuel."""
+    costs, case = dict(result.costs or {}), result.case
+    if case and "fuel" in costs:
+        tariffs = {name: unit.price_profile for name, unit in case.fleet() if unit.price_profile}
+        units = table_of(result.schedule, "units")
+        power = units["power"][:, [units.names.index(name) for name in tariffs]]
+        prices = np.reshape(list(tariffs.values()), power.T.shape).T * case.period_weight
+        bought, sold = (float((own * prices).sum()) for own in (power.clip(0), power.clip(None, 0)))
+        fuel = costs.pop("fuel") - bought - sold
+        is_rounding = abs(fuel) <= 1e-12 * (abs(bought) + abs(sold))
+        costs = {"fuel": 0.0 if is_rounding else fuel, "purchases": bought, "sales": sold} | costs
+    return {kind: cost for kind, cost in costs.items() if cost}
+
+
 def amount(emission: float | None) -> str:
     """Format an emission. It may be in any unit of measurement, so small ones get 7 decimals."""
     return fixed(emission, 7 if abs(emission or 1) < 1 else 4)

@@ -26,9 +26,14 @@ def prices_and_loading(part: SubFigure, result: Result) -> None:
     lines = [label(network.line_names[index]) for index in shown]
     buses = [label(bus.name) for bus in network.buses]
     left, *right = part.subplots(1, 1 + bool(lines), squeeze=False)[0]
+    what = "LMPs"
     if len(buses) > MOST_NAMED:
-        prices = prices[:, np.argsort(-np.nan_to_num(prices).mean(axis=0), kind="stable")]
-        buses = []
+        order = np.argsort(-np.nan_to_num(prices).mean(axis=0), kind="stable")
+        if result.periods:
+            # From the highest mean LMP to the lowest, in even steps of rank.
+            order = order[np.linspace(0, len(order) - 1, MOST_NAMED).round().astype(int)]
+            what = f"LMPs at {MOST_NAMED} of the {len(buses):,} buses"
+        prices, buses = prices[:, order], [buses[index] for index in order if result.periods]
     if result.periods:
         _over_time(left, result, prices, buses, "LMP per MWh", "viridis")
     elif buses:
@@ -52,7 +57,7 @@ def prices_and_loading(part: SubFigure, result: Result) -> None:
             legend = [Patch(color=RED, label=f"At a limit{when}")]
             right[0].legend(handles=legend, loc="lower right", bbox_to_anchor=(1, 1))
     which = f"the {len(lines)} most loaded" if len(lines) < len(limited) else "the loading of the"
-    title(part, f"LMPs, and {which} lines" if lines else "LMPs at the buses")
+    title(part, f"{what}, and {which} lines" if lines else what)
 
 
 def _name_rows(axes: Axes, names: list[str]) -> None:
@@ -67,10 +72,7 @@ def _over_time(
     extent = 0.5, len(values) + 0.5, values.shape[1] - 0.5, -0.5
     axes.figure.colorbar(axes.imshow(values.T, colours, extent=extent), ax=axes, label=what)
     axes.grid(False)
-    if names:
-        _name_rows(axes, names)
-    else:
-        axes.set(ylabel="Buses, highest LMP first")
+    _name_rows(axes, names)
     time_axis(axes, result)
     if len(ticks := axes.get_xticks()) > 4 and result.case and result.case.period_labels:
         step = math.ceil(len(ticks) / 4)

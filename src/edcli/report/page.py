@@ -19,6 +19,8 @@ img { width: 100%; margin-top: 1.5em } .scroll { overflow-x: auto; margin: 1em 0
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; overflow-wrap: normal }
 th, td { padding: .15em .8em; text-align: left } th { border-bottom: 1px solid #8895a3 }
 tbody tr:nth-child(even) { background: #f3f6f9 } .r { text-align: right; white-space: nowrap }
+td.m { font-family: ui-monospace, Menlo, Consolas, monospace; white-space: pre;
+  font-variant-ligatures: none }
 .verdict { padding: .5em 1em; border-left: 4px solid #2e7d32; background: #edf7ee }
 .failed { border-color: #c0392b; background: #fcecea } small { color: #566370 }
 """

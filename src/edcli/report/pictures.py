@@ -9,15 +9,17 @@ from typing import Any, NamedTuple
 import matplotlib
 from matplotlib.figure import Figure, SubFigure
 
-from edcli.report import charts, energy_charts
+from edcli.report import charts, energy_charts, year_charts
 from edcli.report.binding_limits import unit_positions
-from edcli.report.commitment import curtailment, unit_runs
-from edcli.report.commitment_charts import MOST_NAMED, curtailed, on_and_off
+from edcli.report.commitment import curtailment
+from edcli.report.commitment_charts import commitment_rows, curtailed, on_and_off
 from edcli.report.hull_charts import prices_and_uplifts
-from edcli.report.network_charts import prices_and_loading
+from edcli.report.months import is_long
+from edcli.report.network_charts import MOST_NAMED, prices_and_loading
 from edcli.report.sheet import fixed
 from edcli.report.writers import Shown
 from edcli.result.format import Result
+from edcli.result.rows import names_in
 
 _WIDTH_INCHES = 10
 _STYLE: dict[Any, Any] = {
@@ -45,9 +47,11 @@ class Panel(NamedTuple):
 
 
 def panels(result: Result) -> list[Panel]:
+    if is_long(result):
+        return _year_panels(result)
     found = _day_panels(result) if result.periods else _period_panels(result)
     network = result.case and result.case.network
-    if network and all(period.buses and period.lines is not None for period in result.schedule):
+    if network and _has_network_rows(result):
         inches = 1.8 + 0.15 * min(max(len(network.buses), len(network.lines)), MOST_NAMED)
         found.insert(1, Panel("LMPs and loading", inches, lambda p: prices_and_loading(p, result)))
     if result.hull_bound is not None:
@@ -57,6 +61,10 @@ def panels(result: Result) -> list[Panel]:
     if result.emission is not None:
         found.append(Panel("Emission", 2.4, lambda p: energy_charts.emissions(p, result)))
     return found
+
+
+def _has_network_rows(result: Result) -> bool:
+    return all(names_in(x, "buses") and names_in(x, "lines") is not None for x in result.schedule)
 
 
 def _period_panels(result: Result) -> list[Panel]:
@@ -77,14 +85,41 @@ def _day_panels(result: Result) -> list[Panel]:
     found = [Panel("The schedule and marginal cost", 6.5, lambda p: charts.schedule(p, result))]
     if result.schedule[0].storage:
         found.append(Panel("Storage units", 3.6, lambda p: energy_charts.storage(p, result)))
+    found += _operation_panels(result)
+    if curtailment(result):
+        found.append(Panel("Curtailment", 2.6, lambda p: curtailed(p, result)))
+    return found
+
+
+def _year_panels(result: Result) -> list[Panel]:
+    def panel(description: str, inches: float, draw: Callable[[SubFigure, Result], None]) -> Panel:
+        return Panel(description, inches, lambda part: draw(part, result))
+
+    found = [
+        panel("Energy by month", 4.6, year_charts.monthly_energy),
+        panel("Price duration curve", 2.8, year_charts.price_duration),
+    ]
+    if curtailment(result):
+        found.append(panel("Curtailment by month", 2.6, year_charts.monthly_curtailment))
+    if _has_network_rows(result) and (count := len(year_charts.congested_lines(result))):
+        inches = 1.4 + 0.18 * min(count, year_charts.MOST_LINES)
+        found.append(panel("Congestion", inches, year_charts.congestion))
+    if result.emission is not None:
+        found.append(panel("Emission by month", 2.0, year_charts.monthly_emission))
+    if result.schedule[0].storage:
+        found.append(panel("State of charge", 2.2, year_charts.daily_storage))
+    return found + _operation_panels(result)
+
+
+def _operation_panels(result: Result) -> list[Panel]:
+    found = []
     if result.case and any(unit.price_profile for unit in result.case.units):
         found.append(Panel("Tariffs", 2.2, lambda p: energy_charts.tariffs(p, result)))
     if result.case and result.case.commits:
-        runs = unit_runs(result)
-        inches = 1.4 + 0.17 * min(len(runs), MOST_NAMED)
-        found.append(Panel("Unit commitment", inches, lambda p: on_and_off(p, result, runs)))
-    if curtailment(result):
-        found.append(Panel("Curtailment", 2.6, lambda p: curtailed(p, result)))
+        runs, which = commitment_rows(result)
+        inches = 1.4 + min(0.17 * len(runs), 4 + 0.06 * len(runs))
+        panel = Panel("Unit commitment", inches, lambda p: on_and_off(p, result, runs, which))
+        found += [panel] if runs else []
     return found
 
 

@@ -12,7 +12,8 @@ from edcli.text import inert, printable
 @dataclass(frozen=True)
 class Sheet:
     headers: Sequence[str]
-    # A letter per column: l for words, which may wrap, and r for figures, which never do.
+    # A letter per column: l for words, which may wrap, and r for figures, which never do. Under m
+    # stand marks that must line up from row to row.
     alignment: str
     rows: Sequence[Sequence[str]]
     caption: str = ""

@@ -42,7 +42,7 @@ def render(
         else:
             # The table runs past the edge of the screen rather than crop a figure.
             sides = zip(widths, block.alignment, strict=True)
-            least = [size if side == "r" else min(size, 12) for size, side in sides]
+            least = [size if side != "l" else min(size, 12) for size, side in sides]
             gap = 2 if sum(widths) + 2 * (len(widths) - 1) <= width else 1
             console.width = max(width, sum(least) + gap * (len(least) - 1))
             console.print(_table(rows, block.alignment, gap, ascii_only))
@@ -58,7 +58,7 @@ def _table(rows: list[list[str]], alignment: str, gap: int, ascii_only: bool) ->
     table = Table(box=lines, show_edge=False, pad_edge=False, show_header=any(rows[0]))
     table.padding = 0, gap - 1, 0, 0
     for header, side in zip(rows[0], alignment, strict=True):
-        figures = side == "r"
+        figures = side != "l"
         table.add_column(
             Text(header), justify="right" if figures else "left", no_wrap=figures, overflow="fold"
         )
@@ -71,5 +71,5 @@ def _padded(row: list[str], widths: list[int], alignment: str) -> str:
     cells = []
     for cell, width, side in zip(row, widths, alignment, strict=True):
         gap = " " * (min(width, 40) - cell_len(cell))
-        cells.append(gap + cell if side == "r" else cell + gap)
+        cells.append(gap + cell if side != "l" else cell + gap)
     return "  ".join(cells) + "\n"

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from edcli.case.schema import Case, size_in_words
+from edcli.report.energy import costs_by_kind
+from edcli.report.groups import has_groups, members
 from edcli.report.writers import Shown
 from edcli.report.xlsx import Formatted, Worksheet, require_fit, workbook
 from edcli.result.format import Result
@@ -74,7 +76,7 @@ def _summary(result: Result) -> Iterator[tuple[str, Any]]:
     figures = {"Cost": result.cost, "Lower bound": result.lower_bound}
     yield from ((name, Formatted(x, _MONEY)) for name, x in figures.items() if x is not None)
     yield from [] if result.gap is None else [("Gap", Formatted(result.gap, "0.000%"))]
-    figures = {f"Cost: {kind}": cost for kind, cost in (result.costs or {}).items() if cost}
+    figures = {f"Cost: {kind}": cost for kind, cost in costs_by_kind(result).items()}
     for key in "demand", "generation", "loss", "unserved", "surplus":
         total = float(np.nansum(column_of(result.schedule, key))) * case.period_weight
         is_shown = total or key == "demand" or (key == "unserved" and case.unserved_cost)
@@ -109,6 +111,9 @@ def _quantities(result: Result) -> Iterator[tuple[str, Columns]]:
     stores = each("storage", "power", _MW) if case.storage else []
     totals = [column for pair in _TOTALS.items() for column in total(*pair)]
     yield "Output", each("units", "power", _MW) + stores + totals
+    if has_groups(case):
+        power = table_of(periods, "units")["power"]
+        yield "Groups", [(x, power[:, own].sum(axis=1), _MW) for x, own in members(result).items()]
     if case.commits:
         yield "Commitment", each("units", "on", _FLAG)
     if case.storage:

@@ -87,7 +87,7 @@ class Plan:
         period = int(self.start + _SLIGHT)
         lasted, on = self.units.lasted[period], self.units.on[period]
         if (into := (self.start - period) * self.units.fleet.hours) > _SLIGHT:
-            lasted = np.where(on, 1, -1) * (np.abs(lasted) * ((lasted > 0) == on) + into)
+            lasted = np.where(on, 1, -1) * (np.where((lasted > 0) == on, np.abs(lasted), 0) + into)
         changes = {}
         for name, unit in case.fleet():
             rules = unit.commitment or Commitment()
