@@ -131,6 +131,27 @@ def test_a_stop_lowers_the_reserve_of_the_window_before(cli, write):
     assert [float(x["reserve"]) for x in rows("plan/periods.csv")] == approx([20, 50])
 
 
+def test_hours_off_do_not_drift_over_many_short_windows(cli, write):
+    rules = {"start_cost": [[0, 10], [3, 500]], "must_run": [True] + [False] * 36 + [True]}
+    peak = {"p_min": 10, "p_max": 50, "cost": {"linear": 900}, "commitment": rules}
+    base = {"p_min": 0, "p_max": 100, "cost": {"linear": 1}}
+    data = {"demand": [30] * 38, "period_minutes": 5, "units": [peak, base]}
+    run = cli("solve", write("case.json", data), "--rolling", "-o", "plan/", "--json")
+    assert run.json["costs"]["start"] == approx(500) and cli("verify", "plan").code == 0
+
+
+def test_an_outage_that_would_cut_promised_reserve_is_a_dead_end():
+    rules = {"stop_limit": 30, "initial_hours": 5}
+    peak = {"p_min": 20, "p_max": 80, "cost": {"linear": 50}, "commitment": rules}
+    units = [
+        {"p_min": 0, "p_max": 100, "cost": {"linear": 10}},
+        peak | {"available": [True, False]},
+    ]
+    data = {"demand": [110, 50], "reserve": 40, "reserve_within_ramp": True, "units": units}
+    result = solve(data, rolling=True)
+    assert "dead end" in result.message and "would cut the reserve" in result.message
+
+
 def test_prices_and_a_certificate_for_a_rolled_folder(cli, write):
     path = write("case.json", site(6))
     assert cli("solve", path, *ROLLING, "--prices", "--certify", "-o", "plan/").code == 0

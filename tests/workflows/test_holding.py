@@ -70,6 +70,40 @@ def test_a_unit_ramps_down_for_a_stop_beyond_the_horizon():
     assert result.periods[0].units[0].power == approx(20 + 2 * 15)
 
 
+def test_a_late_unit_is_ramped_down_to_its_stop():
+    cheap = {"p_min": 10, "p_max": 100, "cost": {"linear": 1}, "commitment": {"stop_limit": 20}}
+    other = {"p_min": 0, "p_max": 100, "cost": {"linear": 9}}
+    when = {"period_labels": ["2031-05-06 00:00"]}
+    plan = solve({"demand": [5], "units": [cheap, other]} | when)
+    units = [cheap | {"ramp_down": 15, "p_previous": 90}, other]
+    with pytest.warns(UserWarning, match="G1 cannot keep its commitment"):
+        result = solve({"demand": [90], "reserve": 1, "units": units} | when, hold=plan)
+    assert result.periods[0].units[0].power == approx(75)
+
+
+def test_a_coming_stop_leaves_the_reserve_alone():
+    first = {"p_min": 40, "p_max": 100, "cost": {"linear": 1}, "commitment": {"stop_limit": 40}}
+    second = {"p_min": 0, "p_max": 80, "cost": {"linear": 9}}
+    data = {"demand": [100, 30], "reserve": [70, 0], "units": [first, second]}
+    with pytest.warns(UserWarning, match="without time stamps"):
+        assert solve(data, periods=1, hold=solve(data)).status == "optimal"
+
+
+def test_a_start_that_would_run_into_an_outage_waits(plan):
+    first = next(n for n, on in enumerate(statuses(plan)) if on[1])
+    with pytest.warns(UserWarning, match="Gas cannot keep"):
+        result = solve(site(24), hold=plan, outage=f"Gas@{first + 2}..{first + 3}")
+    assert [on[1] for on in statuses(result)][first : first + 4] == [False, False, False, True]
+
+
+def test_one_period_with_a_unit_held_off(plan):
+    with pytest.warns(UserWarning, match="without time stamps"):
+        result = solve(site(1) | {"demand": 90, "period_labels": None}, hold=plan)
+    assert (
+        statuses(result) == statuses(plan)[:1] and load_case(result.case.to_dict()) == result.case
+    )
+
+
 def test_without_stamps_both_begin_together(plan):
     with pytest.warns(UserWarning, match="without time stamps"):
         result = solve(site(20, 30) | {"period_labels": None}, hold=plan)

@@ -35,6 +35,7 @@ DAY = stamps("2031-05-06 00:00", 24, 60)
 AUTUMN = times("2031-10-26", "01:00", "01:30", "02:00", "02:30", "02:00", "02:30", "03:00", "03:30")
 SPRING = times("2031-03-30", "01:00", "01:30", "03:00", "03:30", "04:00")
 OFFSETS = times("2031-10-26", "01:00+02:00", "02:00+02:00", "02:00+01:00", "03:00+01:00")
+UTC = times("2031-10-26", "00:00Z", "01:00Z", "02:00Z", "03:00Z")
 HOURS = [f"{hour % 24:02}:00" for hour in range(48)]
 
 
@@ -50,7 +51,9 @@ HOURS = [f"{hour % 24:02}:00" for hour in range(48)]
         (AUTUMN, AUTUMN[3:], (30, 30), 3),
         (AUTUMN, AUTUMN[4:], (30, 30), 4),
         (AUTUMN[2:], AUTUMN[4:], (30, 30), 2),
-        (AUTUMN[:4], AUTUMN[4:], (30, 30), 4),
+        (AUTUMN[2:4], AUTUMN[4:], (30, 30), 2),
+        (AUTUMN[2:5], AUTUMN[3:6], (30, 30), 1),
+        (UTC[:3], UTC[2:], (60, 60), 2),
         (AUTUMN[:4], AUTUMN[2:], (30, 30), 2),
         (SPRING, SPRING[2:], (30, 30), 2),
         (SPRING[:2], SPRING[2:], (30, 30), 2),
@@ -74,6 +77,8 @@ def test_the_period_that_has_just_passed(earlier, later, minutes, period):
         (DAY, stamps("2031-05-06 07:15", 4, 15), (60, 15), 24, "no period that ends at"),
         (DAY, DAY, (60, 60), 24, "as this case does"),
         (AUTUMN, AUTUMN[2:3], (30, 30), 2, "periods 2 and 4 both end"),
+        (AUTUMN[:4], AUTUMN[4:], (30, 30), 2, "periods 2 and 4 both end"),
+        (HOURS, HOURS, (60, 60), 48, "period 48 is used"),
         (HOURS, HOURS[3:9], (60, 60), 3, "periods 3 and 27 both end"),
     ],
 )
@@ -138,8 +143,8 @@ def test_a_meter_may_read_a_little_past_a_limit():
     with pytest.warns(UserWarning, match="is taken as 60 MWh"):
         case = load_case(site(2), measured={"Coal": 131, "Gas": 0, "Battery": 60.4})
     assert initial(case) == {
-        "Coal": (130, None),
-        "Gas": (0, None),
+        "Coal": (130, 1e6),
+        "Gas": (None, -1e6),
         "Peaker": (None, None),
         "Battery": 60,
     }
@@ -163,6 +168,35 @@ def test_measurements_that_cannot_be_right(cli, write, measured, cause):
     assert run.code == 2 and cause in run.err
 
 
+@pytest.mark.parametrize(
+    ("rows", "words"), [("", "has no measurements"), ("Coal,NaN", "no output")]
+)
+def test_a_silent_meter_is_a_warning(write, rows, words):
+    with pytest.warns(UserWarning, match=words):
+        case = load_case(site(2), measured=write("meters.csv", f"Name,Power (MW)\n{rows}"))
+    assert case.units[0].p_previous is None
+
+
 def test_a_measured_output_ties_the_ramps_without_commitment():
     result = solve("gaing6", measured={"G1": 330})
     assert result.units[0].power == approx(410)
+
+
+@pytest.mark.parametrize(
+    ("limits", "power", "is_on"),
+    [((0, 100), 0, True), ((-100, -60), 0, False), ((-100, -60), -58, True)],
+)
+def test_a_measured_status_where_zero_is_unclear(limits, power, is_on):
+    unit = {"p_min": limits[0], "p_max": limits[1], "p_previous": sum(limits) / 2, "cost": {}}
+    case = load_case({"demand": 0, "units": [unit | {"commitment": {}}]}, measured={"G1": power})
+    assert (case.units[0].commitment.initial_hours > 0) == is_on
+
+
+def test_a_unit_that_has_tripped_owes_no_reserve():
+    rules = {"stop_limit": 30, "min_down_hours": 3}
+    peak = {"name": "Peak", "p_min": 20, "p_max": 80, "cost": {"linear": 50}, "commitment": rules}
+    base = {"p_min": 0, "p_max": 100, "cost": {"linear": 10}}
+    data = {"demand": 110, "reserve": 50, "reserve_within_ramp": True, "units": [base, peak]}
+    with pytest.warns(UserWarning, match="reserve needs Peak"):
+        result = solve(data, demand=40, previous=solve(data), measured={"Peak": 0})
+    assert result.cost == approx(400)

@@ -11,6 +11,11 @@ from edcli.case.fields import Amount, Number, Part, Power
 LONG_HOURS = 1e6
 
 
+def as_initial_hours(hours: float) -> float:
+    """Round hours on or off to whole microseconds, so that sums of short periods do not drift."""
+    return round(min(max(hours, -LONG_HOURS), LONG_HOURS) * 3.6e9) / 3.6e9
+
+
 class Commitment(Part):
     """Lets a unit be off. `initial_hours` is negative if it was off before the first period."""
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from edcli import limits
+from edcli.case.commitment import LONG_HOURS
 from edcli.case.fields import replaced
 from edcli.case.overrides import with_changes, with_initial_energy
 from edcli.case.schema import Case
@@ -59,16 +60,20 @@ def _running_at(unit: Unit, power: float, place: str, hours: float) -> dict[str,
     rules = unit.commitment
     initial = rules.initial_hours if rules else None
     was_on = initial > 0 if initial else bool(unit.p_previous)
-    if unit.p_min > 0:
-        is_on = power >= unit.p_min / 2
+    if unit.p_min > 0 or unit.p_max < 0:
+        is_on = power / (unit.p_min if unit.p_min > 0 else unit.p_max) >= 0.5
     else:
         # At about 0 MW such a unit may be on or off.
         is_on = not rules or was_on or abs(power) > margin / 10
     # A unit that is just outside its limits must not be held there by its ramps.
-    changes = {"p_previous": min(max(power, unit.p_min), unit.p_max) if is_on else None}
+    changes: dict[str, Any] = {}
+    changes["p_previous"] = min(max(power, unit.p_min), unit.p_max) if is_on else None
     if rules and (initial or unit.p_previous is not None) and is_on != was_on:
         return changes | {"commitment": replaced(rules, initial_hours=hours if is_on else -hours)}
-    return {"p_previous": 0.0} if rules and not (is_on or initial) else changes
+    if rules and not initial:
+        # Without `initial_hours`, a `p_previous` of 0 would mean off, and None a free status.
+        changes["commitment"] = replaced(rules, initial_hours=LONG_HOURS if is_on else -LONG_HOURS)
+    return changes
 
 
 def _energy(store: Store, own: Measurement, warn: Callable[[str], None]) -> float:

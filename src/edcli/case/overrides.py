@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from edcli.case.commitment import LONG_HOURS, Commitment
+from edcli.case.commitment import Commitment, as_initial_hours
 from edcli.case.consistency import expanded_names
 from edcli.case.fields import Part, replaced
 from edcli.case.losses import Losses
@@ -51,7 +51,7 @@ def _after(unit: Unit, state: UnitState) -> dict[str, Any]:
     previous = state.power if state.hours > 0 else None
     if unit.commitment is None:
         return {"p_previous": previous}
-    hours = math.copysign(min(round(abs(state.hours), 10), LONG_HOURS), state.hours)
+    hours = as_initial_hours(state.hours)
     return {
         "p_previous": None if previous == 0 and unit.p_min > 0 else previous,
         "commitment": replaced(unit.commitment, initial_hours=hours),

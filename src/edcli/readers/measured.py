@@ -57,5 +57,7 @@ def _table(given: Any, notices: list[Notice]) -> Iterator[Measurement]:
     if "name" not in records or len(records.columns) < 2:
         wanted = "a column 'Name', and 'Power (MW)', 'Energy (MWh)' or 'SoC (%)'"
         raise InputError(f"{source.origin}: needs {wanted}")
+    if not records.rows:
+        records.tell("has no measurements, so the state is left as it was", is_warning=True)
     for index, row in enumerate(records.read()):
         yield Measurement(row.pop("name", ""), records.locate(index, "name"), **row)

@@ -41,9 +41,9 @@ def costs_by_kind(result: Result) -> dict[str, float]:
         prices = np.reshape(list(tariffs.values()), power.T.shape).T * case.period_weight
         bought, sold = (float((own * prices).sum()) for own in (power.clip(0), power.clip(None, 0)))
         fuel = costs.pop("fuel") - bought - sold
-        is_rounding = abs(fuel) <= 1e-12 * (abs(bought) + abs(sold))
-        costs = {"fuel": 0.0 if is_rounding else fuel, "purchases": bought, "sales": sold} | costs
-    return {kind: cost for kind, cost in costs.items() if cost}
+        costs = {"fuel": fuel, "purchases": bought, "sales": sold} | costs
+    rounding = 1e-10 * sum(map(abs, costs.values()))
+    return {kind: cost for kind, cost in costs.items() if abs(cost) > rounding}
 
 
 def amount(emission: float | None) -> str:

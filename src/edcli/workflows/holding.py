@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from edcli.case.commitment import LONG_HOURS, Commitment
+from edcli.case.commitment import Commitment, as_initial_hours
 from edcli.case.fields import replaced
 from edcli.case.overrides import with_changes
 from edcli.case.schema import Case
@@ -42,6 +42,8 @@ class Plan:
         # In the plan's periods: where the case begins, and how long each of its periods is.
         self.ratio = case.period_minutes / result.case.period_minutes
         self.start = self._start(result.case, case)
+        # After --start, a case's own initial state is that of an earlier time.
+        self._is_cut = options.start is not None and self.start > 0
         places = self.start + self.ratio * np.arange(len(case.demands) + 1)
         self.on = self.units.on[(places[:-1] + _SLIGHT).astype(int)]
         switches = np.flatnonzero((self.units.starts | self.units.stops).any(axis=1))
@@ -83,7 +85,7 @@ class Plan:
         return fitting[0]
 
     def with_initial_status(self, case: Case) -> Case:
-        """Take from the plan how long each unit has been on or off when the case begins."""
+        """Take from the plan how long each unit has been on or off, unless the case says."""
         period = int(self.start + _SLIGHT)
         lasted, on = self.units.lasted[period], self.units.on[period]
         if (into := (self.start - period) * self.units.fleet.hours) > _SLIGHT:
@@ -91,12 +93,12 @@ class Plan:
         changes = {}
         for name, unit in case.fleet():
             rules = unit.commitment or Commitment()
-            has_own = self.start == 0 and (rules.initial_hours or unit.p_previous is not None)
+            has_own = not self._is_cut and (rules.initial_hours or unit.p_previous is not None)
             if name in self.committed and not has_own:
-                hours = float(np.clip(lasted[self.columns[name]], -LONG_HOURS, LONG_HOURS))
+                hours = as_initial_hours(float(lasted[self.columns[name]]))
                 fits = hours > 0 and (unit.p_previous or unit.p_min <= 0)
                 changes[name] = {
-                    "commitment": replaced(rules, initial_hours=round(hours, 10)),
+                    "commitment": replaced(rules, initial_hours=hours),
                     "p_previous": unit.p_previous if fits else None,
                 }
         return with_changes(case, changes)
@@ -111,7 +113,9 @@ class Plan:
             on = _following(unit, planned, hours)
             is_out = np.array([unit.is_out_in(period) for period in range(len(on))])
             late += [name] if ((on != planned) & ~is_out).any() else []
-            changes[name] = _fixed(unit, on) | self._before_stop(name, unit, on)
+            changes[name] = _fixed(unit, on, case.is_series) | self._before_stop(
+                case, name, unit, on
+            )
         if late:
             cause = "from their initial state, minimum times, outages or must_run"
             told = (
@@ -120,16 +124,20 @@ class Plan:
             self.notices.append(Notice(f"{self.origin}: {told}", is_warning=True))
         return with_changes(case, changes)
 
-    def _before_stop(self, name: str, unit: Unit, on: Array) -> dict[str, Any]:
+    def _before_stop(self, case: Case, name: str, unit: Unit, on: Array) -> dict[str, Any]:
         """Limit the last output, so that the unit can ramp down for a stop after the case's end."""
         limit = unit.commitment.stop_limit if unit.commitment else None
-        end = self.start + self.ratio * len(on)
-        first = math.ceil(end - _SLIGHT)
-        stops = np.flatnonzero(self.units.stops[first:, self.columns[name]])
-        if limit is None or not (on[-1] and len(stops)):
+        end, column = self.start + self.ratio * len(on), self.columns[name]
+        first, is_late = math.ceil(end - _SLIGHT), not self.on[-1, column]
+        stops = np.flatnonzero(self.units.stops[first:, column])
+        if limit is None or not (on[-1] and (is_late or len(stops))):
             return {}
         ramp = math.inf if unit.ramp_down is None else unit.ramp_down
-        periods = round((first + stops[0] - end) / self.ratio)
+        periods = 0 if is_late else round((first + stops[0] - end) / self.ratio)
+        # A profile also cuts the headroom, on which the plan may count for its reserve.
+        holds_reserve = case.reserves[-1] or any(x.is_up for x in case.reserve_products)
+        if holds_reserve and not (is_late or (case.reserve_within_ramp and not periods)):
+            return {}
         most = limit + (ramp * periods if periods else 0.0)
         if unit.tied_output is not None and on.all():
             most = max(most, unit.tied_output - ramp * len(on))
@@ -152,7 +160,9 @@ def _following(unit: Unit, planned: Array, hours: float) -> Array:
         if lasted is not None and lasted > 0:
             is_on = is_on or lasted < rules.min_up_hours - SLIGHT_HOURS or excess > _SLIGHT
         elif lasted is not None:
+            shortest = range(period, period + math.ceil(rules.min_up_hours / hours - _SLIGHT))
             is_on = is_on and -lasted >= rules.min_down_hours - SLIGHT_HOURS
+            is_on = is_on and not any(unit.is_out_in(t) for t in shortest[: len(on) - period])
         on[period] = is_on = is_on and not unit.is_out_in(period)
         excess -= unit.ramp_down if is_on and unit.ramp_down is not None else math.inf
         sign = 1 if is_on else -1
@@ -160,7 +170,7 @@ def _following(unit: Unit, planned: Array, hours: float) -> Array:
     return on
 
 
-def _fixed(unit: Unit, on: Array) -> dict[str, Any]:
+def _fixed(unit: Unit, on: Array, is_series: bool) -> dict[str, Any]:
     rules, statuses = unit.commitment or Commitment(), tuple(on.tolist())
     # The case's own must_run stays, so that a conflict with the unit's rules is still named.
     must_run = tuple(is_on or rules.must_run_in(period) for period, is_on in enumerate(statuses))
@@ -168,5 +178,10 @@ def _fixed(unit: Unit, on: Array) -> dict[str, Any]:
     if any(must_run) and not all(must_run):
         changes["commitment"] = replaced(rules, must_run=must_run)
     if not on.all():
-        changes["available"] = statuses
+        # A single `available: false` would drop the rules of a stop as well.
+        changes |= (
+            {"available": statuses}
+            if is_series
+            else {"p_max_profile": (unit.p_min - 1,), "p_min_profile": None}
+        )
     return changes

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from edcli.case.outages import with_outages
+from edcli.case.overrides import with_first_period_on
 from edcli.case.plausibility import doubts
 from edcli.case.schema import Case
 from edcli.errors import InputError
@@ -47,7 +48,7 @@ def _doubts(case: Case, terms_are_named: bool) -> Iterator[Notice]:
 
 def _in_its_state(case: Case, request: Request) -> Case:
     """Apply the earlier results, the measurements and the outages. Later ones override."""
-    options, notices, plan = request.options, request.notices, None
+    options, notices, plan, needed = request.options, request.notices, None, list[str]()
     if options.previous_period is not None and options.previous is None:
         raise InputError("--previous-period chooses a period of an earlier result; add --previous")
     if options.hold is not None:
@@ -57,13 +58,17 @@ def _in_its_state(case: Case, request: Request) -> Case:
     if options.previous is not None:
         from edcli.workflows.previous import continued
 
-        case = continued(case, options, notices)
+        case, needed = continued(case, options, notices)
     if options.measured is not None:
         from edcli.case.measured import with_measurements
         from edcli.readers.measured import read_measurements
 
         measurements = read_measurements(options.measured, notices)
         case = with_measurements(case, measurements, lambda x: notices.append(Notice(x, True)))
+    if needed:
+        # A unit that has tripped since cannot keep its promise.
+        running = {name for name, unit in case.fleet() if unit.tied_output is not None}
+        case = with_first_period_on(case, running.intersection(needed))
     if options.outages:
         from edcli.readers.calendar import read_outages
 

@@ -20,7 +20,7 @@ def offsets(earlier: Case, case: Case) -> list[float] | None:
     """
     if not (found := _times(earlier, case)):
         return None
-    old, new, is_dated = found
+    old, new, is_dated, has_offsets = found
     step, own_step = 60 * earlier.period_minutes, 60 * case.period_minutes
 
     def since(time: Array, start: Array) -> Array:
@@ -30,9 +30,10 @@ def offsets(earlier: Case, case: Case) -> list[float] | None:
     within = np.flatnonzero((ahead > -_SLIGHT) & (ahead < step - _SLIGHT))
     starts = [index + round(ahead[index]) / step for index in within.tolist()]
     # When clocks go back, an hour's stamps come twice. A list with that jump is in the first pass.
-    has_jump = (np.diff(old) <= 0).any() or (np.diff(new) <= 0).any()
-    follows_change = is_dated and not has_jump and is_clock_change(old[-1] + step, new[0])
-    if follows_change or abs(since(new[0], old[-1] + step)) < _SLIGHT:
+    jumps = [is_dated and bool((np.diff(times) <= 0).any()) for times in (old, new)]
+    follows = abs(since(new[0], old[-1] + step)) < _SLIGHT and not all(jumps)
+    is_local = is_dated and not has_offsets
+    if follows or (is_local and not any(jumps) and is_clock_change(old[-1] + step, new[0])):
         starts.append(float(len(old)))
 
     def misfits(start: float) -> int:
@@ -51,8 +52,8 @@ def span(case: Case) -> str:
     return f"has only the period {first}" if first == last else f"runs from {first} to {last}"
 
 
-def _times(earlier: Case, case: Case) -> tuple[Array, Array, bool] | None:
-    """Return both cases' stamps in seconds, and whether they have dates."""
+def _times(earlier: Case, case: Case) -> tuple[Array, Array, bool, bool] | None:
+    """Return both cases' stamps in seconds, whether they have dates, and UTC offsets."""
     if not (earlier.period_labels and case.period_labels):
         return None
     # Read together, both get the same order of day and month.
@@ -71,4 +72,4 @@ def _times(earlier: Case, case: Case) -> tuple[Array, Array, bool] | None:
         dtype=float,
     )
     count = len(earlier.period_labels)
-    return times[:count], times[count:], is_dated
+    return times[:count], times[count:], is_dated, has_offsets

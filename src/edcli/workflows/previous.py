@@ -4,7 +4,7 @@ import math
 import os
 
 from edcli.case.fields import replaced
-from edcli.case.overrides import UnitState, with_first_period_on
+from edcli.case.overrides import UnitState
 from edcli.case.schema import Case
 from edcli.errors import InputError
 from edcli.options import Path, ReadOptions
@@ -23,7 +23,8 @@ def earlier_result(given: Path | Result, option: str, remedy: str) -> tuple[Resu
     return given if isinstance(given, Result) else read_result(origin), origin
 
 
-def continued(case: Case, options: ReadOptions, notices: list[Notice]) -> Case:
+def continued(case: Case, options: ReadOptions, notices: list[Notice]) -> tuple[Case, list[str]]:
+    """Return the case in its initial state, and the units whose stop would cut earlier reserve."""
     assert options.previous is not None
     remedy = "make it by a run without --previous"
     result, origin = earlier_result(options.previous, "previous", remedy)
@@ -45,7 +46,8 @@ def continued(case: Case, options: ReadOptions, notices: list[Notice]) -> Case:
         passed = length
     if not passed:
         assert earlier
-        return _repeated(earlier, case, origin)
+        case, needed = _repeated(earlier, case, origin)
+        return case, needed if options.hold is None else []
     state = state_after(result, origin, passed)
     label = labels[passed - 1] if labels and passed < length else None
     case = replaced(state.starting(case, origin), continues_after=label)
@@ -53,7 +55,7 @@ def continued(case: Case, options: ReadOptions, notices: list[Notice]) -> Case:
         reason = f"reserve needs {listing(needed)}, so must_run forbids a stop now"
         which = "last period" if passed == length else f"period {passed}"
         notices.append(Notice(f"{origin}: its {which}'s {reason}"))
-    return with_first_period_on(case, needed)
+    return case, needed
 
 
 def _periods_passed(earlier: Case, case: Case, origin: str, notices: list[Notice]) -> int:
@@ -64,13 +66,16 @@ def _periods_passed(earlier: Case, case: Case, origin: str, notices: list[Notice
     if (starts := offsets(earlier, case)) is None:
         return length
     ends = [round(start) for start in starts if abs(start - round(start)) < 1e-9 and start]
-    if length in ends or len(ends) == 1:
-        return ends[-1]
+    if len(ends) == 1:
+        return ends[0]
     remedy = "choose another with --previous-period, or give the state with --measured"
     if ends:
-        cause = f"its periods {ends[0]} and {ends[1]} both end at {first}"
-        notices.append(Notice(f"{origin}: {cause}, and the first is used; {remedy}", True))
-        return ends[0]
+        # Stamps without dates fit once a day, and the next run often follows the last day.
+        is_daily = (ends[1] - ends[0]) * earlier.period_minutes >= 24 * 60
+        chosen = length if is_daily and length in ends else ends[0]
+        cause = f"its periods {ends[0]} and {ends[-1]} both end at {first}"
+        notices.append(Notice(f"{origin}: {cause}, and period {chosen} is used; {remedy}", True))
+        return chosen
     if 0 in starts and earlier.continues_after:
         told = f"also begins at {first}, so this run starts from the same state as it did"
         notices.append(Notice(f"{origin}: {told}"))
@@ -85,7 +90,7 @@ def _periods_passed(earlier: Case, case: Case, origin: str, notices: list[Notice
     return length
 
 
-def _repeated(earlier: Case, case: Case, origin: str) -> Case:
+def _repeated(earlier: Case, case: Case, origin: str) -> tuple[Case, list[str]]:
     """Start the case from the state that the earlier one started from."""
     units, needed = {}, []
     for name, unit in earlier.fleet():
@@ -94,5 +99,5 @@ def _repeated(earlier: Case, case: Case, origin: str) -> Case:
         units[name] = UnitState(unit.p_previous or 0.0, (rules and rules.initial_hours) or hours)
         needed += [name] if rules and earlier.reserve_within_ramp and rules.must_run_in(0) else []
     stored = {name: store.energy_initial or 0.0 for name, store in earlier.stores()}
-    case = with_first_period_on(State(units, stored).starting(case, origin), needed)
-    return replaced(case, continues_after=earlier.continues_after)
+    case = State(units, stored).starting(case, origin)
+    return replaced(case, continues_after=earlier.continues_after), needed

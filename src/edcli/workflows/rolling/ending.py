@@ -40,8 +40,8 @@ def concluded(
     if not joiner.is_done:
         done = f"{joiner.index:,} of {plural(stretches.horizon.count, 'window')}"
         if not is_stopped:
-            remedy = "Raise --time-limit, or give --window-time-limit in its place."
-            return replace(empty, message=f"The time limit was reached after {done}. {remedy}")
+            remedy = "" if has_store else " Raise --time-limit, or give only --window-time-limit."
+            return replace(empty, message=f"The time limit was reached after {done}.{remedy}")
         if not periods:
             return replace(empty, message=f"Stopped after {done}.")
         message = (
@@ -79,7 +79,7 @@ def _failed(stretches: Stretches, empty: Result) -> Result:
         if stretches.horizon.count > 1:
             cause = cause.replace("Raise --time-limit", "Raise --time-limit or --window-time-limit")
         message = f"There is no schedule for {place}. {cause}"
-    elif first.period == 1 and not stretches.horizon.case.has_budgets:
+    elif first.period == 1 and not (stretches.horizon.case.has_budgets and stretches.blocks):
         return replace(empty, status="infeasible", message=first.message)
     else:
         message = (

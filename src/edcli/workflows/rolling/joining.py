@@ -14,6 +14,8 @@ from edcli.workflows.rolling.pieces import Piece, Rows
 # Takes the index of a run of periods' first, and those periods as a result of their own.
 Sink = Callable[[int, Result], None]
 
+CUTS_RESERVE = "An outage in its first period would cut the reserve of the period before."
+
 
 class Joiner:
     def __init__(self, horizon: Horizon, sink: Sink) -> None:
@@ -47,7 +49,7 @@ class Joiner:
         lost = 0.0
         if self.before.state and (held := self.before.state.reserve).headroom | held.awards:
             if math.fsum(held.awards.get(name, 0.0) for name in stops) > held.spare + 1e-7:
-                return "a stop would cut the reserve of the period before"
+                return CUTS_RESERVE
             lost = math.fsum(held.headroom.get(name, 0.0) for name in stops)
         self.flush(lost)
         self._waiting = self.index * self.horizon.step, result

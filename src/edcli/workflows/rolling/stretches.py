@@ -6,14 +6,14 @@ before, its first windows are solved again as a seam.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from edcli.errors import SolverError
 from edcli.workflows.rolling.horizon import Horizon
-from edcli.workflows.rolling.joining import Joiner
+from edcli.workflows.rolling.joining import CUTS_RESERVE, Joiner
 from edcli.workflows.rolling.journal import Journal
 from edcli.workflows.rolling.pieces import Piece
 from edcli.workflows.rolling.windows import Failure, Window
@@ -93,18 +93,25 @@ class Stretches:
         if isinstance(found, Failure):
             self._states[index] = _FAILED
             if task.kind == "next":
-                self.failures.append(found)
-                self.joiner.skip(found.window, found.solver)
-                self._is_misfit = self._lacks_seam = False
+                self._skip(found)
             return
         for own, piece in enumerate(found, index):
             self.journal.add_piece(own, piece, is_lasting)
             self._states[own] = _SOLVED
-        if task.kind != "ahead" and (cause := self._join(found[0])) and task.kind == "next":
+        if task.kind == "ahead" or not (cause := self._join(found[0])) or task.kind == "seam":
+            return
+        if cause != CUTS_RESERVE:
             raise SolverError(
                 f"the window that starts in period {found[0].window.period} failed verification "
                 f"and is withheld: {cause}"
             )
+        window = replace(found[0].window, status="infeasible", gap=None, message=cause)
+        self._skip(Failure(window, found[0].solver))
+
+    def _skip(self, failure: Failure) -> None:
+        self.failures.append(failure)
+        self.joiner.skip(failure.window, failure.solver)
+        self._is_misfit = self._lacks_seam = False
 
     def _join(self, piece: Piece) -> str | None:
         index = self.joiner.index
