@@ -18,7 +18,8 @@ from benchmarks.commitment import PEER_SECONDS, with_highs
 from benchmarks.timing import EDCLI, Rows, Usage, in_new_process
 
 _GAP, _WINDOW_SECONDS = 0.01, 30
-_WEEK, _MONTH = date(2020, 7, 6), "2020-04-01"
+# Of the single days, edcli's lead over Egret is least in April.
+_WEEK, _MONTH = date(2020, 4, 1), "2020-04-01"
 _REAL_TIME_DAYS = "2020-01-27", "2020-04-03", "2020-07-06", "2020-10-12"
 _HEADER = "Seconds", "MB", "Cost", "Gap of the whole", "Windows at 1%", "Median s", "Seams"
 

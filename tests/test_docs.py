@@ -175,7 +175,8 @@ def test_the_crontab_of_a_site_with_a_forecast(root, write, shell):
     write("site/forecast.csv", forecast)
     write("site/meters.csv", meters)
     # The script runs as written, but on a clock that the test sets.
-    write("site/replan.sh", 'date() { command date -d "$NOW" "$@"; }\n' + blocks(page, "sh")[0])
+    clock = 'date() { if [ "$1" = +%s ]; then set -- -d "$NOW" +%s; fi; command date "$@"; }\n'
+    write("site/replan.sh", clock + blocks(page, "sh")[0])
     line = blocks(page, "crontab")[0].split(maxsplit=5)[5].strip()
 
     def at(clock, script):
@@ -184,7 +185,7 @@ def test_the_crontab_of_a_site_with_a_forecast(root, write, shell):
         return json.loads(Path("site/plan.json").read_text())
 
     plan = at("15:00", "cd site; sh replan.sh")
-    for clock, passed in ("15:15", 0), ("15:45", 1):
+    for clock, passed in ("15:15", 0), ("15:47", 1):
         energy, plan = plan["periods"][passed]["storage"][0]["energy"], at(clock, line)
         assert plan["case"]["storage"][0]["energy_initial"] == energy
     assert at("16:00", f"{line} --measured meters.csv")["case"]["units"][0]["p_previous"] == 5.2

@@ -197,7 +197,9 @@ class SolveOptions:
     solver: str = _option("auto", _SOLVER, "NAME", "auto, native, scip, or another of Pyomo's.")
     method: str | None = _option(None, _SOLVER, "NAME", "Force one method of the native solver.")
     formulation: str = _option("logic", _SOLVER, "", "The Pyomo model's form.", FORMULATIONS)
-    time_limit: float | None = _option(None, _SOLVER, "S", "In seconds; by default, 60.", float)
+    time_limit: float | None = _option(
+        None, _SOLVER, "S", "In seconds: 60, or none with --window-time-limit.", float
+    )
     gap: float = _option(DEFAULT_GAP, _SOLVER, "G", "The relative optimality gap.", float)
     stall: float | None = _option(None, _SOLVER, "S", "Stop after S seconds without a gain.", float)
     threads: int | None = _option(None, _SOLVER, "N", "The cores to use; by default, all.", int)
@@ -205,7 +207,7 @@ class SolveOptions:
     window: int | None = _option(None, _ROLLING, "N", "Each window looks N periods ahead.", int)
     step: int | None = _option(None, _ROLLING, "M", "Keep the first M periods of each.", int)
     window_time_limit: float | None = _option(
-        None, _ROLLING, "S", "Limit each window, and not the whole, by time and by --gap.", float
+        None, _ROLLING, "S", "Seconds for each window; --gap is then each window's too.", float
     )
     jobs: int | None = _option(
         None, _ROLLING, "N", "Solve stretches on N processes; 0 is one per core.", int

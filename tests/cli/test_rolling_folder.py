@@ -88,6 +88,16 @@ def test_another_case_or_option_starts_afresh(cli, write, solves, other):
     assert solves == [7, 10] and not list(Path("plan").glob(".*"))
 
 
+def test_the_limit_of_the_whole_only_ends_a_run(cli, write, solves):
+    arguments = "solve", write("case.json", site(12)), *ROLLING, "-o", "plan/"
+    run = cli(*arguments, "--time-limit", 1e-9)
+    assert run.code == 4 and "time limit was reached" in run.err and not Path("plan").exists()
+    solves.last = 7
+    cli(*arguments, "--time-limit", 50)
+    solves[:], solves.last = [], None
+    assert cli(*arguments, "--time-limit", 500).code == 0 and solves == [7, 10]
+
+
 def test_an_earlier_result_stays_until_the_new_one_is_whole(cli, write, solves):
     cli("solve", "pjm5", "-o", "plan/")
     path, solves.last = write("case.json", site(12)), 7

@@ -53,7 +53,7 @@ def test_a_receding_horizon_on_a_held_commitment(plan):
 
 
 def test_a_unit_that_has_tripped_comes_back_when_it_may(plan):
-    with pytest.warns(UserWarning, match="Coal cannot keep its commitment"):
+    with pytest.warns(UserWarning, match="not kept in every period for Coal"):
         result = solve(site(10, skipped=8), hold=plan, measured={"Coal": 0})
     assert [on[0] for on in statuses(result)] == [False] * 5 + [True] * 5
     result = solve(site(4, skipped=8), hold=plan, outage="Coal")
@@ -76,7 +76,7 @@ def test_a_late_unit_is_ramped_down_to_its_stop():
     when = {"period_labels": ["2031-05-06 00:00"]}
     plan = solve({"demand": [5], "units": [cheap, other]} | when)
     units = [cheap | {"ramp_down": 15, "p_previous": 90}, other]
-    with pytest.warns(UserWarning, match="G1 cannot keep its commitment"):
+    with pytest.warns(UserWarning, match="not kept in every period for G1"):
         result = solve({"demand": [90], "reserve": 1, "units": units} | when, hold=plan)
     assert result.periods[0].units[0].power == approx(75)
 
@@ -91,7 +91,7 @@ def test_a_coming_stop_leaves_the_reserve_alone():
 
 def test_a_start_that_would_run_into_an_outage_waits(plan):
     first = next(n for n, on in enumerate(statuses(plan)) if on[1])
-    with pytest.warns(UserWarning, match="Gas cannot keep"):
+    with pytest.warns(UserWarning, match="not kept in every period for Gas"):
         result = solve(site(24), hold=plan, outage=f"Gas@{first + 2}..{first + 3}")
     assert [on[1] for on in statuses(result)][first : first + 4] == [False, False, False, True]
 

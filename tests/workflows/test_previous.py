@@ -51,7 +51,6 @@ HOURS = [f"{hour % 24:02}:00" for hour in range(48)]
         (AUTUMN, AUTUMN[3:], (30, 30), 3),
         (AUTUMN, AUTUMN[4:], (30, 30), 4),
         (AUTUMN[2:], AUTUMN[4:], (30, 30), 2),
-        (AUTUMN[2:4], AUTUMN[4:], (30, 30), 2),
         (AUTUMN[2:5], AUTUMN[3:6], (30, 30), 1),
         (UTC[:3], UTC[2:], (60, 60), 2),
         (AUTUMN[:4], AUTUMN[2:], (30, 30), 2),
@@ -74,7 +73,8 @@ def test_the_period_that_has_just_passed(earlier, later, minutes, period):
     [
         (DAY, stamps("2031-05-07 01:00", 2, 60), (60, 60), 24, "no period that ends at"),
         (DAY[5:], DAY, (60, 60), 19, "no period that ends at"),
-        (DAY, stamps("2031-05-06 07:15", 4, 15), (60, 15), 24, "no period that ends at"),
+        (DAY, stamps("2031-05-06 07:15", 4, 15), (60, 15), 24, "within its period 8"),
+        (AUTUMN[2:4], AUTUMN[4:], (30, 30), 2, "as the clocks go back"),
         (DAY, DAY, (60, 60), 24, "as this case does"),
         (AUTUMN, AUTUMN[2:3], (30, 30), 2, "periods 2 and 4 both end"),
         (AUTUMN[:4], AUTUMN[4:], (30, 30), 2, "periods 2 and 4 both end"),
@@ -85,6 +85,25 @@ def test_the_period_that_has_just_passed(earlier, later, minutes, period):
 def test_it_says_why_not(earlier, later, minutes, period, words):
     found, warning = taken(earlier, later, minutes)
     assert found == period and words in warning
+
+
+@pytest.mark.parametrize(
+    ("labels", "minutes", "start", "period"),
+    [
+        (OFFSETS, 60, "2031-10-26T01:00Z", 3),
+        (OFFSETS, 60, "2031-10-25T19:00-04:00", 1),
+        (UTC, 60, "2031-10-26T02:00+02:00", 1),
+        (AUTUMN, 30, "2031-10-26T02:30+02:00", 4),
+        (AUTUMN, 30, "2031-10-26T02:30+01:00", 6),
+    ],
+)
+def test_the_start_that_a_clock_gives(labels, minutes, start, period):
+    assert load_case(ramp(labels, minutes), start=start, periods=1).demand == (10 * period,)
+
+
+def test_utc_is_not_taken_for_local_time():
+    with pytest.raises(InputError, match="is in UTC, but the stamps have no time zone"):
+        load_case(ramp(DAY), start="2031-05-06T04:00Z")
 
 
 def test_a_period_by_number_or_stamp():

@@ -34,7 +34,7 @@ def command(started: float, /, case: str, every_row: bool, output: str | None, *
     """Solve economic dispatch or unit commitment, with a proven bound.
 
     CASE is a YAML, JSON, table or MATPOWER file, a workbook or folder of tables, - for standard
-    input, or a bundled case.
+    input, or a bundled case. A rolling solve into a FOLDER/ goes on where an earlier one stopped.
 
     \b
     Examples:

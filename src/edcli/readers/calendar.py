@@ -9,7 +9,7 @@ from edcli.case.outages import Outage
 from edcli.case.schema import Case
 from edcli.errors import InputError
 from edcli.options import ReadOptions
-from edcli.stamps import Order, Stamp, parse_date, read_labels, split_stamps
+from edcli.stamps import DAY, Order, Stamp, parse_date, read_labels, split_stamps
 from edcli.text import plural, quote
 
 
@@ -33,13 +33,15 @@ class Calendar:
             raise InputError(f"{place}: {cause}")
         found, is_date = [i for i, label in enumerate(self.labels) if label == text], False
         if not found:
-            found, is_date = self._by_time(text)
+            found, is_date = self._by_time(text, place)
         if not found:
             ends = f"they run from {quote(self.labels[0])} to {quote(self.labels[-1])}"
             raise InputError(f"{place}: no period has the stamp {quote(text)}; {ends}")
         if len(found) > 1 and not is_date:
             cause = f"{quote(text)} fits periods {found[0] + 1} and {found[1] + 1}"
-            raise InputError(f"{place}: {cause}; give the period's number")
+            raise InputError(
+                f"{place}: {cause}; give the period's number, or a date and UTC offset"
+            )
         return range(found[0], found[-1] + 1)
 
     def part(self, options: ReadOptions) -> range:
@@ -68,19 +70,31 @@ class Calendar:
             raise InputError(f"{place}: ends before it begins")
         return Outage(name.strip(), range(start, stop))
 
-    def _by_time(self, text: str) -> tuple[list[int], bool]:
+    def _by_time(self, text: str, place: str) -> tuple[list[int], bool]:
         """Return the periods whose stamps mean the same, and whether the text is only a date."""
         (wanted,), (order, times) = split_stamps([text]), self._times
         day = parse_date(wanted.date, order) if wanted and wanted.date else None
         if wanted is None or (wanted.date and day is None):
             return [], False
-        return [
-            index
-            for index, (own_day, (_, clock, offset, _)) in enumerate(times)
-            if day in (None, own_day)
-            and wanted.clock in (None, clock or 0)
-            and (offset is None or wanted.offset in (None, offset))
-        ], wanted.clock is None
+
+        def fits(own_day: date | None, own: Stamp) -> bool:
+            if day and own_day and own.offset is not None and wanted.offset is not None:
+                ahead = (own_day - day).days * DAY + (own.clock or 0) - (wanted.clock or 0)
+                return ahead == own.offset - wanted.offset
+            is_alike = own.offset is None or wanted.offset in (None, own.offset)
+            return day in (None, own_day) and wanted.clock in (None, own.clock or 0) and is_alike
+
+        found = [index for index, time in enumerate(times) if fits(*time)]
+        if found and wanted.offset is not None and times[found[0]][1].offset is None:
+            if wanted.offset == 0 and text.endswith(("Z", "UTC", "GMT")):
+                cause = f"{quote(text)} is in UTC, but the stamps have no time zone"
+                raise InputError(f"{place}: {cause}; give the time on their own clock")
+            if len(found) == 2 and day:
+                from edcli.readers.tables.time.clock_changes import passes_with_offset
+
+                local = day.toordinal() * DAY + (wanted.clock or 0)
+                found = [found[n] for n in passes_with_offset(local, wanted.offset)] or found
+        return found, wanted.clock is None
 
     @cached_property
     def _times(self) -> tuple[Order, list[tuple[date | None, Stamp]]]:

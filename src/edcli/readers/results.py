@@ -60,7 +60,7 @@ def _read_folder(folder: Path) -> Result:
     if not (folder / SUMMARY).is_file():
         remedy = "write one with 'edcli solve CASE -o FOLDER/'"
         if any(folder.glob(f"{UNFINISHED}*")):
-            remedy = "its rolling solve is not finished, and the same command goes on with it"
+            remedy = "its rolling solve is not finished; see windows.csv, or run that command again"
         raise InputError(f"{folder}: has no {SUMMARY}, so it is not a result; {remedy}")
     return with_tables(read_result(str(folder / SUMMARY)), folder)
 

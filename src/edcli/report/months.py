@@ -1,5 +1,7 @@
 """A long horizon, added up by month."""
 
+from datetime import timedelta
+
 import numpy as np
 
 from edcli.report.commitment import curtailment
@@ -27,6 +29,9 @@ class Months:
             keys = np.array([12 * time.year + time.month for time in times])
             self.starts = np.flatnonzero(np.diff(keys, prepend=-1))
             self.names = [f"{times[start]:%Y-%m}" for start in self.starts]
+            after = times[-1] + timedelta(hours=self.hours)
+            for index, is_whole in (0, times[0].day == 1), (-1, after.month != times[-1].month):
+                self.names[index] += "" if is_whole else " (part)"
             return
         days = (np.arange(length) * self.hours / 24 + 1e-9).astype(int)
         self.starts = np.flatnonzero(np.diff(days // _DAYS_IN_A_MONTH, prepend=-1))

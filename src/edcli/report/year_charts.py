@@ -65,7 +65,7 @@ def price_duration(part: SubFigure, result: Result) -> None:
         low, high = np.percentile(every, _SHOWN_PERCENTILES)
         if np.ptp(every) > 3 * (span := high - low) > 0:
             axes.set(ylim=(low - span / 10, high + span / 10))
-            cut = f"; off the scale, prices run from {every.min():,.0f} to {every.max():,.0f}"
+            cut = f"; its extremes, {every.min():,.0f} and {every.max():,.0f}, are cut off"
     axes.set(xlabel="Hours with a higher price", ylabel="Per MWh")
     axes.set(xlim=(0, len(result.schedule) * hours))
     side_legend(axes)

@@ -51,7 +51,8 @@ def _proofs(result: Result, options: SolveOptions) -> list[str | None]:
     found = []
     lacks_prices = options.prices and result.hull_bound is None
     lacks_certificate = options.certify and not result.certificate
-    if lacks_prices or lacks_certificate or (options.rolling and result.case.has_budgets):
+    is_rationed = result.case.limits_energy or result.case.emission_cap is not None
+    if lacks_prices or lacks_certificate or (options.rolling and is_rationed):
         found.append(result.message)
     is_behind = result.certificate and (result.certificate.behind_solver or 0) > options.gap
     if is_behind and any(product.within_zone for product in result.case.reserve_products):

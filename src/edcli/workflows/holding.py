@@ -117,10 +117,9 @@ class Plan:
                 case, name, unit, on
             )
         if late:
-            cause = "from their initial state, minimum times, outages or must_run"
-            told = (
-                f"{listing(late)} cannot keep its commitment {cause}, and follow it when they can"
-            )
+            cause = "an initial state, a minimum time, an outage or must_run"
+            told = f"its commitment is not kept in every period for {listing(late)}"
+            told += f", because of {cause}"
             self.notices.append(Notice(f"{self.origin}: {told}", is_warning=True))
         return with_changes(case, changes)
 

@@ -66,9 +66,15 @@ def _periods_passed(earlier: Case, case: Case, origin: str, notices: list[Notice
     if (starts := offsets(earlier, case)) is None:
         return length
     ends = [round(start) for start in starts if abs(start - round(start)) < 1e-9 and start]
+    remedy = "choose another with --previous-period, or give the state with --measured"
+    # In the hour that comes twice, equal stamps may mean a repeated run or the second pass.
+    if 0 in starts and ends == [length] and length * earlier.period_minutes < 24 * 60:
+        state = "the same state as it did" if earlier.continues_after else "its last period"
+        told = f"also begins at {first}, as the clocks go back. This run starts from {state}"
+        notices.append(Notice(f"{origin}: {told}; {remedy}", True))
+        return 0 if earlier.continues_after else length
     if len(ends) == 1:
         return ends[0]
-    remedy = "choose another with --previous-period, or give the state with --measured"
     if ends:
         # Stamps without dates fit once a day, and the next run often follows the last day.
         is_daily = (ends[1] - ends[0]) * earlier.period_minutes >= 24 * 60
@@ -81,6 +87,8 @@ def _periods_passed(earlier: Case, case: Case, origin: str, notices: list[Notice
         notices.append(Notice(f"{origin}: {told}"))
         return 0
     cause = f"{span(earlier)}, and has no period that ends at {first}, when this case begins"
+    if starts and starts[0]:
+        cause = f"this case begins at {first}, within its period {int(starts[0]) + 1}"
     if 0 in starts:
         cause = f"begins at {first}, as this case does"
         remedy = "to repeat that run, give it the same --previous as it had, if any"

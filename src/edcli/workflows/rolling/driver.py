@@ -80,6 +80,9 @@ class _Run:
         # Unless the gap is each window's own, half of it is left for the separate bound.
         gap = options.gap if options.window_time_limit else options.gap / 2
         self.stretches = Stretches(horizon, self.joiner, self.journal, gap, goes_on=bool(store))
+        # If a later run can go on, the time limit only ends this one, and shortens no window.
+        self._can_resume = bool(store and options.window_time_limit)
+        self._cut_short, self._has_run_out = set[Future[Any]](), False
         self.is_local = place.workers == 1
         self.each = SolveOptions(
             **{key: getattr(options, key) for key in ("solver", "method", "formulation", "stall")},
@@ -108,7 +111,7 @@ class _Run:
     def _work(self) -> None:
         checked = time.monotonic()
         self._report()
-        while not (self.budget.stop.is_set() or self.stretches.has_ended):
+        while not (self.budget.stop.is_set() or self.stretches.has_ended or self._has_run_out):
             pause = time.monotonic() + _PAUSE
             while (is_joining := self.stretches.join_one()) and time.monotonic() < pause:
                 pass
@@ -143,7 +146,13 @@ class _Run:
                 size, seconds = self.horizon.size, self._seconds(self.stretches.blocks_left)
                 part = block(self.horizon.case, task.index * size, (task.index + 1) * size)
                 work = partial(block_bound, part, self.each)
-            self.running[self._started(work, seconds)] = task
+            self.running[future := self._started(work, seconds)] = task
+            if (
+                self._can_resume
+                and self.options.time_limit
+                and seconds != self.options.window_time_limit
+            ):
+                self._cut_short.add(future)
 
     def _started(self, work: Callable[[Budget], object], seconds: float) -> Future[Any]:
         if self.is_local:
@@ -154,6 +163,8 @@ class _Run:
 
     def _seconds(self, tasks_left: int) -> float:
         """Return a task's time: up to 3 times its even share, and at most a window's limit."""
+        if self._can_resume:
+            return min(self.budget.remaining(), self.options.window_time_limit or math.inf)
         share = self.budget.fair_share(math.ceil(tasks_left / self.place.workers)).remaining()
         return min(share, self.options.window_time_limit or math.inf)
 
@@ -178,6 +189,9 @@ class _Run:
         except Exception as error:  # Each executor has its own errors for workers that died.
             raise SolverError(f"the rolling solve lost its workers: {error!r}") from error
         is_stopped = self.budget.stop.is_set()
+        if future in self._cut_short and not self._is_good_enough(found):
+            self._has_run_out = True
+            return None
         if task.kind == "block":
             if found is not None and not is_stopped:
                 self.journal.add_bound(task.index, float(found))
@@ -190,6 +204,14 @@ class _Run:
                 return None
         self.stretches.take(task, found, is_lasting=not is_stopped)
         return self._report(found.window if isinstance(found, Failure) else found[0].window)
+
+    def _is_good_enough(self, found: Any) -> bool:
+        """Say whether a task that had less than its own limit did all that it would have done."""
+        if isinstance(found, Failure):
+            return found.window.status == "infeasible"
+        if isinstance(found, list):
+            return bool(found[0].window.status == "optimal")
+        return found is not None and not self.budget.spent()
 
     def _report(self, latest: WindowRun | None = None) -> None:
         stretches, store = self.stretches, self.hooks.store

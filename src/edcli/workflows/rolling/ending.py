@@ -6,7 +6,7 @@ from dataclasses import replace
 from edcli.case.overrides import during
 from edcli.options import SolveOptions
 from edcli.result.format import PeriodResult, Result, SolverRun
-from edcli.text import listing, plural
+from edcli.text import listing, plural, shorten
 from edcli.workflows.conclusion import with_bound
 from edcli.workflows.optimise import verified
 from edcli.workflows.rolling.periods import NO_BOUND
@@ -39,9 +39,12 @@ def concluded(
     result = replace(joiner.summary(ran), periods=periods)
     if not joiner.is_done:
         done = f"{joiner.index:,} of {plural(stretches.horizon.count, 'window')}"
+        if has_store:
+            cause = "Stopped" if is_stopped else "The time limit was reached"
+            return replace(empty, message=f"{cause} before the last window.")
         if not is_stopped:
-            remedy = "" if has_store else " Raise --time-limit, or give only --window-time-limit."
-            return replace(empty, message=f"The time limit was reached after {done}.{remedy}")
+            remedy = "Raise --time-limit, or keep the windows that are done with -o FOLDER/."
+            return replace(empty, message=f"The time limit was reached after {done}. {remedy}")
         if not periods:
             return replace(empty, message=f"Stopped after {done}.")
         message = (
@@ -74,6 +77,8 @@ def _remarks(stretches: Stretches) -> list[str]:
 def _failed(stretches: Stretches, empty: Result) -> Result:
     first, *others = (failure.window for failure in stretches.failures)
     place = f"the window that starts in period {first.period}"
+    if labels := stretches.horizon.case.period_labels:
+        place += f" ({shorten(labels[first.period - 1])})"
     if first.status != "infeasible":
         cause = first.message or ""
         if stretches.horizon.count > 1:
@@ -83,10 +88,11 @@ def _failed(stretches: Stretches, empty: Result) -> Result:
         return replace(empty, status="infeasible", message=first.message)
     else:
         message = (
-            f"Rolling ran into a dead end in {place}, given the schedule before it. Raise "
-            f"--window, or solve without --rolling. Counting from that period: {first.message}"
+            f"Rolling ran into a dead end in {place}, given the schedule before it. If that is "
+            "the cause, raise --window, or solve without --rolling. "
+            f"With period {first.period} counted as period 1: {first.message}"
         )
     if others:
         starts = listing([str(window.period) for window in others])
-        message += f" The windows that start in {starts} have no schedule either."
+        message += f" Further windows without a schedule start in: {starts}."
     return replace(empty, message=message)

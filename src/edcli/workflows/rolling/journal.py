@@ -30,6 +30,9 @@ _PLACES = "jobs", "scheduler", "threads"
 def fingerprint(case: Case, options: SolveOptions) -> str:
     """Return a name that differs for any other case, options or release."""
     chosen = {key: value for key, value in asdict(options).items() if key not in _PLACES}
+    if options.window_time_limit:
+        # The limit of the whole then only says when a run ends.
+        del chosen["time_limit"]
     digest = hashlib.sha256(json.dumps([__version__, chosen]).encode())
     try:
         digest.update(case.model_dump_json().encode())

@@ -47,6 +47,14 @@ def is_clock_change(old: float, new: float) -> bool:
     )
 
 
+def passes_with_offset(local: float, offset: float) -> list[int]:
+    """Return which passes, 0 or 1, of a local time that comes twice can have this UTC offset."""
+    if not _EARLIEST < local < _LATEST:
+        return []
+    both = ([_offset(zone, local, fold) for fold in (False, True)] for zone in _changing(local))
+    return sorted({own.index(offset) for own in both if own[0] > own[1] and offset in own})
+
+
 def _changing(near: float) -> Iterator[ZoneInfo]:
     for name in _ZONES:
         try:
