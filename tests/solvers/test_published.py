@@ -50,9 +50,18 @@ def assert_optimum(result, cost):
     assert verify(result).ok
 
 
-@pytest.mark.parametrize(("solver", "formulation"), SOLVERS)
+# SCIP takes half a minute for each of these, so only the benchmark runs them.
+SLOW = [(name, "scip", "logic") for name in ("gaing15-valve", "taipower40")]
+
+
 @pytest.mark.parametrize(
-    ("name", "change", "cost"), [(name, {}, cost) for name, cost in PAPER.items()] + VARIATIONS
+    ("name", "change", "cost", "solver", "formulation"),
+    [
+        (name, change, cost, *how)
+        for name, change, cost in [(name, {}, cost) for name, cost in PAPER.items()] + VARIATIONS
+        for how in SOLVERS
+        if (name, *how) not in SLOW
+    ],
 )
 def test_the_papers_systems(name, change, cost, solver, formulation):
     case = load_case(name, **change)

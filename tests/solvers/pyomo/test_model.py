@@ -16,7 +16,7 @@ from edcli.solvers import choice
 from edcli.solvers.interface import Budget, Outcome
 from edcli.solvers.pyomo import catalogue, drivers
 from edcli.solvers.repair import repair
-from edcli.workflows import solve as workflow
+from edcli.workflows import optimise as workflow
 
 
 @pytest.mark.parametrize("formulation", ["logic", "linked"])
